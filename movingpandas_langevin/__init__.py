@@ -1,0 +1,1 @@
+"""Clean Argos and GPS animal tracks with a penalized Langevin model."""

@@ -1,0 +1,1 @@
+"""The allowed area: inside tests, the nearest shore, crossings and routes."""

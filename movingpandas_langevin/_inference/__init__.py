@@ -1,0 +1,1 @@
+"""Filters, smoothers and estimation, on arrays alone."""

@@ -1,0 +1,1 @@
+"""The state-space model: dynamics, potentials, errors and proposals."""

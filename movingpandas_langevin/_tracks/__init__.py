@@ -1,0 +1,1 @@
+"""Files, columns, times and coordinate systems in; Trajectories out."""
