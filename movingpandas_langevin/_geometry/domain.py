@@ -1,0 +1,140 @@
+"""The area that an animal may be in, as its user describes it."""
+
+import copy
+import html
+import math
+import os
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from . import polygons
+from .plane import Plane
+from .water import Waters
+
+
+class Domain:
+    """The allowed area: polygons with any number of parts and islands, in any CRS.
+
+    `area` is a shapely (multi)polygon, a GeoSeries, a GeoDataFrame or the path of a GIS file. Invalid,
+    overlapping and tiled polygons are repaired and merged. Without a CRS, of its own or as `crs`, it is taken
+    to be in the CRS of the trajectory that it is used with.
+    """
+
+    def __init__(self, area: Any, crs: Any = None) -> None:
+        parts, self._crs = _read(area, crs)
+        self._is_land, self._widening, self._credit = False, 0.0, ""
+        self._parts = _tidy(parts, self._crs)
+        self._prepared: dict[Any, Any] = {}
+
+    @classmethod
+    def from_land(cls, land: Any, crs: Any = None) -> "Domain":
+        """Everywhere but these polygons, given in any of the ways that `Domain` takes."""
+        domain = cls(land, crs)
+        domain._is_land = True
+        return domain
+
+    def buffer(self, metres: float) -> "Domain":
+        """The allowed area widened by so many metres, or shrunk by a negative number.
+
+        In a model on arrays the distance is in the model's own unit of length.
+        """
+        if isinstance(metres, bool) or not isinstance(metres, int | float | np.number) or not math.isfinite(metres):
+            raise ValueError(f"metres must be a finite number, not {metres!r}")
+        domain = copy.copy(self)
+        domain._widening, domain._prepared = self._widening + float(metres), {}
+        return domain
+
+    def _waters(self, plane: Plane | None = None, radius: float = 0.0, crs: pyproj.CRS | None = None) -> Waters:
+        """The domain within `radius` of a plane's centre, or as it stands; `crs` serves if it has none."""
+        crs = self._crs or crs
+        if (key := (plane, radius, crs)) not in self._prepared:
+            parts = self._parts
+            if plane is not None:
+                if crs not in self._prepared:
+                    tidy = parts if self._crs else _tidy(parts, crs)
+                    self._prepared[crs] = polygons.to_lon_lat(tidy, crs)
+                parts = polygons.to_plane(self._prepared[crs], plane, radius)
+            shape = shapely.multipolygons(parts) if len(parts) else shapely.MultiPolygon()
+            if self._widening:
+                shape = shape.buffer(-self._widening if self._is_land else self._widening, quad_segs=4)
+            self._prepared[key] = Waters(shape, self._is_land, radius)
+        return self._prepared[key]
+
+    def __repr__(self) -> str:
+        words = [
+            f"{'everywhere but' if self._is_land else 'inside'} {len(self._parts):,} polygon(s)",
+            f"{shapely.get_num_coordinates(self._parts).sum():,} vertices",
+            self._crs.name if self._crs else "no CRS",
+            f"buffered by {self._widening:g} m" if self._widening else "",
+            self._credit,
+        ]
+        return f"Domain({', '.join(filter(None, words))})"
+
+    def _repr_html_(self) -> str:
+        picture = ""
+        if len(self._parts):
+            shape = shapely.multipolygons(self._parts)
+            west, south, east, north = shape.bounds
+            outline = shapely.simplify(shape, max(east - west, north - south) / 600, preserve_topology=False)
+            picture = outline._repr_svg_().replace("#66cc99", "#d9c9a3" if self._is_land else "#9ecae1")
+        return f"<div><code>{html.escape(repr(self))}</code><br>{picture}</div>"
+
+
+def as_domain(domain: Any) -> Domain | None:
+    return domain if domain is None or isinstance(domain, Domain) else Domain(domain)
+
+
+def _read(source: Any, crs: Any) -> tuple[np.ndarray, pyproj.CRS | None]:
+    if isinstance(source, str | os.PathLike):
+        if not os.path.exists(source):
+            raise FileNotFoundError(f"there is no domain file {os.fspath(source)!r}")
+        source = _read_file(source)
+    if isinstance(source, shapely.Geometry | list | tuple | np.ndarray):
+        source = gpd.GeoSeries(source if np.ndim(source) else [source])
+    if not isinstance(source, gpd.GeoSeries | gpd.GeoDataFrame):
+        raise TypeError(
+            f"a domain is a shapely polygon, a GeoSeries, a GeoDataFrame or a file path, not {type(source).__name__}"
+        )
+    shapes = np.asarray(source.geometry.dropna())
+    shapes = shapely.force_2d(shapes[~shapely.is_empty(shapes)])
+    if (flat := shapely.get_dimensions(shapes) < 2).any():
+        kinds = ", ".join(sorted({shape.geom_type for shape in shapes[flat]}))
+        raise ValueError(f"the domain must be polygons, but it holds {kinds}; buffer or polygonize them, or drop them")
+    if len(shapes) == 0:
+        raise ValueError("the domain holds no polygons; pass domain=None for no constraint")
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise ValueError("the domain has coordinates that are not finite; check its CRS")
+    crs = None if crs is None else pyproj.CRS(crs)
+    if crs and source.crs and not crs.equals(source.crs, ignore_axis_order=True):
+        raise ValueError(f"crs is {crs.name}, but the domain's own is {source.crs.name}; use its set_crs or to_crs")
+    return polygons.polygons_of(shapes), source.crs or crs
+
+
+def _read_file(path: str | os.PathLike) -> Any:
+    if os.fspath(path).lower().endswith("parquet"):
+        return gpd.read_parquet(path)
+    try:
+        layers = gpd.list_layers(path).dropna()
+    except RuntimeError as error:
+        raise ValueError(f"{os.fspath(path)!r} is not a GIS file of polygons: {error}") from error
+    if len(layers) > 1:
+        raise ValueError(
+            f"{os.fspath(path)!r} has the layers {list(layers.name)}; pass geopandas.read_file(path, layer=...)"
+        )
+    return gpd.read_file(path, columns=[])
+
+
+def _tidy(parts: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
+    if crs is not None and crs.is_geographic:
+        if (extreme := np.abs(shapely.bounds(parts)[:, 1::2]).max()) > 90.001:
+            raise ValueError(f"the domain has the latitude {extreme:g}, so it is not in {crs.name}; give its CRS")
+        parts = polygons.unwrap(parts, whole_turns=False)
+    seam = polygons.SEAM / polygons.unit(crs) if crs else 1e-10 * np.abs(shapely.bounds(parts)).max()
+    parts = polygons.merge(parts, seam)
+    if len(parts) == 0:
+        raise ValueError("the domain's polygons have no area")
+    return parts

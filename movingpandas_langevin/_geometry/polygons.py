@@ -1,0 +1,117 @@
+"""Polygons as they come, made valid, merged, and carried to a local plane across any meridian or pole."""
+
+import math
+
+import numpy as np
+import pyproj
+import shapely
+from shapely.affinity import translate
+
+from .plane import LON_LAT, Plane, transform
+
+EARTH_RADIUS = 6_371_000.0
+METRES_A_DEGREE = math.radians(EARTH_RADIUS)
+LONGEST_EDGE = 500.0  # metres; an edge this short bends by about a centimetre in another projection
+SEAM = 0.005  # metres; polygons this close are tiles of one
+
+
+def unit(crs: pyproj.CRS | None) -> float:
+    """Roughly the metres in one unit of a CRS."""
+    if crs is None:
+        return 1.0
+    return crs.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if crs.is_geographic else 1.0)
+
+
+def polygons_of(geometries: shapely.Geometry | np.ndarray) -> np.ndarray:
+    """The single, non-empty polygons among any geometries."""
+    parts = shapely.get_parts(geometries)
+    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+        parts = shapely.get_parts(parts)
+    return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
+
+
+def repair(parts: np.ndarray) -> np.ndarray:
+    broken = ~shapely.is_valid(parts)
+    return np.concatenate([parts[~broken], polygons_of(shapely.make_valid(parts[broken], method="structure"))])
+
+
+def merge(parts: np.ndarray, seam: float) -> np.ndarray:
+    """Valid, disjoint polygons that cover the same ground, with any crack narrower than `seam` closed."""
+    parts = repair(parts)
+    pairs = shapely.STRtree(parts).query(shapely.box(*(shapely.bounds(parts) + seam * np.array([-1, -1, 1, 1])).T))
+    size = shapely.get_num_coordinates(parts) + np.linspace(0, 0.5, len(parts))
+    larger, smaller = pairs = pairs[:, size[pairs[0]] > size[pairs[1]]]
+    shapely.prepare(parts[larger])
+    joined = np.isin(np.arange(len(parts)), pairs[:, shapely.dwithin(parts[larger], parts[smaller], seam)])
+    grown = shapely.union_all(shapely.buffer(parts[joined], seam, join_style="mitre"))
+    return np.concatenate([parts[~joined], polygons_of(shapely.buffer(grown, -seam, join_style="mitre"))])
+
+
+def unwrap(parts: np.ndarray, whole_turns: bool) -> np.ndarray:
+    """Polygons in degrees, with those whose longitudes jump at 180° redrawn without the jump.
+
+    An edge of exactly 360° is the side of a world map, and the edges of a box mean what they say, unless
+    `whole_turns` tells that all edges are short.
+    """
+    points, owner = shapely.get_coordinates(rings := shapely.get_rings(parts), return_index=True)
+    step = np.abs(np.diff(points[:, 0])) * (owner[:-1] == owner[1:])
+    is_jump = step > 180 if whole_turns else (step > 340) & (step < 360)
+    is_jump &= shapely.get_num_coordinates(rings)[owner[:-1]] > 5
+    torn = np.isin(np.arange(len(parts)), shapely.get_rings(parts, return_index=True)[1][owner[:-1][is_jump]])
+    mended = [
+        shapely.difference(_fill(part.exterior), shapely.union_all([_fill(hole) for hole in part.interiors]))
+        for part in parts[torn]
+    ]
+    return np.concatenate([parts[~torn], polygons_of(np.array(mended, object))])
+
+
+def _fill(ring: shapely.LinearRing) -> shapely.Geometry:
+    """The inside of a ring, between -180° and 180°. A ring that goes round the world holds the nearer pole."""
+    lon, lat = shapely.get_coordinates(ring).T
+    points = np.column_stack([np.unwrap(lon, period=360), lat])
+    if abs(points[-1, 0] - points[0, 0]) > 180:
+        pole = math.copysign(90, lat.mean())
+        points = np.vstack([points, (points[-1, 0], pole), (points[0, 0], pole)])
+    return shapely.multipolygons(cut(repair(np.array([shapely.Polygon(points)])), (-180, -90, 180, 90)))
+
+
+def cut(parts: np.ndarray, bounds: tuple[float, float, float, float]) -> np.ndarray:
+    """What lies within bounds in degrees, given in their longitudes, whichever turn of the world it was on."""
+    pieces = []
+    for turn in (-360, 0, 360):
+        box = translate(shapely.box(*bounds), turn)
+        near = parts[shapely.STRtree(parts).query(box)]
+        whole = shapely.contains(box, shapely.envelope(near))
+        kept = np.concatenate([near[whole], polygons_of(shapely.intersection(near[~whole], box))])
+        pieces.append(shapely.transform(kept, lambda points, turn=turn: points - (turn, 0)))
+    return (
+        merge(np.concatenate(pieces), SEAM / METRES_A_DEGREE)
+        if sum(len(piece) > 0 for piece in pieces) > 1
+        else np.hstack(pieces)
+    )
+
+
+def to_lon_lat(parts: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    if crs.equals(LON_LAT, ignore_axis_order=True):
+        return parts
+    dense = shapely.segmentize(parts, LONGEST_EDGE / unit(crs))
+    moved = shapely.transform(dense, lambda points: transform(points, crs, LON_LAT))
+    if not np.isfinite(shapely.bounds(moved)).all():
+        raise ValueError(f"the domain's coordinates are not possible in {crs.name}; check its CRS")
+    return repair(unwrap(moved, whole_turns=True))
+
+
+def to_plane(parts: np.ndarray, plane: Plane, radius: float) -> np.ndarray:
+    """Polygons in degrees, on a plane, complete to at least `radius` from its centre."""
+    reach = math.degrees(2 * math.atan(radius / (2 * EARTH_RADIUS))) * 1.02 + 0.1
+    polar = abs(plane.lat) + reach >= 90
+    half = 180 if polar else math.degrees(math.asin(math.sin(math.radians(reach)) / math.cos(math.radians(plane.lat))))
+    parts = cut(parts, (plane.lon - half, max(plane.lat - reach, -90), plane.lon + half, min(plane.lat + reach, 90)))
+    antipode = shapely.multipoints([(plane.lon - 180, -plane.lat), (plane.lon + 180, -plane.lat)])
+    if polar and reach > 2 * abs(plane.lat) - 10:  # the plane has no place for what is opposite its centre
+        parts = polygons_of(shapely.difference(parts, antipode.buffer(10)))
+    dense = shapely.segmentize(parts, LONGEST_EDGE / METRES_A_DEGREE)
+    moved = repair(shapely.transform(dense, lambda points: transform(points, LON_LAT, plane.crs)))
+    if polar:  # close the cut that runs from the pole
+        moved = polygons_of(shapely.union_all(shapely.buffer(moved, SEAM, join_style="mitre")))
+    return moved

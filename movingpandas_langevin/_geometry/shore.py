@@ -1,0 +1,216 @@
+"""Exact questions about a shoreline, for use inside kernels. `index.py` builds the `Shore` that they read."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import helper, kernel, scalar
+
+LEAF = 8  # edges in a leaf of the tree
+
+
+class Shore(NamedTuple):
+    """Directed edges with the water on their left, under two spatial indexes.
+
+    A square grid answers inside tests and crossings, and a tree of boxes finds the nearest edge.
+    """
+
+    edges: np.ndarray  # (n, 4): x0, y0, x1, y1, ring after ring
+    ring: np.ndarray  # (n,) the ring of each edge
+    ring_start: np.ndarray  # (rings + 1,) the first edge of each ring
+    arc: np.ndarray  # (n + 1,) the length of shore before each edge
+    left: float
+    bottom: float
+    per_cell: float  # 1 / the side of a cell
+    wet: np.ndarray  # (rows, columns) whether a cell's centre is in the water; the border cells hold no edge
+    clearance: np.ndarray  # (rows, columns) cells to the nearest one that holds an edge
+    cell_start: np.ndarray  # (rows * columns + 1,) where each cell's edges begin in `cell_edges`
+    cell_edges: np.ndarray
+    boxes: np.ndarray  # (2 * leaves, 4) bounds; node i has the children 2i and 2i + 1
+    leaf_edges: np.ndarray  # the edges in the order of the leaves
+
+
+@scalar
+def cell_of(shore: Shore, x: float, y: float) -> tuple[int, int]:
+    """The row and column of a point; one beyond the grid gets the nearest border cell."""
+    rows, columns = shore.wet.shape
+    row = min(max(0.0, (y - shore.bottom) * shore.per_cell), rows - 1.0)
+    column = min(max(0.0, (x - shore.left) * shore.per_cell), columns - 1.0)
+    return int(row), int(column)
+
+
+@scalar
+def intersect(edges: np.ndarray, edge: int, x: float, y: float, dx: float, dy: float) -> tuple[float, bool]:
+    """How far along (x, y) + t (dx, dy) an edge is met, infinite if never, and whether that is a landfall."""
+    ax, ay, bx, by = edges[edge, 0] - x, edges[edge, 1] - y, edges[edge, 2] - x, edges[edge, 3] - y
+    side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
+    if (side_a > 0) == (side_b > 0):
+        return math.inf, False
+    return (ax * by - ay * bx) / (side_b - side_a), side_b > 0
+
+
+@scalar
+def is_wet(shore: Shore, x: float, y: float) -> bool:
+    """Whether a point is in the water: as its cell's centre is, unless an odd number of edges lies between."""
+    row, column = cell_of(shore, x, y)
+    wet = shore.wet[row, column]
+    if shore.clearance[row, column] == 0:
+        dx, dy = shore.left + (column + 0.5) / shore.per_cell - x, shore.bottom + (row + 0.5) / shore.per_cell - y
+        cell = row * shore.wet.shape[1] + column
+        for k in range(shore.cell_start[cell], shore.cell_start[cell + 1]):
+            wet ^= 0 <= intersect(shore.edges, shore.cell_edges[k], x, y, dx, dy)[0] <= 1
+    return wet
+
+
+@scalar
+def is_far(shore: Shore, x: float, y: float, reach: float) -> bool:
+    """A quick and cautious test that no shore lies within `reach` of a point on either axis."""
+    row, column = cell_of(shore, x, y)
+    return reach * shore.per_cell < shore.clearance[row, column] - 1
+
+
+@scalar
+def columns_under(shore: Shore, x: float, y: float, dx: float, dy: float, row: int) -> tuple[int, int]:
+    """The first and last column that the segment from (x, y) to (x + dx, y + dy) touches in a row."""
+    t0, t1 = 0.0, 1.0
+    if dy != 0:
+        t0 = min(max((shore.bottom + row / shore.per_cell - y) / dy, 0.0), 1.0)
+        t1 = min(max((shore.bottom + (row + 1) / shore.per_cell - y) / dy, 0.0), 1.0)
+    return cell_of(shore, x + min(t0 * dx, t1 * dx), y)[1], cell_of(shore, x + max(t0 * dx, t1 * dx), y)[1]
+
+
+@scalar
+def crossing(shore: Shore, x: float, y: float, dx: float, dy: float, after: float, landfall: bool) -> tuple[float, int]:
+    """The first t in (after, 1] where (x, y) + t (dx, dy) goes on land (or off it), and the edge: -1 if none."""
+    best, found = 1.0, -1
+    for row in range(cell_of(shore, x, min(y, y + dy))[0], cell_of(shore, x, max(y, y + dy))[0] + 1):
+        first, last = columns_under(shore, x, y, dx, dy, row)
+        cell = row * shore.wet.shape[1]
+        for k in range(shore.cell_start[cell + first], shore.cell_start[cell + last + 1]):
+            t, onto_land = intersect(shore.edges, shore.cell_edges[k], x, y, dx, dy)
+            if after < t <= best and onto_land == landfall:
+                best, found = t, shore.cell_edges[k]
+    return best, found
+
+
+@scalar
+def _box_distance2(boxes: np.ndarray, node: int, x: float, y: float) -> float:
+    dx, dy = max(boxes[node, 0] - x, x - boxes[node, 2], 0.0), max(boxes[node, 1] - y, y - boxes[node, 3], 0.0)
+    return dx * dx + dy * dy
+
+
+@scalar
+def _foot(edges: np.ndarray, edge: int, x: float, y: float) -> tuple[float, float, float]:
+    """The point of an edge nearest to (x, y), and its share of the way along."""
+    ex, ey = edges[edge, 2] - edges[edge, 0], edges[edge, 3] - edges[edge, 1]
+    along = min(max(((x - edges[edge, 0]) * ex + (y - edges[edge, 1]) * ey) / (ex * ex + ey * ey), 0.0), 1.0)
+    return edges[edge, 0] + along * ex, edges[edge, 1] + along * ey, along
+
+
+@helper
+def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]:
+    """The nearest point of the shore, its share of the way along its edge (0 or 1 at a vertex), and the edge."""
+    boxes, leaves = shore.boxes, len(shore.boxes) // 2
+    best, found = math.inf, 0
+    node, pending = 1, 0  # bit k of `pending`: the sibling of the ancestor k levels up is still to be searched
+    while True:
+        if _box_distance2(boxes, node, x, y) < best:
+            if node < leaves:
+                right = _box_distance2(boxes, 2 * node + 1, x, y) < _box_distance2(boxes, 2 * node, x, y)
+                node, pending = 2 * node + right, 2 * pending + 1
+                continue
+            for k in range((node - leaves) * LEAF, min((node - leaves + 1) * LEAF, len(shore.edges))):
+                qx, qy, _ = _foot(shore.edges, shore.leaf_edges[k], x, y)
+                if (qx - x) ** 2 + (qy - y) ** 2 < best:
+                    best, found = (qx - x) ** 2 + (qy - y) ** 2, shore.leaf_edges[k]
+        if pending == 0:
+            qx, qy, along = _foot(shore.edges, found, x, y)
+            return qx, qy, along, found
+        while pending & 1 == 0:
+            node, pending = node >> 1, pending >> 1
+        node, pending = node ^ 1, pending - 1
+
+
+@helper
+def beyond(shore: Shore, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
+    """From a point of the shore, go (dx, dy) into the water, or half way to the other bank if that comes first."""
+    t, edge = crossing(shore, x, y, dx, dy, 1e-6, True)
+    share = 1.0 if edge < 0 else t / 2
+    return x + share * dx, y + share * dy
+
+
+@helper
+def detour(shore: Shore, x: float, y: float, dx: float, dy: float) -> float:
+    """How much longer a step between two wet points becomes if it follows the shore of all the land in its way."""
+    extra, t = 0.0, 0.0
+    while True:
+        start, onto = crossing(shore, x, y, dx, dy, t, True)
+        if onto < 0:
+            return extra
+        t, off = crossing(shore, x, y, dx, dy, start, False)
+        if off < 0:
+            return extra
+        ring = shore.ring[onto]
+        if shore.ring[off] != ring:
+            return math.inf
+        along = abs(_arc(shore, onto, x + start * dx, y + start * dy) - _arc(shore, off, x + t * dx, y + t * dy))
+        around = shore.arc[shore.ring_start[ring + 1]] - shore.arc[shore.ring_start[ring]]
+        extra += min(along, around - along) - (t - start) * math.sqrt(dx * dx + dy * dy)
+
+
+@scalar
+def _arc(shore: Shore, edge: int, x: float, y: float) -> float:
+    return shore.arc[edge] + math.sqrt((x - shore.edges[edge, 0]) ** 2 + (y - shore.edges[edge, 1]) ** 2)
+
+
+@kernel
+def contains(shore: Shore, points: np.ndarray) -> np.ndarray:
+    """Whether each of (n, 2) points is in the water."""
+    wet = np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        wet[i] = is_wet(shore, points[i, 0], points[i, 1])
+    return wet
+
+
+@kernel
+def nearest_points(shore: Shore, points: np.ndarray) -> np.ndarray:
+    """The point of the shore nearest to each of (n, 2) points."""
+    found = np.empty((len(points), 2))
+    for i in range(len(points)):
+        found[i, 0], found[i, 1], _, _ = nearest(shore, points[i, 0], points[i, 1])
+    return found
+
+
+@kernel
+def afloat(shore: Shore, points: np.ndarray, margin: float) -> np.ndarray:
+    """(n, 2) points, with those on land or within `margin` of it moved to `margin` off the nearest shore."""
+    moved = points.copy()
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        wet = is_wet(shore, x, y)
+        if len(shore.edges) == 0 or (wet and is_far(shore, x, y, margin)):
+            continue
+        qx, qy, along, edge = nearest(shore, x, y)
+        if not wet or math.hypot(qx - x, qy - y) < margin:
+            nx, ny = seaward(shore, edge, along)
+            moved[i, 0], moved[i, 1] = beyond(shore, qx, qy, margin * nx, margin * ny)
+    return moved
+
+
+@scalar
+def neighbour(shore: Shore, edge: int, steps: int) -> int:
+    """The edge so many steps further round the same ring."""
+    first = shore.ring_start[shore.ring[edge]]
+    return first + (edge - first + steps) % (shore.ring_start[shore.ring[edge] + 1] - first)
+
+
+@helper
+def seaward(shore: Shore, edge: int, along: float) -> tuple[float, float]:
+    """The unit vector into the water at a point of an edge: its normal, or at a vertex the bisector."""
+    nx = ny = 0.0
+    for side in (edge, neighbour(shore, edge, int(along == 1) - int(along == 0))):
+        ex, ey = shore.edges[side, 2] - shore.edges[side, 0], shore.edges[side, 3] - shore.edges[side, 1]
+        nx, ny = nx - ey / math.hypot(ex, ey), ny + ex / math.hypot(ex, ey)
+    length = max(math.hypot(nx, ny), 1e-300)
+    return nx / length, ny / length

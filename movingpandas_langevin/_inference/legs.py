@@ -1,0 +1,82 @@
+"""The particle smoother's inner loop: a few steps of a filter whose weights already reckon with all later fixes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+from .._model.algebra import put_vector
+from .._model.cloud import Problem, advance, look_ahead, normalize, resample
+from .._model.dynamics import RESTING, WIDTH
+from .._model.noise import log_density
+
+SHORTEST, LONGEST, RESAMPLINGS = 6, 48, 2  # a leg ends after so many resamplings, within these numbers of steps
+RESAMPLE_BELOW = 0.5
+WITNESSES = 16  # particles that are asked how well the cloud suits a fix
+
+
+class Leg(NamedTuple):
+    start: int  # its first step
+    clouds: np.ndarray  # (steps, N, WIDTH)
+    parents: np.ndarray  # (steps, N) in the cloud of the step before
+    log_weights: np.ndarray  # (N,) of the last cloud, given the fixes so far: their sum is the likelihood
+    weights: np.ndarray  # (N,) of the last cloud, given the later fixes too
+    ess: np.ndarray  # (steps,) the effective sample size after each step
+    fit: np.ndarray  # (steps,) the log density of a step's fix from the cloud
+
+
+@kernel
+def run_leg(
+    problem: Problem, start: int, cloud: np.ndarray, log_weights: np.ndarray, n: int, rng: np.random.Generator
+) -> Leg:
+    """Carry a cloud on from step `start` with n particles."""
+    total, y = len(problem.steps.h), problem.y
+    length, resamplings, done = min(LONGEST, total - start), 0, 0
+    clouds, family = np.empty((length, n, WIDTH)), np.empty((length, n), np.int64)
+    ess, fit, normals, picks = np.empty(length), np.zeros(length), np.empty((n, 4)), np.empty(n)
+    while True:
+        t, ahead = start + done, log_weights.copy()
+        uniforms = np.empty(len(cloud))
+        for i in range(len(cloud) if problem.physics.rest_speed else 0):
+            uniforms[i] = rng.random()
+        outlook = look_ahead(problem, min(t, total - 1), cloud, uniforms)
+        for i in range(len(cloud) if t < total else 0):
+            ahead[i] += outlook.sums[i, -1]
+        weights, log_sum, size = normalize(ahead)
+        if done:
+            ess[done - 1] = size
+        if done == length or (done >= SHORTEST and resamplings >= RESAMPLINGS):
+            return Leg(start, clouds[:done], family[:done], log_weights, weights, ess[:done], fit[:done])
+        parents = np.arange(n)
+        if size < RESAMPLE_BELOW * n or len(cloud) != n:
+            parents, resamplings = resample(weights, n, rng.random()), resamplings + 1
+            ahead = np.full(n, log_sum - math.log(n))
+        for i in range(n):
+            picks[i] = rng.standard_exponential()
+            for j in range(4):  # neighbours are often twins, so opposite noise spreads them best
+                normals[i, j] = -normals[i - 1, j] if i % 2 else rng.standard_normal()
+        _, log_weights = advance(problem, t, outlook, cloud, parents, normals, picks, clouds[done])
+        for i in range(n):
+            log_weights[i] += ahead[i]
+        put_vector(family[done], parents)
+        cloud, row = clouds[done], problem.steps.row[t]
+        if row >= 0 and not np.isnan(y[row, 0]):
+            witnesses = np.empty((WITNESSES, 2))
+            for i in range(WITNESSES):
+                put_vector(witnesses[i], cloud[i * n // WITNESSES, :2])
+            fit[done] = normalize(log_density(problem.noise, row, y[row, 0], y[row, 1], witnesses))[1]
+            fit[done] -= math.log(WITNESSES)
+        done += 1
+
+
+@kernel
+def trace(leg: Leg, chosen: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """Follow particles of a leg's last cloud back to the leg before, filling in as many steps as `paths` has."""
+    chosen = chosen.copy()
+    for t in range(len(leg.clouds) - 1, -1, -1):
+        for i in range(len(chosen)):
+            for j in range(RESTING + 1 if t < len(paths) else 0):
+                paths[t, i, j] = leg.clouds[t, chosen[i], j]
+            chosen[i] = leg.parents[t, chosen[i]]
+    return chosen

@@ -1,0 +1,193 @@
+"""Smoothing under the constraint.
+
+A robust Kalman smoother tells the particles where the later fixes lie, which leaves them the coast, the potential,
+the regimes and the errors' tails to correct for. They go forward in legs. A leg's paths are read off the family
+tree a few legs later, before resampling has thinned it, so memory does not grow with the length of the track.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import count, one_of
+from .._geometry.shore import afloat
+from .._model import aiming
+from .._model.cloud import Problem, moments, normalize, resample
+from .._model.dynamics import RESTING, WIDTH
+from .._model.gaussian import robust_smoother
+from .._model.langevin import PenalizedLangevin
+from .._model.noise import log_densities
+from .._progress import progress_bar
+from .kalman import kalman_smoother
+from .legs import Leg, run_leg, trace
+from .result import Result, require_finite
+
+MOST_PARTICLES = 50_000
+LAG = 2  # legs between the one that is read and the newest
+MEMORY = 8  # legs that can be taken back
+COLLAPSED = 0.03  # a share of the particles, as effective sample size
+EXCUSED, LOST = 2.0, 25.0  # the cloud may suit each fix this much worse than the guide, in log density; and in all
+REINFORCEMENT, RESERVE = 4, 1.0  # the factor of particles on a second try; the work that may add, as a share
+
+Kept = TypeVar("Kept")
+
+
+@dataclass(frozen=True)
+class Pass(Generic[Kept]):
+    windows: list[Kept]  # what was kept of each leg
+    loglik: float
+    ess: np.ndarray  # (T,)
+    lost: list[int]  # the steps at which the cloud had to be set down anew
+    gain: np.ndarray  # (T, 4, 4) the guide's regression of each step on the next
+
+
+def particle_pass(
+    model: PenalizedLangevin,
+    y: np.ndarray,
+    n: int,
+    n_paths: int,
+    rng: np.random.Generator,
+    keep: Callable[[int, np.ndarray], Kept],
+    progress: bool = False,
+    recover: bool = True,
+) -> Pass[Kept]:
+    """Smooth with n particles. `keep` gets each window's first step and its (steps, n_paths, 5) paths.
+
+    Each window but the first begins with the last step of the one before.
+    """
+    physics, steps, noise = model._physics(y), model._steps, model._noise
+    guide = robust_smoother(aiming.guiding(physics), steps, y, noise, True, rounds=2)
+    require_finite(guide.mean)
+    problem = Problem(physics, steps, y, noise, aiming.at_all_fixes(physics, steps, y, noise, guide))
+    centres = afloat(physics.shore, np.ascontiguousarray(guide.mean[:, :2]), 0.0)
+    expected = np.zeros(len(steps.h))
+    expected[steps.fixes] = np.nan_to_num(log_densities(noise, y - centres[steps.fixes]))
+    run = _Run(problem, n, n_paths, rng, keep, expected if recover else None, guide.cov[:, :2, :2].copy())
+    gain = guide.gain.astype(np.float32)
+    del guide
+    with progress_bar(None, "smoothing", progress, len(steps.h)) as bar:
+        while run.t < len(steps.h):
+            run.extend()
+            bar.update(max(run.t - bar.n, 0))
+    return Pass(run.finish(), normalize(run.legs[-1].log_weights)[1], run.ess, run.lost, gain)
+
+
+class _Run(Generic[Kept]):
+    """The legs so far. One that collapses or strays is taken back, and tried again with more particles."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        n: int,
+        n_paths: int,
+        rng: np.random.Generator,
+        keep: Callable[[int, np.ndarray], Kept],
+        expected: np.ndarray | None,
+        spread: np.ndarray,
+    ) -> None:
+        self.problem, self.n, self.n_paths, self.rng, self.keep = problem, n, n_paths, rng, keep
+        self.expected, self.spread = expected, spread
+        self.legs: list[Leg] = []  # the latest; `forgotten` came before them
+        self.windows: list[Kept] = []
+        self.lost: list[int] = []
+        self.t = self.forgotten = self.reinforced_until = 0
+        self.ess, self.doubt = np.zeros(len(spread)), np.zeros(len(spread) + 1)  # doubt[t] is from before step t
+        self.reserve = RESERVE * len(spread) + 2000
+
+    def extend(self) -> None:
+        reinforced = self.t < self.reinforced_until
+        cloud, log_weights = np.zeros((1, WIDTH)), np.zeros(1)
+        if self.legs:
+            cloud, log_weights = self.legs[-1].clouds[-1], self.legs[-1].log_weights
+        if self.doubt[self.t] > LOST:
+            cloud, log_weights = self._set_down(cloud, log_weights)
+        leg = run_leg(self.problem, self.t, cloud, log_weights, self.n * (REINFORCEMENT if reinforced else 1), self.rng)
+        require_finite(leg.ess)
+        self.legs.append(leg)
+        self.t += len(leg.ess)
+        self.ess[leg.start : self.t] = leg.ess
+        self.reserve -= reinforced * REINFORCEMENT * len(leg.ess)
+        if (onset := self._trouble(leg)) is not None and not reinforced and self.reserve > 0:
+            self._take_back(onset)
+            return
+        if len(self.windows) < self.forgotten + len(self.legs) - LAG:
+            self._read(len(self.legs) - 1 - LAG)
+        if len(self.legs) > MEMORY:
+            del self.legs[0]
+            self.forgotten += 1
+
+    def finish(self) -> list[Kept]:
+        for index in range(len(self.windows) - self.forgotten, len(self.legs)):
+            self._read(index)
+        return self.windows
+
+    def _trouble(self, leg: Leg) -> int | None:
+        """The step at which things began to go wrong, if they have."""
+        if self.expected is None:
+            return None
+        expected = self.expected[leg.start : self.t]
+        sums = self.doubt[leg.start] + np.cumsum(np.minimum(expected - leg.fit, LOST / 3) - EXCUSED * (expected != 0))
+        self.doubt[leg.start + 1 : self.t + 1] = sums - np.minimum(np.minimum.accumulate(sums), 0)
+        if self.doubt[self.t] > LOST:
+            return int(np.flatnonzero(self.doubt[: self.t] == 0)[-1])
+        return leg.start + int(leg.ess.argmin()) if leg.ess.min() < COLLAPSED * self.n else None
+
+    def _take_back(self, onset: int) -> None:
+        self.reinforced_until = self.t
+        while len(self.legs) > (LAG + 1 if self.forgotten else 0) and self.t > onset - 6:
+            self.t = self.legs.pop().start
+        del self.windows[max(self.forgotten + len(self.legs) - LAG, 0) :]
+
+    def _set_down(self, cloud: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give up a lost cloud for one where the guide is, which no coast can have led astray."""
+        self.finish()
+        self.lost.append(self.t)
+        self.doubt[self.t] = 0
+        t = self.t - 1
+        points = self.rng.multivariate_normal(self.problem.aims.anchor[t, :2], self.spread[t], len(cloud))
+        fresh = np.zeros_like(cloud)
+        fresh[:, :2], fresh[:, 2:4] = afloat(self.problem.physics.shore, points, 0.0), self.problem.aims.anchor[t, 2:]
+        return fresh, np.full(len(cloud), normalize(log_weights)[1] - np.log(len(cloud)))
+
+    def _read(self, index: int) -> None:
+        chosen = self.rng.permutation(resample(self.legs[-1].weights, self.n_paths, self.rng.random()))
+        leg = self.legs[index]
+        paths = np.empty((len(leg.ess) + 1, self.n_paths, RESTING + 1))
+        for later in self.legs[:index:-1]:
+            chosen = trace(later, chosen, paths[:0])
+        chosen = trace(leg, chosen, paths[1:])
+        if leg.start:
+            paths[0] = self.legs[index - 1].clouds[-1, chosen, : RESTING + 1]
+        self.windows.append(self.keep(leg.start - 1, paths) if leg.start else self.keep(0, paths[1:]))
+
+
+def smooth(
+    model: PenalizedLangevin,
+    y: ArrayLike,
+    n_particles: int = 1000,
+    seed: Any = 0,
+    *,
+    method: str = "particle",
+    progress: bool = True,
+) -> Result:
+    """The posterior at each of the model's times given all the fixes.
+
+    `method` is "particle", or "kalman" or "ekf" for the robust smoothers of the two Kalman filters.
+    """
+    y = model._checked(y)
+    if one_of("method", method, ["particle", "kalman", "ekf"]) != "particle":
+        steps, smoothed = kalman_smoother(model, y, extended=method == "ekf")
+        return Result(smoothed.mean[steps.fixes], smoothed.cov[steps.fixes], smoothed.loglik)
+    n = count("n_particles", n_particles, MOST_PARTICLES, least=2)
+    mean, cov, equal, rows = np.empty((len(y), 4)), np.empty((len(y), 4, 4)), np.full(n, 1 / n), model._steps.row
+
+    def keep(first: int, paths: np.ndarray) -> None:
+        for t in range(first + (first > 0), first + len(paths)):
+            if rows[t] >= 0:
+                mean[rows[t]], cov[rows[t]] = moments(paths[t - first], equal)
+
+    loglik = particle_pass(model, y, n, n, np.random.default_rng(seed), keep, progress).loglik
+    return Result(mean, cov, loglik)

@@ -1,0 +1,256 @@
+"""The penalized Langevin state-space model."""
+
+import functools
+import html
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from particles.state_space_models import StateSpaceModel
+
+from .. import _checks as checks
+from .._geometry.domain import as_domain
+from .._geometry.water import Water, open_water
+from . import aiming, laws
+from .dynamics import RESTING, plan
+from .errors import ErrorModel
+from .forces import Physics
+from .noise import Noise, scales
+from .potentials import NO_WELLS, Potential
+from .proposals import Aims
+from .rest import Rest
+from .start import initial_law
+from .steps import Steps, make_steps
+from .surface import LEVEL
+
+CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
+STEPS_A_GAP = 6  # the most that a reflecting wall or a rough potential puts into a typical gap between fixes
+
+
+class PenalizedLangevin(StateSpaceModel):
+    """dX = V dt, dV = -(A V + ∇H(X) + β(X)) dt + σ dW, observed with error at `times`. Any consistent units.
+
+    Parameters
+    ----------
+    times : (n,) increasing times of the fixes.
+    tau, nu, omega : persistence time, mean speed, and angular velocity (clockwise if positive).
+    error : an error model, such as `StudentT(0.2, df=3)`.
+    domain : a shapely (multi)polygon or a `Domain`, in the model's coordinates; None for no wall.
+    softness : the paper's lambda, in time squared. None, its limit, reflects.
+    potential : a `GaussianMixture`; None is flat.
+    rest : a `Rest` regime beside travel; None for one regime.
+    initial : mean and covariance of the first (x, y, vx, vy). By default, a broad law about the first fixes.
+    scheme : "strang" or "lie-trotter".
+    centered : split about the mixture's centre with the steepest gradient, as the paper does.
+    max_step : the longest step. None chooses what the dynamics need; `math.inf` is one step from fix to fix.
+    guide : the proposals: "adapted", or "paper" for its Gaussians and their mixtures.
+
+    A model does not change; `replace` makes another. For `particles` it is indexed by its steps: see `pad`.
+    """
+
+    def __init__(
+        self,
+        *,
+        times: ArrayLike,
+        tau: float,
+        nu: float,
+        error: ErrorModel,
+        omega: float = 0.0,
+        domain: Any = None,
+        softness: float | None = None,
+        potential: Potential | None = None,
+        rest: Rest | None = None,
+        initial: tuple[ArrayLike, ArrayLike] | None = None,
+        scheme: str = "strang",
+        centered: bool = False,
+        max_step: float | None = None,
+        guide: str = "adapted",
+    ) -> None:
+        self.times = checks.finite("times", times, (None,))
+        checks.require("the number of times", len(self.times), len(self.times) > 0, "at least 1")
+        checks.require("times", self.times, np.diff(self.times, prepend=-np.inf) > 0, "strictly increasing")
+        self.tau, self.nu = checks.positive("tau", tau), checks.positive("nu", nu)
+        self.omega = float(checks.finite("omega", omega, ()))
+        self.error = _instance("error", error, ErrorModel, "an error model, such as Gaussian(sd)")
+        self.domain = domain if isinstance(domain, Water) else as_domain(domain)
+        self.softness = None if softness is None else checks.positive("softness", softness, infinite=True)
+        self.potential = _instance("potential", potential, Potential | None, "a GaussianMixture or None")
+        self.rest = _instance("rest", rest, Rest | None, "a Rest or None")
+        self.initial = None if initial is None else _law(initial)
+        self.scheme = checks.one_of("scheme", scheme, list(CLOSING))
+        self.centered = checks.one_of("centered", centered, [False, True])
+        self.max_step = None if max_step is None else checks.positive("max_step", max_step, infinite=True)
+        self.guide = checks.one_of("guide", guide, ["adapted", "paper"])
+        self._settings = dict(vars(self))
+        self._noise: Noise = self.error._table(len(self.times))
+        self._start, self._aimed = self.initial, (None, laws.NO_AIM)
+
+    def replace(self, **changes: Any) -> "PenalizedLangevin":
+        """The same model but for these arguments."""
+        return PenalizedLangevin(**self._settings | changes)
+
+    @property
+    def step_times(self) -> np.ndarray:
+        """The time of every step."""
+        return self._steps.times.copy()
+
+    @property
+    def fix_steps(self) -> np.ndarray:
+        """The step of each of `times`."""
+        return self._steps.fixes.copy()
+
+    def pad(self, y: ArrayLike) -> np.ndarray:
+        """The fixes with a NaN row for each step between them: the `data` for `particles`.
+
+        Without `initial`, this also tells `PX0` where the track starts.
+        """
+        y = self._checked(y)
+        self._start = self._law_for(y)
+        data = np.full((len(self._steps.h), 2), np.nan)
+        data[self._steps.fixes] = y
+        return data
+
+    def reflect(self, states: ArrayLike) -> np.ndarray:
+        """Where the animal is for (N, 4) states of a `particles` run, which may have overshot a reflecting wall."""
+        states = checks.numbers("states", states, (None, 5 if self.rest else 4))
+        return laws.settle(self._dynamics, states)[:, : states.shape[1]]
+
+    # What `particles` calls. t counts steps.
+
+    def PX0(self) -> laws.Transition:
+        return laws.Transition(self._started(), 0.0, None)
+
+    def PX(self, t: int, xp: np.ndarray) -> laws.Transition:
+        return laws.Transition(self._dynamics, self._steps.h[t], xp)
+
+    def PY(self, t: int, xp: np.ndarray | None, x: np.ndarray) -> laws.Observation:
+        step = plan(self._dynamics, self._steps.h[t])
+        return laws.Observation(self._dynamics, step, self._noise, self._steps.row[t], xp, x)
+
+    def proposal0(self, data: ArrayLike) -> laws.Transition:
+        return laws.Transition(self._started(), 0.0, None, self._aims_for(data), 0)
+
+    def proposal(self, t: int, xp: np.ndarray, data: ArrayLike) -> laws.Transition:
+        return laws.Transition(self._dynamics, self._steps.h[t], xp, self._aims_for(data), t)
+
+    def logeta(self, t: int, x: np.ndarray, data: ArrayLike) -> np.ndarray:
+        law = self.proposal(t + 1, x, data)
+        return law.outlook(law.cloud[:, RESTING] > 0).sums[:, -1]
+
+    def upper_bound_log_pt(self, t: int) -> float:
+        roots = plan(self._dynamics, self._steps.h[min(t, len(self._steps.h) - 1)]).root
+        return -np.linalg.slogdet(roots)[1].min() - 2 * math.log(2 * math.pi)
+
+    # What the compiled filters read.
+
+    @functools.cached_property
+    def _water(self) -> Water:
+        if self.domain is None or self.softness == math.inf:
+            return open_water()
+        return self.domain if isinstance(self.domain, Water) else self.domain._waters().whole
+
+    @functools.cached_property
+    def _stepping(self) -> tuple[float, bool]:
+        """The longest step, and whether steps may outgrow it far from any fix."""
+        if self.max_step is not None or len(self.times) == 1:
+            return self.max_step or math.inf, False
+        walled, gap = len(self._water.shore.edges) > 0, float(np.median(np.diff(self.times)))
+        bends = self.potential._longest_step(self.nu) if self.potential else math.inf
+        coast = min(self.tau / 3, 1.5 * float(np.median(scales(self._noise))) / self.nu) if walled else math.inf
+        bouts = min(self.rest.rest_time, self.rest.travel_time) / 3 if self.rest else math.inf
+        is_stiff = self.potential is not None and len(self.potential._wells) > 0
+        stiff = min(
+            bends if is_stiff else math.inf, math.sqrt(self.softness) / 2 if walled and self.softness else math.inf
+        )
+        if stiff < math.inf:
+            return min(stiff, max(self.tau / 3, gap / STEPS_A_GAP), max(coast, gap / STEPS_A_GAP), bouts), False
+        longest = max(min(bends, coast, bouts), gap / STEPS_A_GAP)
+        return longest, longest < math.inf
+
+    @functools.cached_property
+    def _steps(self) -> Steps:
+        return make_steps(self.times, *self._stepping)
+
+    @functools.cached_property
+    def _dynamics(self) -> Physics:
+        """The physics, but for the initial law."""
+        wells = self.potential._wells if self.potential else NO_WELLS
+        rest = self.rest or Rest(1.0, 1.0, 1.0)
+        longest, graded = self._stepping
+        return Physics(
+            tau=self.tau,
+            nu=self.nu,
+            omega=self.omega,
+            start_mean=np.zeros(4),
+            start_cov=np.eye(4),
+            closing=CLOSING[self.scheme],
+            centered=self.centered and len(wells) > 0,
+            longest_kick=longest if graded else math.inf,
+            wells=wells,
+            log_density=self.potential._log_density if self.potential else LEVEL,
+            shore=self._water.shore,
+            softness=self.softness if self.softness and len(self._water.shore.edges) else 0.0,
+            rest_speed=rest.speed if self.rest else 0.0,
+            rest_time=rest.rest_time,
+            travel_time=rest.travel_time,
+            rest_sites=rest._sites,
+        )
+
+    def _law_for(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.initial or initial_law(self.times, y, self._noise, self.tau, self.nu)
+
+    def _physics(self, y: np.ndarray) -> Physics:
+        mean, cov = self._law_for(y)
+        return self._dynamics._replace(start_mean=mean, start_cov=cov)
+
+    def _started(self) -> Physics:
+        if self._start is None:
+            raise ValueError("the model does not know where it starts: give it initial=(mean, cov), or call its pad(y)")
+        return self._dynamics._replace(start_mean=self._start[0], start_cov=self._start[1])
+
+    def _checked(self, y: ArrayLike) -> np.ndarray:
+        y = checks.numbers("y", y, (len(self.times), 2))
+        whole = np.isfinite(y).all(axis=1) | np.isnan(y).all(axis=1)
+        checks.require("each row of y", y, whole, "two finite numbers, or two NaN for no fix")
+        return y
+
+    def _filter_aims(self, y: np.ndarray) -> Aims:
+        if self.guide == "paper":
+            return aiming.as_published(self._steps, y, self._noise)
+        return aiming.at_next_fix(self._physics(y), self._steps, y, self._noise)
+
+    def _aims_for(self, data: Any) -> Aims:
+        if self._aimed[0] is not data:
+            if len(data) != len(self._steps.h):
+                raise ValueError(f"data has {len(data)} rows for {len(self._steps.h)} steps; pass data=model.pad(y)")
+            self._aimed = data, self._filter_aims(np.reshape(data, (-1, 2))[self._steps.fixes].astype(float))
+        return self._aimed[1]
+
+    def _described(self) -> dict[str, str]:
+        shown = {"times": f"{len(self.times):,} from {self.times[0]:g} to {self.times[-1]:g}"}
+        for name, value in self._settings.items():
+            if name not in ("times", "initial") and value is not None:
+                shown[name] = f"{value:.4g}" if isinstance(value, float) else repr(value)
+        return shown
+
+    def __repr__(self) -> str:
+        return "PenalizedLangevin(\n" + "".join(f"    {k}={v},\n" for k, v in self._described().items()) + ")"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(f"<tr><th>{k}</th><td>{html.escape(v)}</td></tr>" for k, v in self._described().items())
+        return f"<table><caption>PenalizedLangevin</caption>{rows}</table>"
+
+
+def _instance(name: str, value: Any, kind: Any, what: str) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {what}, not {value!r}")
+    return value
+
+
+def _law(initial: Any) -> tuple[np.ndarray, np.ndarray]:
+    if not isinstance(initial, tuple | list) or len(initial) != 2:
+        raise ValueError("initial must be the pair (mean, cov) of (x, y, vx, vy)")
+    mean, cov = checks.finite("initial mean", initial[0], (4,)), checks.finite("initial cov", initial[1], (4, 4))
+    checks.positive_definite("initial cov", cov)
+    return mean, cov

@@ -1,0 +1,65 @@
+"""The exact transition of the linear part of the SDE, over any length of time."""
+
+import cmath
+import math
+
+import numpy as np
+
+from .._jit import kernel, scalar
+from .algebra import add, identity, mul, sandwich, transpose
+
+SHORT = 0.25  # the most that a step, times the drift's rate, may be for the series
+
+
+@scalar
+def _put_complex(matrix: np.ndarray, row: int, column: int, z: complex) -> None:
+    """Multiplication of x + iy by z, as a 2 by 2 block."""
+    matrix[row, column] = matrix[row + 1, column + 1] = z.real
+    matrix[row + 1, column], matrix[row, column + 1] = z.imag, -z.imag
+
+
+@kernel
+def free_flow(h: float, tau: float, nu: float, omega: float) -> tuple[np.ndarray, np.ndarray]:
+    """F and Q with U(t + h) ~ N(F U(t), Q), where no force acts. With V a complex number, A is 1/tau + i omega."""
+    rate = complex(1 / tau, omega)
+    if (h / tau) ** 2 + (h * omega) ** 2 < 1e-4:  # the closed form would cancel
+        return flow(h, tau, nu, omega, np.zeros((2, 2)))
+    sigma2 = 4 * nu**2 / (math.pi * tau)
+    decay = cmath.exp(-rate * h)
+    glide = (1 - decay) / rate
+    memory = -math.expm1(-2 * h / tau) * tau / 2
+    f, q = identity(1.0), np.zeros((4, 4))
+    cross = sigma2 * (glide.conjugate() - memory) / rate
+    _put_complex(f, 0, 2, glide)
+    _put_complex(f, 2, 2, decay)
+    _put_complex(q, 0, 2, cross)
+    _put_complex(q, 2, 0, cross.conjugate())
+    q[0, 0] = q[1, 1] = sigma2 * (h - 2 * glide.real + memory) / (1 / tau**2 + omega**2)
+    q[2, 2] = q[3, 3] = sigma2 * memory
+    return f, q
+
+
+@kernel
+def flow(h: float, tau: float, nu: float, omega: float, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """F and Q under the force -stiffness x: a Taylor series on a short step, which is then doubled up to h."""
+    drift, noise, rate = np.zeros((4, 4)), np.zeros((4, 4)), 1 / tau + abs(omega)
+    drift[2, 3], drift[3, 2] = omega, -omega
+    for i in range(2):
+        drift[i, 2 + i], drift[2 + i, 2 + i] = 1.0, -1 / tau
+        drift[2 + i, 0], drift[2 + i, 1] = -stiffness[i, 0], -stiffness[i, 1]
+        noise[2 + i, 2 + i] = 4 * nu**2 / (math.pi * tau)
+        rate += math.sqrt(abs(stiffness[i, i]))
+    doublings = 0
+    while h * rate > SHORT and doublings < 200:
+        h, doublings = h / 2, doublings + 1
+    f, power, q = identity(1.0), identity(1.0), identity(0.0)
+    factor = 1.0
+    for order in range(1, 17 if h * rate > 0.02 else 9):
+        factor *= h / order
+        power = mul(drift, power)
+        f, q = add(f, power, factor), add(q, noise, factor)
+        noise = mul(drift, noise)
+        noise = add(noise, transpose(noise), 1.0)
+    for _ in range(doublings):
+        f, q = mul(f, f), add(q, sandwich(f, q), 1.0)
+    return f, q
