@@ -1,0 +1,43 @@
+"""Cells as text, and errors that point at one."""
+
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+BLANKS = ["", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "NaT", "NULL", "null", "None", "#N/A", "-", "–", "—", "."]
+PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+
+
+class CellError(ValueError):
+    """A cell that cannot be read. `row` is its label in the index, so that a caller can name the animal."""
+
+    def __init__(self, message: str, row: object = None) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+def refuse(column: pd.Series, wrong: pd.Series | np.ndarray, problem: str) -> NoReturn:
+    """Raise an error that quotes the first `wrong` cell. `problem` continues the sentence and gives the remedy."""
+    cells = column[np.asarray(wrong)]
+    others = f" (the first of {len(cells):,} such rows)" if len(cells) > 1 else ""
+    value, row = str(cells.iloc[0])[:80], cells.index[0]
+    raise CellError(f"row {row}{others}, column {column.name!r}: {value!r} {problem}", row)
+
+
+def text(column: pd.Series) -> pd.Series:
+    """Trimmed text, with "" for every way to write a missing value."""
+    cells = column.astype("string").fillna("").str.strip(PADDING).str.removeprefix("'")
+    return cells.mask(cells.isin(BLANKS), "")
+
+
+def is_text(column: pd.Series) -> bool:
+    return column.dtype == object or isinstance(column.dtype, pd.StringDtype | pd.CategoricalDtype)
+
+
+def matches(cells: pd.Series, pattern: str) -> np.ndarray:
+    return cells.str.fullmatch(pattern).to_numpy(bool)
+
+
+def filled(cells: pd.Series) -> np.ndarray:
+    return (cells != "").to_numpy(bool)

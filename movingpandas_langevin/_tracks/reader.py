@@ -1,0 +1,106 @@
+"""From the files that tracking services deliver to a TrajectoryCollection."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import movingpandas as mpd
+import pandas as pd
+
+from .._notices import warn
+from . import limits, positions, selection, sources
+from .layout import Layout
+from .rows import Notation, sift
+
+UNNAMED = "track"
+
+
+def read_tracks(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    id: str | Literal[False] | None = None,
+    time: str | Sequence[str] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    timezone: str | tzinfo | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> mpd.TrajectoryCollection:
+    """Read fixes into one trajectory for each animal, sorted by time in UTC.
+
+    Files from Wildlife Computers, CLS, Movebank and SMRU, and aniMotum's layout, need no options.
+    One `LangevinWarning` counts the rows left out, and whatever is ambiguous raises a ValueError.
+
+    Parameters
+    ----------
+    source
+        A delimited text file, an .xlsx workbook, a GIS file of points, a DataFrame or a GeoDataFrame.
+    id, time, x, y
+        Column names, where they are not recognised. `time` may be a pair: the day and the time of day.
+        With `id=False`, or no such column, all rows are one animal, named after the file.
+    crs
+        The CRS that the coordinates are in. Columns named longitude and latitude default to WGS 84.
+    dayfirst
+        Whether 01/02/2024 is in February. Needed only if no date in the file settles it.
+    date_format
+        A `strptime` format, for times that are not recognised.
+    timezone
+        The zone of times that state none, such as "America/Anchorage". The default is UTC.
+    decimal
+        "." or ",". Needed only if no number in the file settles what 1,234 means.
+    encoding
+        The encoding of a file that is neither Unicode nor Windows-1252.
+    sheet
+        The sheet of a workbook or the layer of a GIS file, if several could hold the fixes.
+    """
+    layout, ledger = Layout(id, time, x, y), selection.Ledger()
+    notation = Notation(positions.as_crs(crs), dayfirst, date_format, timezone, decimal)
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise TypeError(f"source must be a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}")
+    path = None if isinstance(source, pd.DataFrame) else Path(source).expanduser()
+    title = path.name if path else "the table"
+
+    with _errors_name(title):
+        table, notes = (
+            sources.from_file(path, layout.score, encoding, sheet) if path else (sources.from_frame(source), [])
+        )
+        from_text = path is not None and sources.is_sheet(path)
+        table = table[~selection.empty(table)]
+        if table.empty:
+            raise ValueError("there are no rows of data.")
+        fixes = sift(table, layout, notation, from_text, path.stem if path else UNNAMED, ledger)
+        tracks = _collect(fixes)
+
+    if ledger.reasons:
+        notes.insert(0, ledger.summary(kept=len(fixes)))
+    if notes:
+        warn(f"Reading {title}: {' '.join(notes)}")
+    return tracks
+
+
+def _collect(fixes: gpd.GeoDataFrame) -> mpd.TrajectoryCollection:
+    id_column = fixes.columns[0]
+    animals = fixes.groupby(id_column)
+    limits.check("animals", animals.ngroups)
+    return mpd.TrajectoryCollection(
+        [
+            mpd.Trajectory(track, track[id_column].iloc[:1].tolist()[0], traj_id_col=id_column, crs=fixes.crs)
+            for _, track in animals
+        ]
+    )
+
+
+@contextmanager
+def _errors_name(title: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"Cannot read {title}: {error}") from None
