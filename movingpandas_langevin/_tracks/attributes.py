@@ -22,6 +22,8 @@ def tidy(ids: pd.Series, table: pd.DataFrame, decimal: str | None, from_text: bo
     """The ids and then the other columns. Only in a table `from_text` is text taken for numbers or booleans."""
     columns = [_typed(table.iloc[:, at], decimal, from_text) for at in range(table.shape[1])]
     labels = unique_names([ids.name, *table.columns])
+    if pd.api.types.is_integer_dtype(ids):
+        ids = ids.astype("int64")
     return pd.DataFrame(dict(zip(labels, [ids, *columns], strict=True)), table.index)
 
 
@@ -67,9 +69,13 @@ def _inferred(column: pd.Series, decimal: str | None) -> pd.Series:
     codes, distinct = pd.factorize(column.fillna(""))
     cells = text(pd.Series(distinct))
     present = cells[filled(cells)]
-    if len(present) and matches(present, "(?i)true|false").all():
+    if present.empty:
+        return pd.Series(float("nan"), column.index)
+    if matches(present, "(?i)true|false").all():
         values = (cells.str.lower() == "true").mask(cells == "")
         values = values.astype(bool) if len(present) == len(cells) else values
+    elif present.str.contains("[A-DF-Za-df-z:]").any():
+        values = _text(cells)
     else:
         mark = decimal_mark([present]) or decimal
         values = parse(cells, mark or ".")

@@ -5,7 +5,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-BLANKS = ["", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "NaT", "NULL", "null", "None", "#N/A", "-", "–", "—", "."]
+MISSING = "NA|na|#?N/A|n/a|NaN|nan|NAN|NaT|NULL|null|None|[-–—.]"
 PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
 
 
@@ -27,12 +27,16 @@ def refuse(column: pd.Series, wrong: pd.Series | np.ndarray, problem: str) -> No
 
 def text(column: pd.Series) -> pd.Series:
     """Trimmed text, with "" for every way to write a missing value."""
-    cells = column.astype("string").fillna("").str.strip(PADDING).str.removeprefix("'")
-    return cells.mask(cells.isin(BLANKS), "")
+    cells = column.astype("string").fillna("").str.strip(PADDING)
+    return cells.str.replace(f"^(?:'|(?:{MISSING})$)", "", regex=True)  # a spreadsheet marks text with '
 
 
 def is_text(column: pd.Series) -> bool:
     return column.dtype == object or isinstance(column.dtype, pd.StringDtype | pd.CategoricalDtype)
+
+
+def blank(column: pd.Series) -> np.ndarray:
+    return ~filled(text(column)) if is_text(column) else column.isna().to_numpy()
 
 
 def matches(cells: pd.Series, pattern: str) -> np.ndarray:

@@ -63,7 +63,7 @@ def to_utc(
             problem = f"occurs twice or never in {timezone}, as the clocks change. Add its offset, such as -08:00."
             refuse(column[lost.index], lost, problem)
         times[~zoned] = placed.dt.tz_convert(None)
-    return times.reindex(column.index)
+    return times.reindex(column.index).rename(column.name)
 
 
 def _with_format(cells: pd.Series, date_format: str) -> tuple[pd.Series, np.ndarray]:
@@ -130,4 +130,5 @@ def _as_clock(cells: pd.Series) -> pd.Series:
 
 
 def _floats(cells: pd.Series) -> pd.Series:
-    return cells.str.replace(",", ".").astype("Float64").astype(float)
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(np.array([float(cell.replace(",", ".")) for cell in distinct.tolist()])[codes], cells.index)

@@ -47,13 +47,17 @@ def days(column: pd.Series, written: pd.Series, dayfirst: bool | None) -> pd.Ser
 
 def _parts(cell: str) -> tuple[Parts | None, bool]:
     """(year, month, day) and True where the order is plain; else the numbers as written and False."""
+    if ":" in cell:  # the remains of a time, such as the 27:01.3 that Excel saves
+        return None, True
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", cell):
         return (int(compact[1]), int(compact[2]), int(compact[3])), True
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bat\b|[年月日]", " ", WEEKDAY.sub("", cell.lower()))
     match re.findall(r"[0-9]+|[^\W\d_]+", plain):
         case [a, b, c] if (a + b + c).isdecimal():
             return (int(a), int(b), int(c)), len(a) == 4
-        case [a, name, c] | [name, a, c] if (a + c).isdecimal() and (month := _month(name)):
+        case [name, day, year] if (day + year).isdecimal() and (month := _month(name)):
+            return (int(year), month, int(day)), True
+        case [a, name, c] if (a + c).isdecimal() and (month := _month(name)):
             return ((int(a), month, int(c)) if len(a) == 4 else (int(c), month, int(a))), True
     return None, True
 

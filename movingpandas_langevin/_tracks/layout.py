@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from . import dates, names
-from .cells import filled, text
+from .cells import blank, text
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,10 @@ class Layout:
     def find_id(self, table: pd.DataFrame) -> int | None:
         if self.id is not None:
             return None if self.id is False else _named(table, "id", self.id)
-        role = names.ID
+        role: tuple[str, ...] = names.ID
         if names.is_fastgps(table.columns):  # where "Id" is a satellite's
             role = ("name", *(name for name in role if name != "id"))
-        used = [at for at in names.find(table.columns, role) if filled(text(table.iloc[:, at])).any()]
+        used = [at for at in names.find(table.columns, role) if not blank(table.iloc[:, at]).all()]
         if not used:
             return None
         return _only(table, "id", [at for at in used if _key(table, at) == _key(table, used[0])])
@@ -60,6 +60,8 @@ class Layout:
             return [day, _only(table, "time", clocks)] if clocks else [day]
         if kinds:
             return [*clocks, *kinds][:1]
+        if typed := [at for at, dtype in enumerate(table.dtypes) if dtype.kind == "M"]:
+            return [_only(table, "time", typed)]
         raise ValueError(f"no column of times was recognised. Name it with time=. {_listing(table)}")
 
     def find_xy(self, table: pd.DataFrame, projected: bool) -> tuple[int, int]:

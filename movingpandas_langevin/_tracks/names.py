@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
 
 # Names are written as `key` reduces them. Within a role, an earlier name is preferred.
 ID = (
     *("individuallocalidentifier", "deployid", "ref", "animalid", "individualid", "individual", "animal"),
-    *("trajid", "trackid", "id", "taglocalidentifier", "tagid", "ptt", "platformidno", "platformid"),
+    *("trajid", "trajectoryid", "trackid", "deploymentid", "id"),
+    *("taglocalidentifier", "tagid", "tag", "ptt", "platformidno", "platformid"),
 )
 SERVICE_TIME = ("timestamp", "locdate", "ddate")
 TIME = (*SERVICE_TIME, "datetime", "dtime", "date", "day", "time", "t")
@@ -31,19 +33,20 @@ MEASURES = (*SEMI_MAJOR, *SEMI_MINOR, *ORIENTATION, *SATELLITES, *SD_EAST, *SD_N
 USUAL_UNIT = re.compile(r"[(\[]\s*(m|°[ne]?|deg|degrees|dd|wgs ?84|utc|gmt)\s*[)\]]$|[ _.](utc|gmt|m|deg|dd)$")
 
 
-def key(name: object) -> str:
+@lru_cache(maxsize=4096, typed=True)
+def key(name: Hashable) -> str:
     """A column name without its letter case, punctuation and usual unit: "Loc. date (UTC)" is "locdate"."""
     plain = unicodedata.normalize("NFKC", str(name)).strip().casefold()
     return re.sub(r"[\W_]", "", USUAL_UNIT.sub("", plain))
 
 
-def find(columns: Iterable[object], role: Iterable[str]) -> list[int]:
+def find(columns: Iterable[Hashable], role: Iterable[str]) -> list[int]:
     """The positions of the columns that go by one of the names in `role`, the preferred first."""
     keys = [key(column) for column in columns]
     return [at for name in role for at, found in enumerate(keys) if found == name]
 
 
-def is_fastgps(columns: Iterable[object]) -> bool:
+def is_fastgps(columns: Iterable[Hashable]) -> bool:
     """Whether these are the columns of a Wildlife Computers FastGPS file."""
     keys = {key(column) for column in columns}
     return "satellites" in keys and not keys.isdisjoint({"locnumber", "badsats", "initlat", "hauledout"})

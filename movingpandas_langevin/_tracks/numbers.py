@@ -15,8 +15,10 @@ SPACES = " \u00a0\u202f\u2009'’"
 def decimal_mark(columns: Iterable[pd.Series]) -> str | None:
     """The decimal mark of the first column that proves it to be one or the other."""
     for column in filter(is_text, columns):
-        cells = text(column)
-        cells = cells[cells.str.contains("[.,]")]
+        cells = column[column.astype("string").str.contains("[.,]", na=False).to_numpy(bool)]
+        if cells.empty:
+            continue
+        cells = text(cells)
         cells = cells[~matches(cells, EITHER_WAY)]
         marks = [mark for mark in ".," if matches(cells, _written_with(mark)).any()]
         if len(marks) == 1:
@@ -33,11 +35,11 @@ def shown_by_degrees(columns: Iterable[pd.Series]) -> str | None:
 def parse(cells: pd.Series, decimal: str) -> pd.Series:
     """Floats from trimmed text, with NaN for whatever is not a number."""
     plain = cells
-    if decimal != "." or not matches(cells, f"(?:{PLAIN})?").all():
+    if decimal != "." or not _all_plain(cells):
         plain = cells.str.replace("^[−–]", "-", regex=True)
         plain = plain.where(matches(plain, _written_with(decimal)), "")
         plain = plain.str.replace(_separator(decimal), "", regex=True).str.replace(",", ".")
-    return plain.mask(plain == "").astype("Float64").astype(float)
+    return pd.Series([float(cell or "nan") for cell in plain.tolist()], cells.index, float, cells.name)
 
 
 def numbers(column: pd.Series, decimal: str | None = ".") -> pd.Series:
@@ -60,6 +62,8 @@ def degrees(column: pd.Series, hemispheres: str) -> pd.Series:
     if pd.api.types.is_numeric_dtype(column):
         return column.astype(float)
     cells = text(column)
+    if _all_plain(cells):
+        return parse(cells, ".")
     plain = cells.str.upper().str.replace(",", ".").str.replace(r"\s*[°º]\s*", " ", regex=True).str.strip()
     lettered = matches(plain, rf"[\d.]+ ?[{hemispheres}]|[{hemispheres}] ?[\d.]+")
     negative = lettered & plain.str.contains(hemispheres[1]).to_numpy(bool)
@@ -68,6 +72,10 @@ def degrees(column: pd.Series, hemispheres: str) -> pd.Series:
     if (wrong := values.isna() & filled(cells)).any():
         refuse(column, wrong, "is not in decimal degrees, such as -166.5618. Correct or empty the cell.")
     return values * np.where(negative, -1, 1)
+
+
+def _all_plain(cells: pd.Series) -> bool:
+    return bool(matches(cells, f"(?:{PLAIN})?").all())
 
 
 def _separator(decimal: str) -> str:

@@ -57,7 +57,7 @@ def from_geometry(geometry: gpd.GeoSeries, crs: CRS | None) -> gpd.GeoSeries:
     found, rows = shapely.get_coordinates(shapes, return_index=True)
     xy[rows] = found
     table = pd.DataFrame(xy, geometry.index, ["x", "y"])
-    return _points(table["x"], table["y"], geometry.crs or crs)
+    return _points(table["x"], table["y"], CRS(geometry.crs or crs))
 
 
 def _points(x: pd.Series, y: pd.Series, crs: CRS) -> gpd.GeoSeries:

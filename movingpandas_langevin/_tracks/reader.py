@@ -1,6 +1,7 @@
 """From the files that tracking services deliver to a TrajectoryCollection."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -90,12 +91,13 @@ def _collect(fixes: gpd.GeoDataFrame) -> mpd.TrajectoryCollection:
     id_column = fixes.columns[0]
     animals = fixes.groupby(id_column)
     limits.check("animals", animals.ngroups)
-    return mpd.TrajectoryCollection(
-        [
-            mpd.Trajectory(track, track[id_column].iloc[:1].tolist()[0], traj_id_col=id_column, crs=fixes.crs)
-            for _, track in animals
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The inplace keyword")  # from pandas to MovingPandas, not to our user
+        tracks = [
+            mpd.Trajectory(rows, rows[id_column].head(1).item(), traj_id_col=id_column, crs=fixes.crs)
+            for _, rows in animals
         ]
-    )
+    return mpd.TrajectoryCollection(tracks)
 
 
 @contextmanager

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 from pyproj import CRS
 
 from . import attributes, dates, positions, selection
-from .cells import CellError
+from .cells import CellError, blank
 from .layout import Layout
 from .numbers import decimal_mark, shown_by_degrees
 from .selection import Ledger
@@ -56,11 +57,11 @@ def sift(
 
     try:
         table = ledger.drop(table, selection.rejected(table), "marked visible=false")
+        table = ledger.drop(table, np.any([blank(table.iloc[:, at]) for at in at_time], axis=0), "with no time")
         decimal = notation.decimal or _decimal(table, at_xy, notation.projected)
         points = _points(table, at_xy, notation.crs, decimal)
         table = ledger.drop(table, points.isna(), "with no position")
         times = _times(table, at_time, notation)
-        table = ledger.drop(table, times.isna(), "with no time")
         table = ledger.drop(table, ids[table.index].isna(), "with no id")
 
         own = attributes.tidy(ids[table.index], table.iloc[:, others], decimal, from_text)
@@ -110,6 +111,11 @@ def _times(table: pd.DataFrame, at_time: list[int], notation: Notation) -> pd.Se
 def _one_fix_a_time(fixes: gpd.GeoDataFrame, times: pd.Series, ledger: Ledger) -> gpd.GeoDataFrame:
     fixes = fixes.loc[selection.best_first(fixes, fixes.iloc[:, 0], times)]
     repeated = pd.DataFrame({"animal": fixes.iloc[:, 0], "time": times[fixes.index]}).duplicated()
+    if repeated.mean() > 0.5 and (times == times.dt.normalize()).all():
+        raise ValueError(
+            f"most rows share their day with another, and the column {times.name!r} has no times of day. "
+            'Name the column that has them too, as in time=("Date", "Hour").'
+        )
     return ledger.drop(fixes, repeated, "at a repeated time, where the best fix was kept")
 
 

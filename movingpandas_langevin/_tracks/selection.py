@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from . import names
-from .cells import filled, text
+from .cells import blank, is_text, text
 from .columns import quality
 
 BEST_FIRST = ["U", "G", "3", "2", "1", "0", "A", "B", "", "Z"]
@@ -35,12 +35,15 @@ class Ledger:
 def empty(table: pd.DataFrame) -> np.ndarray:
     rows = np.arange(len(table))
     for at in range(table.shape[1]):
-        rows = rows[~filled(text(table.iloc[rows, at]))]
+        if len(rows):
+            rows = rows[blank(table.iloc[rows, at])]
     return np.isin(np.arange(len(table)), rows)
 
 
 def repeats_header(table: pd.DataFrame, at: int) -> np.ndarray:
     """The headers left inside files that were joined end to end."""
+    if not is_text(table.iloc[:, at]):
+        return np.zeros(len(table), bool)
     return (text(table.iloc[:, at]).str.lower() == str(table.columns[at]).lower()).to_numpy(bool)
 
 

@@ -1,6 +1,5 @@
 """From a text file or a workbook to a table of text, whose index is the row number that a spreadsheet shows."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,25 +11,19 @@ from pathlib import Path
 import pandas as pd
 
 from . import limits
-from .cells import PADDING, filled, refuse, text
+from .cells import PADDING, blank, refuse
+from .decoding import to_utf8
 
 # How many of the wanted columns a row names. The header is the first row that names the most.
 Score = Callable[[Sequence[str]], int]
 
 HEADER_WITHIN = 200  # rows
 DELIMITERS = ",;\t| "
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 def read_text(path: Path, score: Score, encoding: str | None) -> tuple[pd.DataFrame, list[str]]:
     """The table in a delimited text file, and notes on what had to be assumed."""
-    content, notes = _decode(path.read_bytes(), encoding)
+    content, notes = to_utf8(path.read_bytes(), encoding)
     limits.check("rows", content.count(b"\n") - HEADER_WITHIN)
     head = [line.decode() for line in islice(io.BytesIO(content), HEADER_WITHIN)]
     if not content.strip():
@@ -57,6 +50,7 @@ def read_text(path: Path, score: Score, encoding: str | None) -> tuple[pd.DataFr
     except pd.errors.ParserError as error:
         raise ValueError(f"the rows cannot be split ({str(error).strip()}). Look for a stray quotation mark.") from None
     cells.index += start + 1
+    _refuse_cut_short(content, delimiter, len(splits[start, delimiter]))
     if b'"' in content:
         _refuse_swallowed_rows(cells, delimiter, len(splits[start, delimiter]))
     return _under_header(cells), notes
@@ -98,39 +92,6 @@ def read_workbook(path: Path, score: Score, sheet: str | None) -> pd.DataFrame:
     return _under_header(cells, ragged=True)
 
 
-def _decode(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The content as UTF-8 with "\\n" between lines, and a note if the code page was assumed."""
-    notes = []
-    known = encoding or _marked_encoding(content)
-    try:
-        decoded = content.decode(known or "utf-8")
-    except LookupError:
-        raise ValueError(f'encoding={encoding!r} is unknown. Try "utf-8" or "cp1252".') from None
-    except UnicodeDecodeError as error:
-        row = content.count(b"\n", 0, error.start) + 1
-        if known:
-            raise ValueError(f"row {row} is not {known} text. Pass the file's encoding as encoding=.") from None
-        decoded = content.decode("cp1252", errors="replace")
-        sample = re.split(r"[,;\t\r\n]", decoded[error.start : error.start + 20])[0]
-        notes.append(
-            f"The file is not UTF-8 and was read as Windows-1252, which gives {sample!r} in row {row}. "
-            "If that is wrong, pass encoding=."
-        )
-    if "\0" in (decoded := decoded.lstrip("\ufeff").rstrip("\0\x1a")):
-        raise ValueError("this is not a text file. Unpack it if it is compressed, or save it as .csv or .xlsx.")
-    return re.sub(r"\r+\n|\r", "\n", decoded).encode(), notes
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    even, odd = (content[first:400:2].count(0) for first in (0, 1))
-    if abs(even - odd) > len(content[:400]) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
 def _split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=delimiter != "\t"), [])
 
@@ -138,6 +99,16 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _rank(row: Sequence[str], score: Score, spaced: bool = False) -> tuple[int, bool, int]:
     """How much a row looks like the header. Spaces are the last resort, because they split any title too."""
     return score(row), not spaced, sum(any(letter.isalpha() for letter in cell) for cell in row)
+
+
+def _refuse_cut_short(content: bytes, delimiter: str, width: int) -> None:
+    """An interrupted download ends inside a row, where -166.5618 may have become -16."""
+    *_, before, last = ["", *content[-100_000:].decode(errors="ignore").split("\n")]
+    if delimiter != " " and 2 < len(_split(last, delimiter)) < width <= len(_split(before, delimiter)):
+        row = content.count(b"\n") + 1
+        raise ValueError(
+            f"row {row}, the last, is cut short at {last[-40:]!r}. Fetch the file again, or delete that row."
+        )
 
 
 def _refuse_swallowed_rows(cells: pd.DataFrame, delimiter: str, width: int) -> None:
@@ -153,11 +124,9 @@ def _under_header(cells: pd.DataFrame, ragged: bool = False) -> pd.DataFrame:
     """Name the columns after the first row, and drop those that have neither a name nor a value."""
     header = [name.strip(PADDING) for name in cells.iloc[0].fillna("")]
     last = max((at for at, name in enumerate(header) if name), default=0)
-    body, kept = cells.iloc[1:], []
-    for at, name in enumerate(header):
-        if name or (used := filled(text(body[at]))).any():
-            if at > last and not ragged:
-                problem = "lies beyond the last named column. Put quotes around any cell that holds the delimiter."
-                refuse(body[at].rename(at + 1), used, problem)
-            kept.append(at)
+    body = cells.iloc[1:]
+    kept = [at for at, name in enumerate(header) if name or not blank(body[at]).all()]
+    if not ragged and (beyond := [at for at in kept if at > last]):
+        problem = "lies beyond the last named column. Name the column, or quote any cell that holds the delimiter."
+        refuse(body[beyond[0]].rename(beyond[0] + 1), ~blank(body[beyond[0]]), problem)
     return body[kept].set_axis([header[at] or f"column_{at + 1}" for at in kept], axis=1)
