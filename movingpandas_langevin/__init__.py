@@ -6,6 +6,10 @@ Importing this package gives every MovingPandas Trajectory and TrajectoryCollect
 import importlib
 from typing import Any
 
+from ._accessor import attach as _attach
+
+_attach()
+
 # numba and particles take seconds to import, so each name is loaded when it is first used.
 _HOMES = {
     "read_tracks": "_tracks.reader",
@@ -21,6 +25,7 @@ _HOMES = {
     "kalman_filter": "_inference.kalman",
     "extended_kalman_filter": "_inference.kalman",
     "particle_filter": "_inference.particle",
+    "estimate": "_inference.estimation",
     "smooth": "_inference.smoother",
 }
 __all__ = list(_HOMES)

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
@@ -15,27 +15,47 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 LAYERS = ("_geometry", "_model", "_inference")  # a kernel calls only into its own layer and earlier ones
-OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
+
+
+class _Kernel:
+    """One function, compiled apart for Python and for other kernels.
+
+    Unpacking a model from Python takes more code than most kernels hold, so only those that Python calls get it.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function, self.inner = function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
+        self._numba_type_ = numba.typeof(self.inner)
+
+    @functools.cached_property
+    def outer(self) -> Callable[..., Any]:
+        config: Any = numba.config
+        folder = _cache(self.function.__module__.split(".")[1])
+        usual, config.CACHE_DIR = config.CACHE_DIR, folder
+        try:
+            return numba.njit(cache=bool(folder), nogil=True, **OPTIONS)(self.function)
+        finally:
+            config.CACHE_DIR = usual
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.outer(*arguments)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that works on whole arrays, may allocate, and can be called from Python."""
-    folder = _cache(function.__module__.split(".")[1])
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder  # type: ignore[attr-defined]
-    try:
-        return numba.njit(cache=bool(folder), nogil=True, **OPTIONS)(function)  # type: ignore[call-overload]
-    finally:
-        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    return cast(Function, _Kernel(function))
 
 
 def scalar(function: Function) -> Function:
     """Compile a function that kernels call in their inner loops. It cannot allocate, so it counts no references."""
-    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)  # type: ignore[call-overload]
+    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
 
 
 def helper(function: Function) -> Function:
     """Like `scalar`, for a function that is too long or too seldom called to be worth inlining."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)  # type: ignore[call-overload]
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
 
 
 @functools.cache

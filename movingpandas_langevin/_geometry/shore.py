@@ -8,12 +8,13 @@ import numpy as np
 from .._jit import helper, kernel, scalar
 
 LEAF = 8  # edges in a leaf of the tree
+NEARBY = 8  # cells within which the grid finds the nearest edge sooner than the tree
 
 
 class Shore(NamedTuple):
     """Directed edges with the water on their left, under two spatial indexes.
 
-    A square grid answers inside tests and crossings, and a tree of boxes finds the nearest edge.
+    A square grid answers inside tests and crossings, and a tree of boxes finds an edge that is far away.
     """
 
     edges: np.ndarray  # (n, 4): x0, y0, x1, y1, ring after ring
@@ -71,6 +72,16 @@ def is_far(shore: Shore, x: float, y: float, reach: float) -> bool:
 
 
 @scalar
+def is_open(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
+    """A quick and cautious test that no shore lies between (x, y) and (x + dx, y + dy)."""
+    row, column = cell_of(shore, x, y)
+    end_row, end_column = cell_of(shore, x + dx, y + dy)
+    apart = max(abs(end_row - row), abs(end_column - column))
+    here, there = shore.clearance[row, column], shore.clearance[end_row, end_column]
+    return apart < max(here, there, here + there - 2)
+
+
+@scalar
 def columns_under(shore: Shore, x: float, y: float, dx: float, dy: float, row: int) -> tuple[int, int]:
     """The first and last column that the segment from (x, y) to (x + dx, y + dy) touches in a row."""
     t0, t1 = 0.0, 1.0
@@ -111,8 +122,35 @@ def _foot(edges: np.ndarray, edge: int, x: float, y: float) -> tuple[float, floa
 @helper
 def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]:
     """The nearest point of the shore, its share of the way along its edge (0 or 1 at a vertex), and the edge."""
+    row, column = cell_of(shore, x, y)
+    rows, columns = shore.wet.shape
+    best, found, reach = math.inf, np.int64(0), shore.clearance[row, column] + 1
+    while reach <= NEARBY:
+        for cell in range(max(row - reach, 0) * columns, min(row + reach + 1, rows) * columns, columns):
+            first, last = cell + max(column - reach, 0), cell + min(column + reach + 1, columns)
+            for k in range(shore.cell_start[first], shore.cell_start[last]):
+                best, found = _nearer(shore.edges, shore.cell_edges[k], x, y, best, found)
+        needed = math.sqrt(best) * shore.per_cell
+        if needed <= reach:
+            break
+        reach = int(min(needed, NEARBY)) + 1
+    else:
+        found = _search_tree(shore, x, y, best, found)
+    qx, qy, along = _foot(shore.edges, found, x, y)
+    return qx, qy, along, found
+
+
+@scalar
+def _nearer(edges: np.ndarray, edge: int, x: float, y: float, best: float, found: int) -> tuple[float, int]:
+    qx, qy, _ = _foot(edges, edge, x, y)
+    distance2 = (qx - x) ** 2 + (qy - y) ** 2
+    return min(distance2, best), np.int64(edge) if distance2 < best else found
+
+
+@helper
+def _search_tree(shore: Shore, x: float, y: float, best: float, found: int) -> int:
+    """The nearest edge, given one at the squared distance `best`."""
     boxes, leaves = shore.boxes, len(shore.boxes) // 2
-    best, found = math.inf, 0
     node, pending = 1, 0  # bit k of `pending`: the sibling of the ancestor k levels up is still to be searched
     while True:
         if _box_distance2(boxes, node, x, y) < best:
@@ -121,12 +159,9 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
                 node, pending = 2 * node + right, 2 * pending + 1
                 continue
             for k in range((node - leaves) * LEAF, min((node - leaves + 1) * LEAF, len(shore.edges))):
-                qx, qy, _ = _foot(shore.edges, shore.leaf_edges[k], x, y)
-                if (qx - x) ** 2 + (qy - y) ** 2 < best:
-                    best, found = (qx - x) ** 2 + (qy - y) ** 2, shore.leaf_edges[k]
+                best, found = _nearer(shore.edges, shore.leaf_edges[k], x, y, best, found)
         if pending == 0:
-            qx, qy, along = _foot(shore.edges, found, x, y)
-            return qx, qy, along, found
+            return found
         while pending & 1 == 0:
             node, pending = node >> 1, pending >> 1
         node, pending = node ^ 1, pending - 1

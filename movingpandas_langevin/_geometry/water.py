@@ -17,6 +17,12 @@ class Water:
         self.shape, self.is_land = shape, is_land
         self.shore: Shore = index_shore(shape, is_land)
 
+    @functools.cached_property
+    def outline(self) -> shapely.Geometry:
+        outline = self.shape.boundary
+        shapely.prepare(outline)
+        return outline
+
     def __repr__(self) -> str:
         return f"water with {len(self.shore.edges):,} edges of shore"
 

@@ -1,7 +1,5 @@
 """The Kalman filters, and their smoothers."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,7 +39,7 @@ def kalman_smoother(model: PenalizedLangevin, y: np.ndarray, extended: bool) -> 
 def gaussian_form(model: PenalizedLangevin, y: np.ndarray) -> tuple[Physics, Steps]:
     """A model's physics and steps, less what no Gaussian can follow."""
     changes: dict[str, object] = {"domain": None} if model.domain is not None and model.softness is None else {}
-    if rest := model.rest:
-        changes |= {"rest": None, "nu": model.nu * math.sqrt(1 - rest.share * (1 - rest.speed**2))}
+    if model.rest:
+        changes |= {"rest": None, "nu": model._mean_nu}
     model = model.replace(**changes) if changes else model
     return model._physics(y), model._steps

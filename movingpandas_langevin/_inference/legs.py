@@ -53,7 +53,7 @@ def run_leg(
             parents, resamplings = resample(weights, n, rng.random()), resamplings + 1
             ahead = np.full(n, log_sum - math.log(n))
         for i in range(n):
-            picks[i] = rng.standard_exponential()
+            picks[i] = rng.standard_exponential() if len(outlook.aim.form) > 1 else 0.0
             for j in range(4):  # neighbours are often twins, so opposite noise spreads them best
                 normals[i, j] = -normals[i - 1, j] if i % 2 else rng.standard_normal()
         _, log_weights = advance(problem, t, outlook, cloud, parents, normals, picks, clouds[done])

@@ -26,7 +26,7 @@ from .legs import Leg, run_leg, trace
 from .result import Result, require_finite
 
 MOST_PARTICLES = 50_000
-LAG = 2  # legs between the one that is read and the newest
+LAG = 1  # legs between the one that is read and the newest
 MEMORY = 8  # legs that can be taken back
 COLLAPSED = 0.03  # a share of the particles, as effective sample size
 EXCUSED, LOST = 2.0, 25.0  # the cloud may suit each fix this much worse than the guide, in log density; and in all
@@ -61,7 +61,7 @@ def particle_pass(
     physics, steps, noise = model._physics(y), model._steps, model._noise
     guide = robust_smoother(aiming.guiding(physics), steps, y, noise, True, rounds=2)
     require_finite(guide.mean)
-    problem = Problem(physics, steps, y, noise, aiming.at_all_fixes(physics, steps, y, noise, guide))
+    problem = Problem(physics, steps, y, noise, aiming.at_all_fixes(physics, steps, y, guide))
     centres = afloat(physics.shore, np.ascontiguousarray(guide.mean[:, :2]), 0.0)
     expected = np.zeros(len(steps.h))
     expected[steps.fixes] = np.nan_to_num(log_densities(noise, y - centres[steps.fixes]))

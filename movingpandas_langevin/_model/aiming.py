@@ -12,8 +12,9 @@ from .proposals import Aims, blur, log_bump
 from .steps import Steps
 from .surface import LEVEL
 
-SHARPNESS = np.array([0.8, 0.15])  # a bump is the Gaussian chain's likelihood to this power; the broad one is a net
-SHARE = np.array([0.7, 0.3])
+# The bumps of an aim: each is the Gaussian chain's likelihood to a power, with a share of the particles.
+FOR_FILTER = np.array([0.9, 0.15]), np.array([0.7, 0.3])
+FOR_SMOOTHER = np.array([0.7]), np.array([1.0])
 WORTH_AIMING = 0.2  # a filter aims at a fix if the noise since the one before exceeds this share of its variance
 BOUNCE = 1.0  # the variance, in nu², that the chain adds to the velocity where it may meet the wall
 
@@ -27,7 +28,7 @@ def at_next_fix(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise) -> 
     """Each error is given the variance that it is expected to have once seen, so an outlier drags nothing away."""
     chain = forward(guiding(physics), steps, y, noise, True)
     precision = stand_ins(noise, y, chain.mean[steps.fixes], chain.cov[steps.fixes])
-    aims = _aims(physics, steps, y - noise.bias, precision, chain, chain.mean, chain.cov, False)
+    aims = _aims(physics, steps, y, precision, chain, chain.mean, chain.cov, False)
     seen = steps.fixes[~np.isnan(y[:, 0])]
     gaps = np.diff(steps.times[seen], prepend=-np.inf)
     spread = 4 * physics.nu**2 / np.pi * physics.tau * gaps * np.minimum((gaps / physics.tau) ** 2 / 3, 1)
@@ -35,8 +36,8 @@ def at_next_fix(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise) -> 
     return aims._replace(active=np.append(worth, False)[np.searchsorted(seen, np.arange(len(steps.h)))])
 
 
-def at_all_fixes(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise, guide: Smoothed) -> Aims:
-    return _aims(physics, steps, y - noise.bias, guide.precision, guide.chain, guide.mean, guide.cov, True)
+def at_all_fixes(physics: Physics, steps: Steps, y: np.ndarray, guide: Smoothed) -> Aims:
+    return _aims(physics, steps, y, guide.precision, guide.chain, guide.mean, guide.cov, True)
 
 
 def as_published(steps: Steps, y: np.ndarray, noise: Noise) -> Aims:
@@ -45,7 +46,7 @@ def as_published(steps: Steps, y: np.ndarray, noise: Noise) -> Aims:
         raise ValueError(f"guide='paper' needs errors with a variance, so df above 2, not {noise.df.min():g}")
     whitener = noise.whitener * np.sqrt(1 - 2 / noise.df)[..., None]
     anchor, form = np.zeros((len(steps.h), 4)), np.zeros((len(steps.h), noise.weight.shape[1], 5, 5))
-    anchor[steps.fixes, :2] = np.nan_to_num(y - noise.bias)
+    anchor[steps.fixes, :2] = np.nan_to_num(y)
     form[steps.fixes, :, :2, :2] = whitener.swapaxes(2, 3) @ whitener
     form[steps.fixes, :, 4, 4] = -2 * np.log(np.maximum(noise.weight * np.abs(np.linalg.det(whitener)), 1e-300))
     return Aims(anchor, form, (steps.row >= 0) & ~np.isnan(y[steps.row, 0]))
@@ -73,7 +74,7 @@ def _aims(
         if physics.softness == 0:
             shift = offshore[steps.fixes]
             y, precision = y + shift, inverse(inverse(precision) + shift[:, :, None] * shift[:, None])
-    form = _look_back(chain, steps, y, precision, mean, bounce, all_fixes, SHARPNESS, SHARE)
+    form = _look_back(chain, steps, y, precision, mean, bounce, all_fixes, *(FOR_SMOOTHER if all_fixes else FOR_FILTER))
     return Aims(mean, form, np.isfinite(form.sum(axis=(1, 2, 3))))
 
 

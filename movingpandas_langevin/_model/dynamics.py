@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.shore import detour, is_far
+from .._geometry.shore import detour, is_open
 from .._jit import kernel, scalar
 from .algebra import cholesky, dot, identity, put, put_vector
 from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring
@@ -23,7 +23,7 @@ from .linear import flow, free_flow
 from .surface import look_up
 
 X, Y, VX, VY, RESTING, GX, GY, WIDTH = range(8)  # the columns of a cloud
-DETOUR_COST, HIGHEST_COST = 0.05, 20.0
+DETOUR_COST, HIGHEST_COST = 0.15, 20.0
 
 
 class Step(NamedTuple):
@@ -84,10 +84,11 @@ def plan(physics: Physics, h: float) -> Step:
 
 
 @scalar
-def chance_of_switch(physics: Physics, h: float, resting: float, site: float) -> float:
-    """The chance of being in the other regime after a time h, where travel ends `site` times as often as usual."""
-    stop, go = site / physics.travel_time, 1 / physics.rest_time
-    return (go if resting else stop) / (stop + go) * (1 - math.exp(-(stop + go) * h))
+def chances_of_switch(physics: Physics, h: float) -> tuple[float, float]:
+    """The chances, over a time h, that travel has become rest, and that rest has become travel."""
+    stop, go = 1 / physics.travel_time, 1 / physics.rest_time
+    forgotten = -math.expm1(-(stop + go) * h) / (stop + go)
+    return stop * forgotten, go * forgotten
 
 
 @kernel
@@ -95,13 +96,12 @@ def chances_of_rest(physics: Physics, h: float, cloud: np.ndarray) -> np.ndarray
     """Each particle's chance of resting through the coming step."""
     chances = np.zeros(len(cloud))
     if physics.rest_speed:
-        waking = chance_of_switch(physics, h, 1.0, 0.0)
+        stop, go = chances_of_switch(physics, h)
         for i in range(len(cloud)):
-            if cloud[i, RESTING]:
-                chances[i] = 1 - waking
-            else:
-                site = look_up(physics.rest_sites, cloud[i, X], cloud[i, Y])[0] if len(physics.rest_sites.xs) else 1.0
-                chances[i] = chance_of_switch(physics, h, 0.0, site)
+            odds = stop / (1 - stop)
+            if physics.rest_sites.per_cell and not cloud[i, RESTING]:
+                odds *= look_up(physics.rest_sites, cloud[i, X], cloud[i, Y])[0]
+            chances[i] = 1 - go if cloud[i, RESTING] else odds / (1 + odds)
     return chances
 
 
@@ -177,6 +177,6 @@ def log_passage(physics: Physics, step: Step, before: np.ndarray, parents: np.nd
     for i in range(len(after)):
         x, y = before[parents[i], X], before[parents[i], Y]
         dx, dy = after[i, X] - x, after[i, Y] - y
-        if not is_far(physics.shore, x, y, max(abs(dx), abs(dy))):
+        if not is_open(physics.shore, x, y, dx, dy):
             weights[i] = -min(DETOUR_COST * detour(physics.shore, x, y, dx, dy) ** 2 / stride2, HIGHEST_COST)
     return weights

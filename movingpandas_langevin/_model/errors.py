@@ -43,6 +43,10 @@ class ErrorModel(abc.ABC):
         noise = self._rows(n)
         return noise._replace(whitener=noise.whitener / self.error_scale)
 
+    @property
+    def _needs_classes(self) -> bool:
+        return self.classes is None and any(isinstance(value, dict) for value in vars(self).values())
+
     def _unknowns(self) -> dict[str, Unknown]:
         return {"error_scale": Unknown.positive(self.error_scale, spread=1.5)}
 
@@ -100,9 +104,7 @@ def along_axes(scale: np.ndarray, df: np.ndarray, joint: Any, bearing: Any = np.
     n = len(scale)
     sin, cos = np.sin(bearing) * np.ones(n), np.cos(bearing) * np.ones(n)
     whitener = np.stack([sin, cos, -cos, sin], axis=1).reshape(n, 1, 2, 2) / scale[:, None, :, None]
-    return Noise(
-        np.ones((n, 1)), whitener, df[:, None] * np.ones((n, 1, 2)), np.ones(n, bool) & joint, np.zeros((n, 2))
-    )
+    return Noise(np.ones((n, 1)), whitener, df[:, None] * np.ones((n, 1, 2)), np.ones(n, bool) & joint)
 
 
 class Gaussian(ErrorModel):
@@ -189,7 +191,7 @@ class ArgosX(ErrorModel):
         )
         whitener = inverse(root) / self._column("scale", n)[:, None, None, None]
         df = self._column("df", n)[:, None, None] * np.ones((n, 2, 2))
-        return Noise(np.column_stack([p, 1 - p]), whitener, df, np.ones(n, bool), np.zeros((n, 2)))
+        return Noise(np.column_stack([p, 1 - p]), whitener, df, np.ones(n, bool))
 
 
 class Ellipse(ErrorModel):
@@ -215,13 +217,13 @@ class Projected(ErrorModel):
     """Errors in metres east and north, carried to a map plane by each row's (2, 2) Jacobian."""
 
     def __init__(self, ground: ErrorModel, jacobians: np.ndarray) -> None:
-        self.ground, self._jacobians, self._inverses = ground, jacobians, inverse(jacobians)[:, None]
+        self.ground, self._inverses = ground, inverse(jacobians)[:, None]
 
     def _rows(self, n: int) -> Noise:
         noise = self.ground._table(n)
         w, back = noise.whitener, self._inverses
         whitener = w[..., :1] * back[..., :1, :] + w[..., 1:] * back[..., 1:, :]
-        return noise._replace(whitener=whitener, bias=np.einsum("nij,nj->ni", self._jacobians, noise.bias))
+        return noise._replace(whitener=whitener)
 
     def _unknowns(self) -> dict[str, Unknown]:
         return self.ground._unknowns()

@@ -28,7 +28,7 @@ class Physics(NamedTuple):
     rest_speed: float  # as a share of nu; 0 where there is one regime
     rest_time: float
     travel_time: float
-    rest_sites: Surface  # multiplies the rate at which travel ends
+    rest_sites: Surface  # multiplies the odds that travel ends
 
 
 @scalar

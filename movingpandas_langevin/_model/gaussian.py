@@ -48,7 +48,7 @@ def linearize(
     """Where a step without noise takes a state, the Jacobian of that, and the covariance that the noise adds."""
     centre = centre_of(physics, state[0], state[1])
     f, offset, q = linear_flow(physics, h, centre, 1.0)
-    if h > 0 and len(physics.wells) == 0 and len(physics.log_density.xs) == 0 and physics.softness == 0:
+    if h > 0 and len(physics.wells) == 0 and not physics.log_density.per_cell and physics.softness == 0:
         return apply(f, state), f, q
     state = state.copy()
     opening = _kick(physics, centre, kick_time(physics, h, 1 - physics.closing, 1.0), extended, state)
@@ -123,7 +123,7 @@ def robust_smoother(
     precision = stand_ins(noise, y, mean[steps.fixes], cov[steps.fixes])
     for _ in range(rounds if np.isfinite(noise.df).any() else 0):
         del chain, gains
-        chain = forward(physics, steps, y, gaussian_noise(precision, noise.bias), extended)
+        chain = forward(physics, steps, y, gaussian_noise(precision), extended)
         mean, cov, gains = backward(chain)
         before, precision = precision, stand_ins(noise, y, mean[steps.fixes], cov[steps.fixes])
         if np.mean(np.abs(np.log(precision[:, 0, 0] / before[:, 0, 0])) > SETTLED) < 0.02:

@@ -25,7 +25,7 @@ from .steps import Steps, make_steps
 from .surface import LEVEL
 
 CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
-STEPS_A_GAP = 6  # the most that a reflecting wall or a rough potential puts into a typical gap between fixes
+STEPS_A_FIX, STEPS_A_TRACK = 2.4, 2000  # what accuracy alone may ask for: the greater of the two
 
 
 class PenalizedLangevin(StateSpaceModel):
@@ -150,23 +150,28 @@ class PenalizedLangevin(StateSpaceModel):
             return open_water()
         return self.domain if isinstance(self.domain, Water) else self.domain._waters().whole
 
+    @property
+    def _affordable_step(self) -> float:
+        gaps = np.diff(self.times)
+        return float(np.minimum(gaps, 20 * np.median(gaps)).sum() / max(STEPS_A_FIX * len(gaps), STEPS_A_TRACK))
+
     @functools.cached_property
     def _stepping(self) -> tuple[float, bool]:
         """The longest step, and whether steps may outgrow it far from any fix."""
         if self.max_step is not None or len(self.times) == 1:
             return self.max_step or math.inf, False
-        walled, gap = len(self._water.shore.edges) > 0, float(np.median(np.diff(self.times)))
-        bends = self.potential._longest_step(self.nu) if self.potential else math.inf
-        coast = min(self.tau / 3, 1.5 * float(np.median(scales(self._noise))) / self.nu) if walled else math.inf
-        bouts = min(self.rest.rest_time, self.rest.travel_time) / 3 if self.rest else math.inf
-        is_stiff = self.potential is not None and len(self.potential._wells) > 0
-        stiff = min(
-            bends if is_stiff else math.inf, math.sqrt(self.softness) / 2 if walled and self.softness else math.inf
-        )
-        if stiff < math.inf:
-            return min(stiff, max(self.tau / 3, gap / STEPS_A_GAP), max(coast, gap / STEPS_A_GAP), bouts), False
-        longest = max(min(bends, coast, bouts), gap / STEPS_A_GAP)
-        return longest, longest < math.inf
+        wanted, needed = [math.inf], [math.inf]  # for accuracy; and for stability, whatever it costs
+        if len(self._water.shore.edges):
+            wanted += [self.tau / 4, float(np.median(scales(self._noise))) / self.nu]
+            needed += [math.sqrt(self.softness) / 2] if self.softness else []
+        if self.potential:
+            (needed if len(self.potential._wells) else wanted).append(self.potential._longest_step(self.nu))
+        if self.rest:
+            wanted.append(min(self.rest.rest_time, self.rest.travel_time) / 6)
+        if min(needed) < math.inf:
+            wanted.append(self.tau / 2)
+        longest = min(*needed, max(min(wanted), self._affordable_step))
+        return longest, min(needed) == math.inf > longest
 
     @functools.cached_property
     def _steps(self) -> Steps:
@@ -175,27 +180,44 @@ class PenalizedLangevin(StateSpaceModel):
     @functools.cached_property
     def _dynamics(self) -> Physics:
         """The physics, but for the initial law."""
+        longest, graded = self._stepping
+        shore = self._water.shore
+        stage = dict.fromkeys(Physics._fields) | {
+            "start_mean": np.zeros(4),
+            "start_cov": np.eye(4),
+            "closing": CLOSING[self.scheme],
+            "longest_kick": longest if graded else math.inf,
+            "shore": shore,
+            "softness": self.softness if self.softness and len(shore.edges) else 0.0,
+        }
+        return self._moving(Physics(**stage))
+
+    def _moving(self, physics: Physics) -> Physics:
+        """`physics` with this model's movement."""
         wells = self.potential._wells if self.potential else NO_WELLS
         rest = self.rest or Rest(1.0, 1.0, 1.0)
-        longest, graded = self._stepping
-        return Physics(
+        return physics._replace(
             tau=self.tau,
             nu=self.nu,
             omega=self.omega,
-            start_mean=np.zeros(4),
-            start_cov=np.eye(4),
-            closing=CLOSING[self.scheme],
             centered=self.centered and len(wells) > 0,
-            longest_kick=longest if graded else math.inf,
             wells=wells,
             log_density=self.potential._log_density if self.potential else LEVEL,
-            shore=self._water.shore,
-            softness=self.softness if self.softness and len(self._water.shore.edges) else 0.0,
             rest_speed=rest.speed if self.rest else 0.0,
             rest_time=rest.rest_time,
             travel_time=rest.travel_time,
             rest_sites=rest._sites,
         )
+
+    @property
+    def _mean_nu(self) -> float:
+        """The nu of a single regime with the same mean square velocity."""
+        return self.nu * math.sqrt(1 - self.rest.share * (1 - self.rest.speed**2)) if self.rest else self.nu
+
+    def _stepping_as(self, other: "PenalizedLangevin") -> "PenalizedLangevin":
+        model = self.replace()
+        model._stepping = other._stepping
+        return model
 
     def _law_for(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.initial or initial_law(self.times, y, self._noise, self.tau, self.nu)

@@ -12,18 +12,17 @@ BOTH = -1  # in the place of an axis: the two together
 
 
 class Noise(NamedTuple):
-    """The error of each fix as a mixture of K parts. In a part, whitener @ (error - bias) is a standard t."""
+    """The error of each fix as a mixture of K parts. In a part, whitener @ error is a standard t."""
 
     weight: np.ndarray  # (n, K)
     whitener: np.ndarray  # (n, K, 2, 2)
     df: np.ndarray  # (n, K, 2), infinite for a Gaussian
     joint: np.ndarray  # (n,) one bivariate t with the first df, or else one t on each axis and K = 1
-    bias: np.ndarray  # (n, 2)
 
 
 @scalar
 def _whiten(noise: Noise, row: int, part: int, ex: float, ey: float) -> tuple[float, float]:
-    w, ex, ey = noise.whitener[row, part], ex - noise.bias[row, 0], ey - noise.bias[row, 1]
+    w = noise.whitener[row, part]
     return w[0, 0] * ex + w[0, 1] * ey, w[1, 0] * ex + w[1, 1] * ey
 
 
@@ -149,9 +148,10 @@ def update(noise: Noise, row: int, x: float, y: float, mean: np.ndarray, cov: np
 
     This is Kalman's update for a Gaussian error. For any other it matches the posterior's mean and covariance.
     """
-    if noise.joint[row]:
-        return _absorb(noise, row, BOTH, x, y, mean, cov)
-    return _absorb(noise, row, np.int64(0), x, y, mean, cov) + _absorb(noise, row, np.int64(1), x, y, mean, cov)
+    total = 0.0
+    for axis in range(BOTH if noise.joint[row] else 0, 0 if noise.joint[row] else 2):
+        total += _absorb(noise, row, axis, x, y, mean, cov)
+    return total
 
 
 @kernel
@@ -186,13 +186,13 @@ def inverse(matrices: np.ndarray) -> np.ndarray:
     return np.stack([d, -b, -c, a], axis=-1).reshape(matrices.shape) / (a * d - b * c)[..., None, None]
 
 
-def gaussian_noise(precision: np.ndarray, bias: np.ndarray) -> Noise:
+def gaussian_noise(precision: np.ndarray) -> Noise:
     """Gaussian errors with (n, 2, 2) precisions."""
     n = len(precision)
     whitener = np.zeros((n, 1, 2, 2))
     first = whitener[:, 0, 0] = precision[:, 0] / np.sqrt(precision[:, 0, :1])
     whitener[:, 0, 1, 1] = np.sqrt(np.maximum(precision[:, 1, 1] - first[:, 1] ** 2, 1e-14 * precision[:, 1, 1]))
-    return Noise(np.ones((n, 1)), whitener, np.full((n, 1, 2), np.inf), np.ones(n, bool), bias)
+    return Noise(np.ones((n, 1)), whitener, np.full((n, 1, 2), np.inf), np.ones(n, bool))
 
 
 def scales(noise: Noise) -> np.ndarray:
@@ -207,4 +207,4 @@ def draw_errors(noise: Noise, rows: np.ndarray, rng: np.random.Generator) -> np.
     df = np.minimum(noise.df[rows, parts], 1e15)
     spread = np.sqrt(df / rng.chisquare(df))
     standard = rng.standard_normal((len(rows), 2)) * np.where(noise.joint[rows, None], spread[:, :1], spread)
-    return noise.bias[rows] + np.einsum("nij,nj->ni", inverse(noise.whitener[rows, parts]), standard)
+    return np.einsum("nij,nj->ni", inverse(noise.whitener[rows, parts]), standard)

@@ -1,9 +1,11 @@
 """Rest as a second regime beside travel."""
 
 import dataclasses
+from typing import Any
 
 from .._checks import positive, require
 from .surface import LEVEL, Surface
+from .unknowns import Unknown
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,3 +30,14 @@ class Rest:
     def share(self) -> float:
         """The share of the time that is spent resting."""
         return self.rest_time / (self.rest_time + self.travel_time)
+
+    def _unknowns(self) -> dict[str, Unknown]:
+        speed = min(self.speed, 0.9)
+        return {
+            "rest_speed": Unknown(speed, "share", speed, 1.0),
+            "rest_time": Unknown.positive(self.rest_time, 1.0),
+            "travel_time": Unknown.positive(self.travel_time, 1.0),
+        }
+
+    def _with(self, **values: Any) -> "Rest":
+        return dataclasses.replace(self, speed=values.pop("rest_speed", self.speed), **values)

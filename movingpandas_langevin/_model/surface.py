@@ -10,35 +10,45 @@ from .._jit import kernel, scalar
 class Surface(NamedTuple):
     """Bilinear between the knots, and level beyond them. With no knots it is 0."""
 
-    xs: np.ndarray
-    ys: np.ndarray
-    values: np.ndarray  # (len(xs), len(ys))
+    left: float
+    bottom: float
+    per_cell: float  # 1 / the spacing of the rulers; 0 if there are no knots
+    x_ruler: np.ndarray  # the knot, with its fraction, at evenly spaced x
+    y_ruler: np.ndarray
+    values: np.ndarray
 
 
-LEVEL = Surface(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+LEVEL = Surface(0.0, 0.0, 0.0, np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+LONGEST_RULER = 50_000
+
+
+def tabulate(xs: np.ndarray, ys: np.ndarray, values: np.ndarray) -> Surface:
+    """The surface with these (len(xs), len(ys)) values."""
+    cell = max(min(np.diff(xs).min(), np.diff(ys).min()), max(np.ptp(xs), np.ptp(ys)) / LONGEST_RULER)
+    x_ruler, y_ruler = (
+        np.interp(np.arange(knots[0], knots[-1], cell), knots, np.arange(len(knots))) for knots in (xs, ys)
+    )
+    return Surface(float(xs[0]), float(ys[0]), float(1 / cell), x_ruler, y_ruler, np.ascontiguousarray(values))
 
 
 @scalar
-def _between(knots: np.ndarray, x: float) -> tuple[int, float, float]:
-    """The knot below x, the share of the way to the next, and that share's derivative."""
-    low, span = 0, len(knots) - 1
-    while span > 1:
-        half = span >> 1
-        low += half * (knots[low + half] <= x)
-        span -= half
-    per_length = 1 / (knots[low + 1] - knots[low])
-    share = (x - knots[low]) * per_length
-    return low, min(max(share, 0.0), 1.0), per_length * (0 <= share <= 1)
+def _read(ruler: np.ndarray, cells: float) -> tuple[int, float, float]:
+    """The knot below a place on a ruler, the share of the way to the next, and that share's derivative."""
+    within = min(max(0.0, cells), len(ruler) - 1.000001)
+    mark = np.uint32(within)
+    rise = ruler[mark + 1] - ruler[mark]
+    knot = ruler[mark] + (within - mark) * rise
+    return np.uint32(knot), knot - np.uint32(knot), rise * (within == cells)
 
 
 @scalar
 def look_up(surface: Surface, x: float, y: float) -> tuple[float, float, float, float]:
     """The value, its derivatives in x and in y, and the mixed second derivative."""
-    if len(surface.xs) == 0:
+    if not surface.per_cell:
         return 0.0, 0.0, 0.0, 0.0
-    i, u, du = _between(surface.xs, x)
-    j, v, dv = _between(surface.ys, y)
-    corner = surface.values[i, j]
+    i, u, du = _read(surface.x_ruler, (x - surface.left) * surface.per_cell)
+    j, v, dv = _read(surface.y_ruler, (y - surface.bottom) * surface.per_cell)
+    du, dv, corner = du * surface.per_cell, dv * surface.per_cell, surface.values[i, j]
     east, north = surface.values[i + 1, j] - corner, surface.values[i, j + 1] - corner
     twist = surface.values[i + 1, j + 1] - corner - east - north
     return (

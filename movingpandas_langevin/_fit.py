@@ -1,0 +1,134 @@
+"""One animal's fitted model and posterior."""
+
+import functools
+import html
+from typing import Any
+
+import geopandas as gpd
+import movingpandas as mpd
+import numpy as np
+import pandas as pd
+import pyproj
+
+from . import _checks as checks
+from ._inference.particle import Engine
+from ._model.langevin import PenalizedLangevin
+from ._tracks import reports, tables
+from ._tracks.job import Solution
+from ._tracks.schedule import Schedule
+
+MOST_SAMPLES = 10_000
+MOST_HISTORY = 200_000_000  # particles × steps
+
+
+class Fit:
+    """What `trajectory.langevin.fit()` returns. Units are metres, seconds and m/s."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+
+    @property
+    def model(self) -> PenalizedLangevin:
+        """The fitted model, in metres on the plane `crs` and in seconds since `t0`."""
+        return self._solution.learnt.model
+
+    @property
+    def y(self) -> np.ndarray:
+        """The (n, 2) fixes on that plane, NaN where one was not used."""
+        return self._solution.fixes.y.copy()
+
+    @property
+    def crs(self) -> pyproj.CRS | None:
+        """The model's plane. None if the trajectory has no CRS."""
+        plane = self._solution.fixes.plane
+        return plane.crs if plane else None
+
+    @property
+    def t0(self) -> pd.Timestamp:
+        """The model's time 0."""
+        return self._solution.fixes.t0
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings that the fit gave, such as that it did not converge or rests on its priors."""
+        return self._solution.notes
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """Each parameter's `estimate`, 95% interval (`lower`, `upper`), `unit`, whether it was `fixed`, and `source`."""
+        return tables.parameter_table(self._solution)
+
+    @functools.cached_property
+    def fixes(self) -> gpd.GeoDataFrame:
+        """One row for each of the input's: `used` or the `reason` why not, `outlier_probability`, and residuals.
+
+        An outlier lies over five of its error scales from the true position. `residual_east` and `residual_north`
+        are metres from the Kalman filter's one-step-ahead prediction; `z_east` and `z_north` are standardised.
+        """
+        return tables.fix_table(self._solution)
+
+    def track(self, times: Any = None, route: bool = False, max_gap: Any = None) -> mpd.Trajectory:
+        """The best estimate of the track, with its uncertainty.
+
+        times : None for the times of the fixes, an interval such as "2h", or timestamps.
+        route : add timed waypoints, so that no segment leaves the domain.
+        max_gap : a duration. An interval makes no positions inside a longer gap, and `segment` numbers the stretches.
+        """
+        schedule = Schedule.of(self._solution.fixes, times, max_gap)
+        return reports.best_track(self._solution, schedule, self._routable(route))
+
+    def sample(
+        self,
+        n: int,
+        times: Any = None,
+        route: bool = False,
+        max_gap: Any = None,
+        *,
+        seed: int | None = None,
+        progress: bool = True,
+    ) -> mpd.TrajectoryCollection:
+        """n whole paths from the posterior, given the parameters. The options are those of `track`.
+
+        Their ids are the animal's followed by _0, _1 and so on. By default the fit's own seed decides them.
+        """
+        n = checks.count("n", n, MOST_SAMPLES)
+        if not self._solution.choices.smooth:
+            raise ValueError("whole paths depend on all the fixes; fit with smooth=True to sample them")
+        schedule = Schedule.of(self._solution.fixes, times, max_gap, copies=n)
+        paths = reports.sampled_tracks(self._solution, n, schedule, self._routable(route), seed, progress)
+        return mpd.TrajectoryCollection(paths)
+
+    def smc(
+        self, n_particles: int = 1000, store_history: Any = False, *, seed: int | None = None, **options: Any
+    ) -> Any:
+        """Run the particle filter on the fitted model, and return the `particles.SMC`, which is indexed by steps.
+
+        `options` go to `particles.SMC`: `collect`, `ESSrmin` and `verbose`.
+        """
+        if unknown := set(options) - {"collect", "ESSrmin", "verbose"}:
+            raise TypeError(f"smc does not take {sorted(unknown)}; for those, run particles.SMC on fit.model")
+        seed = self._solution.choices.seed if seed is None else seed
+        engine = Engine(self.model, self.y, n_particles, seed, store_history=store_history, **options)
+        if store_history is True:
+            checks.count("n_particles × steps, with store_history", n_particles * engine.fk.T, MOST_HISTORY)
+        engine.run()
+        return engine
+
+    def _routable(self, route: Any) -> bool:
+        if checks.one_of("route", route, [False, True]) and self.model.softness:
+            raise ValueError("a soft wall lets positions leave the domain, so route=True needs rebound=None")
+        return route
+
+    def _headline(self) -> str:
+        fixes = self._solution.fixes
+        span = f"{fixes.times[0]:%Y-%m-%d} to {fixes.times[-1]:%Y-%m-%d}"
+        return f"Langevin fit of {fixes.id}: {fixes.seen.sum():,} fixes, {span}, method {self._solution.choices.method}"
+
+    def __repr__(self) -> str:
+        table = self.params.to_string(float_format="{:.3g}".format, na_rep="")
+        return "\n".join([self._headline(), table, *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        table = self.params.to_html(float_format="{:.3g}".format, na_rep="")
+        notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
+        return f"<div><b>{html.escape(self._headline())}</b>{table}{notes}</div>"

@@ -1,0 +1,105 @@
+"""Ways through the water between points."""
+
+import math
+
+import numpy as np
+
+from .._jit import helper, kernel
+from .shore import Shore, beyond, crossing, neighbour, seaward
+
+OFFING = 1.0  # how far from the shore a route rounds a headland
+PULLS = 6
+
+
+def water_route(shore: Shore, points: np.ndarray) -> np.ndarray:
+    """A short way from the first to the last of these wet points, passing each island on the side that they do."""
+    path = follow_shore(shore, points)
+    for _ in range(PULLS):  # halving the legs lets the next pull cut the corners that this one left
+        path = pull_taut(shore, path)[::-1]
+        path = np.insert(path, np.arange(1, len(path)), (path[1:] + path[:-1]) / 2, axis=0)
+    return pull_taut(shore, pull_taut(shore, path)[::-1].copy())[::-1]
+
+
+@helper
+def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
+    """Whether a strip about a segment meets no land."""
+    side = 0.1 * OFFING / max(math.hypot(dx, dy), 1e-9)
+    for k in (0, -1, 1):
+        if crossing(shore, x - k * side * dy, y + k * side * dx, dx, dy, 0.0, True)[1] >= 0:
+            return False
+    return True
+
+
+@kernel
+def are_clear(shore: Shore, points: np.ndarray) -> np.ndarray:
+    """Whether each segment between successive wet points stays in the water."""
+    clear = np.empty(len(points) - 1, np.bool_)
+    for i in range(len(clear)):
+        x, y = points[i, 0], points[i, 1]
+        clear[i] = _is_clear(shore, x, y, points[i + 1, 0] - x, points[i + 1, 1] - y)
+    return clear
+
+
+@kernel
+def pull_taut(shore: Shore, path: np.ndarray) -> np.ndarray:
+    """A path without the points that can be left out, one after another, before land gets in the way."""
+    kept, n = np.empty(path.shape), 0
+    for i in range(len(path)):
+        if 0 < i < len(path) - 1:
+            x, y = kept[n - 1, 0], kept[n - 1, 1]
+            if _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y):
+                continue
+        kept[n, 0], kept[n, 1], n = path[i, 0], path[i, 1], n + 1
+    return kept[:n]
+
+
+def follow_shore(shore: Shore, points: np.ndarray) -> np.ndarray:
+    """Straight from point to point, but along the shore, the shorter way, round any land between them."""
+    out = np.empty((64 * len(points), 2))
+    while (n := _follow_shore(shore, points, out)) > len(out):
+        out = np.empty((n, 2))
+    return out[:n]
+
+
+@helper
+def _append(out: np.ndarray, n: int, x: float, y: float) -> int:
+    if n < len(out):
+        out[n, 0], out[n, 1] = x, y
+    return n + 1
+
+
+@kernel
+def _follow_shore(shore: Shore, points: np.ndarray, out: np.ndarray) -> int:
+    """Write as much of the path as fits to `out`, and return its length."""
+    n = _append(out, np.int64(0), points[0, 0], points[0, 1])
+    for i in range(len(points) - 1):
+        x, y, t = points[i, 0], points[i, 1], 0.0
+        dx, dy = points[i + 1, 0] - x, points[i + 1, 1] - y
+        start, onto = crossing(shore, x, y, dx, dy, t, True)
+        while onto >= 0:
+            ring, off = shore.ring[onto], -1
+            later, edge = crossing(shore, x, y, dx, dy, start, False)
+            while edge >= 0:  # the last place where the line leaves this shore
+                if shore.ring[edge] == ring:
+                    t, off = later, edge
+                later, edge = crossing(shore, x, y, dx, dy, later, False)
+            if off < 0:
+                break
+            n = _off_shore(shore, onto, 0.5, x + start * dx, y + start * dy, out, n)
+            around = shore.arc[shore.ring_start[ring + 1]] - shore.arc[shore.ring_start[ring]]
+            onward, edge = (shore.arc[off] - shore.arc[onto]) % around < around / 2, onto
+            while edge != off:
+                corner_x, corner_y = shore.edges[edge, 2 * onward], shore.edges[edge, 2 * onward + 1]
+                n = _off_shore(shore, edge, 1.0 * onward, corner_x, corner_y, out, n)
+                edge = neighbour(shore, edge, 1 if onward else -1)
+            n = _off_shore(shore, off, 0.5, x + t * dx, y + t * dy, out, n)
+            start, onto = crossing(shore, x, y, dx, dy, t, True)
+        n = _append(out, n, points[i + 1, 0], points[i + 1, 1])
+    return n
+
+
+@helper
+def _off_shore(shore: Shore, edge: int, along: float, x: float, y: float, out: np.ndarray, n: int) -> int:
+    nx, ny = seaward(shore, edge, along)
+    x, y = beyond(shore, x, y, OFFING * nx, OFFING * ny)
+    return _append(out, n, x, y)

@@ -1,0 +1,181 @@
+"""The model that a track supports, with nothing to tune. Units are metres and seconds.
+
+In turn: errors and movement by a Kalman filter's likelihood; rest, if that likelihood clearly gains by it; and
+the places that the animal keeps to, if it returns to them more often than by chance.
+"""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .._geometry.shore import nearest_points
+from .._model.langevin import PenalizedLangevin
+from .._model.noise import inverse, scales
+from .._model.rest import Rest
+from .._model.start import wander
+from .._model.tags import TagError
+from .._model.unknowns import Unknown
+from .choices import AUTO, Choices
+from .ensembles import smoothed_ensemble
+from .estimation import Estimate, Interval, Search, unknowns_of
+from .habits import Visits, fidelity
+from .kalman import kalman_smoother
+
+HOUR = 3600.0
+TAU, NU = Unknown.positive(2 * HOUR, 1.5), Unknown.positive(0.5, 1.5)
+REST = Rest(speed=0.1, rest_time=6 * HOUR, travel_time=6 * HOUR)
+ENOUGH = 30  # fixes, for any question beyond tau, nu and the errors
+ECHO_GAIN, REST_GAIN, FAITHFUL = 10.0, 12.0, 4.0  # log likelihoods that each must add; a ratio of returns to chance
+USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
+SCOUTS, CORRECTORS = 200, 250  # particles that find the animal's places, and that correct for the wall
+
+# Fixes that Argos has filtered, from an animal that sends most of them at rest, hide its quick trips. These make up
+# for that, as calibrated on the GPS of four harbour seals. A potential pulls travel back, so it needs more.
+FILTERED_REST = Rest(speed=0.08, rest_time=3.5 * HOUR, travel_time=4.5 * HOUR)
+HIDDEN = {False: (1.5, 0.7), True: (2.0, 0.45)}  # factors of nu and of tau, without and with a potential
+SHORTEST_TAU = 0.3 * HOUR
+
+
+@dataclasses.dataclass(frozen=True)
+class Learnt:
+    model: PenalizedLangevin
+    params: dict[str, Interval]  # those that were estimated
+    calibrated: tuple[str, ...] = ()  # those that were set or adjusted by calibration
+    vague: tuple[str, ...] = ()
+    converged: bool = True
+
+
+def learn(
+    model: PenalizedLangevin, y: np.ndarray, choices: Choices, rng: np.random.Generator, progress: bool
+) -> Learnt:
+    """Fill in what `choices` leave open. `model` holds what they give, and starting values for the rest."""
+    tags = model.error.ground  # type: ignore[attr-defined]
+    free = {"tau": choices.tau is None, "nu": choices.nu is None, "omega": choices.omega is None}
+    movement = {name for name, is_free in free.items() if is_free}
+    errors = set(tags._unknowns()) if isinstance(tags, TagError) else set()
+    search, is_filtered = _fit_errors(model, y, movement, errors)
+    estimate = search.result() if search else Estimate(model, {}, 0.0, True, ())
+    model = estimate.model
+    if choices.is_gaussian:
+        return _learnt(model, [estimate])
+    stages, informative = [estimate], search.y if search else y
+    enough = np.isfinite(informative[:, 0]).sum() >= ENOUGH
+
+    if choices.rest is True or (choices.rest == AUTO and free["nu"] and enough):
+        start = model.replace(rest=REST, nu=model.nu * (1.3 if free["nu"] else 1))
+        resting = _search(start, informative, movement | (set() if is_filtered else set(REST._unknowns())), scan=False)
+        if choices.rest is True or (search and resting and resting.loglik > search.loglik + REST_GAIN):
+            search, model = resting, resting.fitted if resting else start
+            stages += [resting.result()] if resting else []
+
+    reach = _bandwidth(model, informative, USE_BANDWIDTH, 0.5)
+    positions = kalman_smoother(model, y, extended=False)
+    positions = positions[1].mean[positions[0].fixes, :2]
+    is_resident = choices.potential == AUTO and enough and fidelity(model, positions, reach) > FAITHFUL
+    is_coastal = _is_coastal(model, positions)
+
+    if search and movement and is_coastal and not is_filtered and not is_resident and search.meets_wall and enough:
+        search.correct(sorted(movement), CORRECTORS, rng, rounds=2)
+        stages.append(search.result())
+        model = search.fitted
+    learnt = _learnt(model, stages)
+    if is_filtered and model.rest:
+        learnt = _unhide(learnt, is_resident, movement)
+    model = learnt.model if is_coastal else learnt.model._stepping_as(learnt.model.replace(domain=None))
+    if is_resident:
+        model = _with_habits(model, y, informative, rng, progress)
+    return dataclasses.replace(learnt, model=model)
+
+
+def _search(model: PenalizedLangevin, y: np.ndarray, names: Collection[str], scan: bool) -> Search | None:
+    offered = {name: unknown for group in unknowns_of(model).values() for name, unknown in group.items()}
+    offered |= {"tau": TAU._replace(value=model.tau), "nu": NU._replace(value=model.nu)}
+    if not names:
+        return None
+    search = Search(model, y, {name: unknown for name, unknown in offered.items() if name in names})
+    search.run(scan)
+    return search
+
+
+def _fit_errors(
+    model: PenalizedLangevin, y: np.ndarray, movement: set[str], errors: set[str]
+) -> tuple[Search | None, bool]:
+    """The search for errors and movement, and whether Argos has filtered the fixes.
+
+    Filtered class B fixes echo one another, which a likelihood would take for precision. They are left out of the
+    estimates, and the errors keep their calibrated shape.
+    """
+    tags = model.error.ground  # type: ignore[attr-defined]
+    seen = np.isfinite(y[:, 0])
+    is_b = tags._repeated.any(axis=1) & seen if errors else np.zeros(len(y), bool)
+    if min(is_b.sum(), (seen & ~is_b).sum()) < ENOUGH / 2:
+        return _search(model, y, movement | errors, scan=True), False
+    others = np.where(is_b[:, None], np.nan, y)
+    search = _search(model, others, movement | errors - {"df", "poor_scale", "east_scale"}, scan=True)
+    assert search is not None
+    if _echo_gain(search.fitted, y, is_b) > ECHO_GAIN:
+        search.start = search.start.replace(error=search.start.error._with(echo=True))
+        return search, True
+    return _search(search.fitted, y, movement | errors, scan=False), False
+
+
+def _echo_gain(model: PenalizedLangevin, y: np.ndarray, is_b: np.ndarray) -> float:
+    """How much better class B fixes are explained as partly repeating the Argos fix before than as independent."""
+    error: Any = model.error
+    argos = np.flatnonzero(error.ground._argos & np.isfinite(y[:, 0]))
+    steps, back = np.zeros_like(y), error._inverses[:, 0]
+    steps[argos[1:]] = np.diff(y[argos], axis=0)
+    shift, log_jacobian = error.ground._unechoed(np.einsum("nij,nj->ni", back, steps))
+    unechoed = y + np.einsum("nij,nj->ni", inverse(back), shift)
+
+    def best(data: np.ndarray, echo: bool) -> float:
+        factors = (np.where(is_b, factor, 1)[:, None] * error.ground._scale for factor in (0.5, 1, 2, 4))
+        return max(Search(model.replace(error=error._with(echo=echo, _scale=s)), data, {}).loglik for s in factors)
+
+    return best(unechoed, True) + log_jacobian[is_b].sum() - best(y, False)
+
+
+def _learnt(model: PenalizedLangevin, stages: list[Estimate]) -> Learnt:
+    params = {name: interval for stage in stages for name, interval in stage.params.items()}
+    vague = {name: name in stage.vague for stage in stages for name in stage.params}
+    return Learnt(model, params, (), tuple(name for name in vague if vague[name]), stages[-1].converged)
+
+
+def _unhide(learnt: Learnt, is_resident: bool, movement: set[str]) -> Learnt:
+    model, (faster, shorter) = learnt.model, HIDDEN[is_resident]
+    longer = max(SHORTEST_TAU / model.tau, 1) if {"tau", "nu"} <= movement else 1  # at the same diffusivity
+    factors = {name: f for name, f in {"tau": shorter * longer, "nu": faster / longer**0.5}.items() if name in movement}
+    params = learnt.params | {name: Interval(*(f * v for v in learnt.params[name])) for name, f in factors.items()}
+    rest = dataclasses.replace(FILTERED_REST, speed=FILTERED_REST.speed / faster)
+    model = model.replace(rest=rest, **{name: params[name].estimate for name in factors})
+    return dataclasses.replace(learnt, model=model, params=params, calibrated=(*factors, *rest._unknowns()))
+
+
+def _bandwidth(model: PenalizedLangevin, y: np.ndarray, in_errors: float, in_strides: float) -> float:
+    """A length of so many typical errors, but no less than a share of what the animal travels in a step."""
+    stride = np.sqrt(2 * wander(model.tau, model.nu, model._affordable_step))
+    return float(max(in_errors * np.median(scales(model._noise)[np.isfinite(y[:, 0])]), in_strides * stride))
+
+
+def _is_coastal(model: PenalizedLangevin, positions: np.ndarray) -> bool:
+    """Whether the animal could have met the shore."""
+    if len(model._water.shore.edges) == 0:
+        return False
+    distances = np.hypot(*(nearest_points(model._water.shore, np.ascontiguousarray(positions)) - positions).T)
+    gaps = np.diff(model.times, append=model.times[-1])
+    strides = np.hypot(*np.diff(positions, axis=0, append=positions[-1:]).T)
+    return bool((distances < strides + 3 * np.sqrt(wander(model.tau, model.nu, gaps)) + 3 * scales(model._noise)).any())
+
+
+def _with_habits(
+    model: PenalizedLangevin, y: np.ndarray, informative: np.ndarray, rng: np.random.Generator, progress: bool
+) -> PenalizedLangevin:
+    visits = Visits(model, smoothed_ensemble(model, y, SCOUTS, rng, progress, n_paths=16, recover=False)[0])
+    use = _bandwidth(model, informative, USE_BANDWIDTH, 0.5)
+    changes: dict[str, Any] = {} if visits.resting.all() else {"potential": visits.use(use)}
+    if model.rest and changes and visits.resting.any():
+        sites = visits.rest_sites(_bandwidth(model, informative, SITE_BANDWIDTH, 0.1), use)
+        changes["rest"] = dataclasses.replace(model.rest, _sites=sites)
+    return model.replace(**changes)

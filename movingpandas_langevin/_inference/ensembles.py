@@ -1,0 +1,117 @@
+"""Posteriors from the filters and smoothers, and whole paths drawn from them."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from .._model.cloud import resample
+from .._model.dynamics import RESTING
+from .._model.gaussian import forward
+from .._model.langevin import PenalizedLangevin
+from .._model.laws import settle
+from .kalman import gaussian_form, kalman_smoother
+from .particle import Engine
+from .posterior import Ensemble, GaussianChain, roots
+from .result import require_finite
+from .smoother import Pass, particle_pass
+
+PATHS = 128
+MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps
+
+Window = tuple[np.ndarray, np.ndarray, np.ndarray]  # the fields of an Ensemble
+
+
+def _window(knots: np.ndarray, paths: np.ndarray) -> Window:
+    anchors = paths[:, 0] * (1, 1, 0, 0, 0)
+    return knots, anchors, (paths - anchors[:, None]).astype(np.float32)
+
+
+def smoothed_ensemble(
+    model: PenalizedLangevin,
+    y: np.ndarray,
+    n: int,
+    rng: np.random.Generator,
+    progress: bool,
+    n_paths: int = PATHS,
+    recover: bool = True,
+) -> tuple[Ensemble, Pass]:
+    steps = model._steps
+    thinning = 1 + (len(steps.h) - len(y)) // MOST_KNOTS
+    is_knot = (steps.row >= 0) | (np.arange(len(steps.h)) % thinning == 0)
+    n_paths = n_paths if len(y) < 2 * MOST_KNOTS else n_paths // 2
+
+    def keep(first: int, paths: np.ndarray) -> Window:
+        kept = is_knot[first : first + len(paths)].copy()
+        kept[0] = kept[-1] = True
+        return _window(steps.times[first : first + len(paths)][kept], paths[kept])
+
+    run = particle_pass(model, y, n, n_paths, rng, keep, progress, recover)
+    ensemble = Ensemble(*map(np.concatenate, zip(*run.windows, strict=True)))
+    run.windows.clear()
+    return ensemble, run
+
+
+def filtered_ensemble(
+    model: PenalizedLangevin, y: np.ndarray, n: int, rng: np.random.Generator, progress: bool
+) -> tuple[Ensemble, np.ndarray]:
+    """The particle filter's clouds at the fixes, and its effective sample size at each step."""
+    engine = Engine(model, y, n, rng)
+    anchors, offsets = np.empty((len(y), RESTING + 1)), np.empty((len(y), PATHS, RESTING + 1), np.float32)
+    for row in engine.fixes(progress):
+        cloud = engine.fk.cloud[resample(engine.W, PATHS, 0.5), : RESTING + 1]
+        _, anchors[row], offsets[row] = _window(model.times, cloud[None])
+    return Ensemble(model.times, anchors, offsets, causal=True), np.array(engine.summaries.ESSs)
+
+
+def gaussian_chain(model: PenalizedLangevin, y: np.ndarray, extended: bool, smooth: bool) -> GaussianChain:
+    if smooth:
+        steps, smoothed = kalman_smoother(model, y, extended)
+        chain = GaussianChain(steps.times, smoothed.mean, smoothed.cov, smoothed.gain)
+    else:
+        physics, steps = gaussian_form(model, y)
+        filtered = forward(physics, steps, y, model._noise, extended)
+        chain = GaussianChain(steps.times, filtered.mean.copy(), filtered.cov.copy(), np.zeros_like(filtered.cov), True)
+    require_finite(chain.mean, chain.cov)
+    return chain
+
+
+def particle_paths(
+    model: PenalizedLangevin, y: np.ndarray, n: int, n_paths: int, rng: np.random.Generator, progress: bool
+) -> Ensemble:
+    """Whole paths, joined from the smoother's windows.
+
+    At a join the paths of the two windows are paired by nearness. What gap remains is closed by bending the earlier
+    path as the guide's regressions say, which is exact where the posterior is Gaussian.
+    """
+    run = particle_pass(model, y, n, n_paths, rng, lambda first, paths: (first, paths), progress)
+    paths = np.empty((len(model._steps.h), n_paths, RESTING + 1))
+    for index, (first, window) in enumerate(reversed(run.windows)):
+        last = first + len(window) - 1
+        if index:
+            spread = np.append(np.repeat(paths[last, :, :4].var(axis=0).reshape(2, 2).sum(axis=1), 2), 1) ** 0.5 + 1e-9
+            weight = np.array([1, 1, 0.5, 0.5, 1]) / spread
+            window = window[
+                :, linear_sum_assignment(cdist(paths[last] * weight, window[-1] * weight, "sqeuclidean"))[1]
+            ]
+            gap = paths[last, :, :4] - window[-1, :, :4]
+            for t in range(last - 1, first - 1, -1):
+                gap = gap @ run.gain[t].T
+                window[t - first, :, :4] += gap
+            window[-1] = paths[last]
+        paths[first : last + 1] = window
+    return _ensemble_of(model, model._steps.times, paths)
+
+
+def gaussian_paths(model: PenalizedLangevin, chain: GaussianChain, n_paths: int, rng: np.random.Generator) -> Ensemble:
+    """Whole paths by backward sampling."""
+    later = np.concatenate([chain.cov[1:], chain.cov[:1]])
+    own = roots(chain.cov - chain.gain @ later @ chain.gain.swapaxes(1, 2))
+    offsets = rng.standard_normal((len(own), n_paths, 4)) @ own.swapaxes(1, 2)
+    for t in range(len(own) - 2, -1, -1):
+        offsets[t] += offsets[t + 1] @ chain.gain[t].T
+    return _ensemble_of(model, chain.knots, np.pad(chain.mean[:, None] + offsets, ((0, 0), (0, 0), (0, 1))))
+
+
+def _ensemble_of(model: PenalizedLangevin, knots: np.ndarray, paths: np.ndarray) -> Ensemble:
+    wet = settle(model._dynamics, paths.reshape(-1, RESTING + 1))[:, : RESTING + 1]
+    return Ensemble(*_window(knots, wet.reshape(paths.shape)))

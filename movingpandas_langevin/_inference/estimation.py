@@ -1,0 +1,216 @@
+"""Estimates of a model's parameters, with intervals.
+
+The likelihood is a Kalman filter's, under weak priors. A Kalman filter cannot feel a reflecting wall, so near one
+the estimate is corrected by the slope of the difference between the particles' likelihood and the filter's.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from .._checks import count
+from .._model.gaussian import forward
+from .._model.langevin import PenalizedLangevin
+from .._model.steps import make_steps
+from .._model.unknowns import Unknown
+from .kalman import gaussian_form
+from .smoother import MOST_PARTICLES, particle_pass
+from .switching import switching_loglik
+
+Z95 = 1.96
+FARTHEST = 6.0  # prior standard deviations
+PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
+
+
+class Interval(NamedTuple):
+    estimate: float
+    lower: float  # of the 95% interval
+    upper: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """The fitted model, and its free parameters. `vague` names those that the data hardly moved from their priors."""
+
+    model: PenalizedLangevin
+    params: dict[str, Interval]
+    loglik: float
+    converged: bool
+    vague: tuple[str, ...]
+
+
+def estimate(
+    model: PenalizedLangevin,
+    y: ArrayLike,
+    free: Collection[str] = ("tau", "nu"),
+    n_particles: int = 1000,
+    seed: Any = 0,
+) -> Estimate:
+    """Estimate the parameters named in `free`, starting from the model's own, and hold the others fixed.
+
+    The names are "tau", "nu" and "omega", the groups "error", "potential" and "rest", or single members of a
+    group, such as "weight[0]". `n_particles` serves the correction for a reflecting wall; 0 skips it.
+    """
+    y, offered = model._checked(y), unknowns_of(model)
+    names = [free] if isinstance(free, str) else list(free)
+    known = [*(group for group in offered if offered[group]), *itertools.chain(*offered.values())]
+    if not names or set(names) - set(known):
+        raise ValueError(f"free must name some of {list(dict.fromkeys(known))}, not {names}")
+    chosen = {k: v for group in offered for k, v in offered[group].items() if group in names or k in names}
+    search = Search(model, y, chosen)
+    search.run()
+    if count("n_particles", n_particles, MOST_PARTICLES, least=0) and search.meets_wall:
+        search.correct(list(chosen), n_particles, np.random.default_rng(seed), rounds=3)
+    return search.result()
+
+
+def unknowns_of(model: PenalizedLangevin) -> dict[str, dict[str, Unknown]]:
+    """All that can be estimated, by group, with priors about the model's own values."""
+    return {
+        "tau": {"tau": Unknown.positive(model.tau, 2.0)},
+        "nu": {"nu": Unknown.positive(model.nu, 2.0)},
+        "omega": {"omega": Unknown.real(model.omega, 2 / model.tau)},
+        "error": model.error._unknowns(),
+        "potential": model.potential._unknowns() if model.potential else {},
+        "rest": model.rest._unknowns() if model.rest else {},
+    }
+
+
+class Search:
+    """The posterior of some unknowns, in scores: each one's distance from its prior's centre, in the prior's sd."""
+
+    def __init__(self, model: PenalizedLangevin, y: np.ndarray, unknowns: Mapping[str, Unknown]) -> None:
+        self.start, self.y, self.unknowns = model, y, unknowns
+        self.members = {group: set(names) & set(unknowns) for group, names in unknowns_of(model).items()}
+        self.scores = np.array([unknown.score(unknown.value) for unknown in unknowns.values()])
+        self.root = np.eye(len(unknowns))  # of the posterior covariance
+        self.slope = np.zeros(len(unknowns))  # the correction for the wall
+        self.slope_cov = np.zeros_like(self.root)
+        self.converged = True
+        self.meets_wall = model.softness is None and len(model._water.shore.edges) > 0
+        self.is_switching = bool(model.rest and not model.softness and not len(model._dynamics.wells))
+        self._hold(model)
+
+    def _hold(self, model: PenalizedLangevin) -> None:
+        """Fix the steps and the initial law, so that the likelihood is smooth in the parameters."""
+        self.physics, self.steps = gaussian_form(model, self.y)
+        if self.is_switching:
+            self.steps = make_steps(model.times, 3 * float(np.median(np.diff(model.times))), graded=True)
+
+    def model(self, scores: np.ndarray) -> PenalizedLangevin:
+        clipped = np.clip(scores, -FARTHEST, FARTHEST)
+        values = {
+            name: unknown.at(score) for (name, unknown), score in zip(self.unknowns.items(), clipped, strict=True)
+        }
+        changes = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
+        for group in ("error", "potential", "rest"):
+            if self.members[group]:
+                changes[group] = getattr(self.start, group)._with(
+                    **{name: values[name] for name in self.members[group]}
+                )
+        return self.start.replace(**changes)
+
+    @property
+    def fitted(self) -> PenalizedLangevin:
+        return self.model(self.scores)
+
+    @property
+    def loglik(self) -> float:
+        return float(self.logliks(self.scores).sum())
+
+    def logliks(self, scores: np.ndarray) -> np.ndarray:
+        model = self.model(scores)
+        physics = model._moving(self.physics)
+        if self.is_switching:
+            return switching_loglik(physics, self.steps, self.y, model._noise)
+        return forward(physics._replace(nu=model._mean_nu), self.steps, self.y, model._noise, True).loglik
+
+    def cost(self, scores: np.ndarray) -> float:
+        cost = scores @ scores / 2 - self.slope @ scores - self.logliks(scores).sum()
+        return float(cost) if np.isfinite(cost) else 1e100
+
+    def run(self, scan: bool = True) -> None:
+        if scan:
+            self._scan()
+        self._climb()
+        if scan and (len(self.physics.wells) or self.physics.softness):  # the steps were chosen for the start
+            self._hold(self.fitted)
+            self._climb()
+
+    def _scan(self) -> None:
+        """Start from the best of a coarse grid of tau and nu: a climb from a poor start can run off along a ridge."""
+        axes = [(-1.0, 0.0, 1.0) if name in ("tau", "nu") else (0.0,) for name in self.unknowns]
+        self.scores = min((self.scores + shift for shift in itertools.product(*axes)), key=self.cost)
+
+    def _climb(self) -> None:
+        """Quasi-Newton steps, on axes on which the fixes' own slopes say that the posterior is round."""
+        for _ in range(4):
+            origin, here = self.scores, self.logliks(self.scores)
+            slopes = np.nan_to_num([(self.logliks(origin + 1e-3 * axis) - here) / 1e-3 for axis in np.eye(len(origin))])
+            self.root = _inverse_root(slopes @ slopes.T + np.eye(len(origin)))
+            options = {"eps": 0.01, "gtol": 0.15, "ftol": 0, "maxiter": 12, "maxls": 8}
+            found = optimize.minimize(self._about(origin), np.zeros(len(origin)), method="L-BFGS-B", options=options)
+            self.scores = origin + self.root @ found.x
+            self.converged = bool(np.abs(found.jac).max() < 0.5 and found.fun < 1e100)
+            if self.converged:
+                return
+
+    def _about(self, origin: np.ndarray) -> Callable[[np.ndarray], float]:
+        return lambda offset: self.cost(origin + self.root @ offset)
+
+    def correct(self, names: list[str], n_particles: int, rng: np.random.Generator, rounds: int) -> None:
+        """Tilt the posterior, along the named parameters, towards the particles' likelihood."""
+        index = [list(self.unknowns).index(name) for name in names]
+        for _ in range(rounds):
+            cov = self.root @ self.root.T
+            spread = np.linalg.cholesky(cov[np.ix_(index, index)])
+            moves = cov[:, index] @ np.linalg.inv(spread).T  # the other parameters follow, as the posterior has them
+            moves *= np.minimum(PROBE, 0.7 / np.abs(moves).max(axis=0))
+            held = self.fitted
+            gaps = np.array(
+                [[self._gap(held, self.scores + sign * move, n_particles, rng) for sign in (1, -1)] for move in moves.T]
+            )
+            solve = np.linalg.inv(moves[index].T)
+            self.slope[index] = solve @ (gaps[:, 0] - gaps[:, 1]) / 2
+            noise = np.var(gaps.sum(axis=1), ddof=1) / 4 if len(index) > 1 else 0.0
+            self.slope_cov[np.ix_(index, index)] = noise * solve @ solve.T
+            self._climb()
+
+    def _gap(self, held: PenalizedLangevin, scores: np.ndarray, n_particles: int, rng: np.random.Generator) -> float:
+        model = self.model(scores)._stepping_as(held)
+        exact = particle_pass(model, self.y, n_particles, 0, rng, lambda *_: None, recover=False).loglik
+        return exact - float(self.logliks(scores).sum())
+
+    def result(self) -> Estimate:
+        back = np.linalg.inv(self.root)
+        root = _inverse_root(back.T @ _hessian(self._about(self.scores), len(self.scores)) @ back)
+        cov = root @ root.T
+        sds = np.sqrt(np.diag(cov + cov @ self.slope_cov @ cov))
+        params = {
+            name: Interval(*(unknown.at(np.clip(score, -FARTHEST, FARTHEST) + z * sd) for z in (0, -Z95, Z95)))
+            for (name, unknown), score, sd in zip(self.unknowns.items(), self.scores, sds, strict=True)
+        }
+        vague = tuple(name for name, sd in zip(params, sds, strict=True) if sd > 0.5)
+        converged = self.converged and bool((np.abs(self.scores) < FARTHEST).all())
+        return Estimate(self.fitted, params, self.loglik, converged, vague)
+
+
+def _inverse_root(precision: np.ndarray) -> np.ndarray:
+    """A root of the covariance, which is nowhere wider than the prior's."""
+    values, vectors = np.linalg.eigh(precision)
+    return vectors / np.sqrt(np.maximum(values, 1))
+
+
+def _hessian(cost: Callable[[np.ndarray], float], n: int, step: float = 0.3) -> np.ndarray:
+    axes, middle = step * np.eye(n), cost(np.zeros(n))
+    up, down = (np.array([cost(sign * axis) for axis in axes]) for sign in (1, -1))
+    hessian = np.diag(up + down - 2 * middle)
+    for i, j in itertools.combinations(range(n), 2):
+        hessian[i, j] = hessian[j, i] = cost(axes[i] + axes[j]) - up[i] - up[j] + middle
+    return np.clip(hessian / step**2, -math.inf, 1e12)

@@ -1,0 +1,89 @@
+"""What an animal's own track says of where it goes and where it rests."""
+
+import math
+
+import numpy as np
+
+from .._geometry.shore import contains
+from .._model.dynamics import RESTING
+from .._model.langevin import PenalizedLangevin
+from .._model.potentials import UseDensity
+from .._model.start import wander
+from .._model.surface import Surface, tabulate, values_at
+from .posterior import Ensemble
+
+KNOTS = 256
+LEVELS, WIDER, RARER = 5, 3, 0.25  # the kernel is a sum of Gaussians, each so much wider and rarer than the last
+ANYWHERE = 0.2  # the share of rests that take no notice of the sites
+
+
+def fidelity(model: PenalizedLangevin, positions: np.ndarray, reach: float) -> float:
+    """How many times more often the animal came back to within `reach` than it would have by wandering."""
+    rows = np.linspace(0, len(positions) - 1, min(len(positions), 400)).astype(int)
+    variance = wander(model.tau, model._mean_nu, np.abs(model.times[rows] - model.times[rows, None]))
+    later = variance > (5 * reach) ** 2
+    distance2 = ((positions[rows] - positions[rows, None]) ** 2).sum(axis=2)
+    seen, expected = np.exp(-distance2[later] / (2 * reach**2)).sum(), (reach**2 / (reach**2 + variance[later])).sum()
+    return float((seen + len(rows) / 4) / (expected + len(rows) / 4))
+
+
+class Visits:
+    """Posterior positions near the fixes, each with the time that it stands for."""
+
+    def __init__(self, model: PenalizedLangevin, ensemble: Ensemble) -> None:
+        after = np.clip(np.searchsorted(model.times, ensemble.knots), 1, len(model.times) - 1)
+        apart = np.minimum(ensemble.knots - model.times[after - 1], model.times[after] - ensemble.knots)
+        near = apart <= 2 * np.median(np.diff(model.times))
+        states = (ensemble.anchors[near, None] + ensemble.offsets[near]).reshape(-1, RESTING + 1)
+        self.points, self.resting = states[:, :2].copy(), states[:, RESTING] > 0
+        self.weights = np.repeat(np.gradient(ensemble.knots)[near], ensemble.offsets.shape[1])
+        self.shore = model._water.shore
+
+    def use(self, bandwidth: float) -> UseDensity:
+        """The density of travel."""
+        knots = self._knots(~self.resting, bandwidth)
+        return UseDensity(tabulate(*knots, np.log(self._density(~self.resting, bandwidth, knots))), bandwidth)
+
+    def rest_sites(self, bandwidth: float, use_bandwidth: float) -> Surface:
+        """The density of rest over that of travel, scaled to a mean of 1 along the animal's travels."""
+        knots = self._knots(self.resting, bandwidth)
+        rest, travel = self._density(self.resting, bandwidth, knots), self._density(~self.resting, use_bandwidth, knots)
+        ratio = tabulate(*knots, rest / travel)
+        mean = np.average(values_at(ratio, self.points), weights=self.weights * ~self.resting)
+        return ratio._replace(values=ANYWHERE + (1 - ANYWHERE) * ratio.values / mean)
+
+    def _knots(self, among: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+        return _knots(self.points[among, 0], bandwidth), _knots(self.points[among, 1], bandwidth)
+
+    def _density(self, among: np.ndarray, bandwidth: float, knots: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """A kernel density per area of water. The kernel has heavy tails, so that no place is ruled out."""
+        grid = np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1)
+        areas = contains(self.shore, grid.reshape(-1, 2)).reshape(grid.shape[:2]) * np.outer(*map(np.gradient, knots))
+        borders = [np.concatenate([[-np.inf], (axis[1:] + axis[:-1]) / 2, [np.inf]]) for axis in knots]
+        mass = np.histogram2d(*self.points[among].T, borders, weights=self.weights[among])[0]
+        total = np.full(mass.shape, RARER**LEVELS / (2 * math.pi * (bandwidth * WIDER**LEVELS) ** 2))
+        for level in range(LEVELS):
+            across, up = (_smoothing(axis, bandwidth * WIDER**level) for axis in knots)
+            water = np.maximum(across.T @ areas @ up, 0.2)
+            total += (1 - RARER) * RARER**level * (across @ mass @ up.T) / water / mass.sum()
+        return total
+
+
+def _knots(values: np.ndarray, bandwidth: float) -> np.ndarray:
+    """Knots along one axis: close together where the values crowd, and far apart well beyond them."""
+    edges = np.linspace(values.min() - 3 * bandwidth, values.max() + 3 * bandwidth, 4097)
+    counts, step = np.histogram(values, edges)[0].astype(float), edges[1] - edges[0]
+    blur = np.exp(-(np.arange(-200, 201) ** 2) / (2 * max(bandwidth / step, 0.5) ** 2))
+    crowding = np.cbrt(np.convolve(counts, blur / blur.sum(), "same") + 0.02 * counts.mean())
+    spacing = np.maximum(step * crowding.sum() / (KNOTS * crowding), bandwidth / 2.5)
+    passed = np.append(0, np.cumsum(step / spacing))
+    inner = np.interp(np.linspace(0, passed[-1], int(passed[-1]) + 2), passed, edges)
+    outer = np.cumsum(max(spacing[0], spacing[-1]) * 1.4 ** np.arange(1, 16))
+    return np.concatenate([inner[0] - outer[::-1], inner, inner[-1] + outer])
+
+
+def _smoothing(knots: np.ndarray, bandwidth: float) -> np.ndarray:
+    """Column j is the density, at each knot, of a unit of mass at knot j."""
+    widths = np.gradient(knots)
+    kernel = np.exp(-np.minimum((knots[:, None] - knots) ** 2 / (2 * (bandwidth**2 + widths**2 / 6)), 50))
+    return kernel / (widths @ kernel)

@@ -1,0 +1,147 @@
+"""The posterior of a track at any time: as an ensemble of paths, or as a Gaussian chain."""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._geometry.shore import afloat
+from .._geometry.water import open_water
+from .._model.dynamics import RESTING
+from .._model.forces import Physics
+from .bridges import fill_gaussians, fill_paths
+from .centres import medians
+
+BATCH = 250_000  # states worked on at once
+REVERSED = np.array([1.0, 1.0, -1.0, -1.0, 1.0])  # a state as it is when time runs backwards
+
+
+class Summary(NamedTuple):
+    position: np.ndarray  # (n, 2)
+    velocity: np.ndarray  # (n, 2)
+    cov: np.ndarray  # (n, 2, 2) of the position
+    radius: np.ndarray  # (n,) about `position`, holding 95% of the posterior
+
+
+class Place(NamedTuple):
+    """Where times fall among knots. Before the first knot they are measured backwards from it."""
+
+    ends: np.ndarray  # (n, 2) the knots on either side
+    since: np.ndarray
+    until: np.ndarray  # 0 where no later knot is to be used
+    early: np.ndarray
+
+    @classmethod
+    def of(cls, times: np.ndarray, knots: np.ndarray, causal: bool) -> "Place":
+        before = np.maximum(np.searchsorted(knots, times, side="right") - 1, 0)
+        after, early = np.minimum(before + 1, len(knots) - 1), times < knots[0]
+        until = np.where(early | causal, 0.0, np.maximum(knots[after] - times, 0.0))
+        return cls(np.column_stack([before, after]), np.abs(times - knots[before]), until, early)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Equally likely paths through knots. A time that stands twice is where one set of paths gives way to another.
+
+    In a causal ensemble each knot knows only the fixes up to it, and so does each time after it.
+    """
+
+    knots: np.ndarray  # (K,)
+    anchors: np.ndarray  # (K, 5)
+    offsets: np.ndarray  # (K, M, 5) from the anchors, in single precision
+    causal: bool = False
+
+    def states(self, physics: Physics, times: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+        """(n, M, 5) at increasing times: whole paths with `rng`, and else a cloud that depends on its time alone."""
+        m, place = self.offsets.shape[1], Place.of(times, self.knots, self.causal)
+        out = np.empty((len(times), m, RESTING + 1))
+        for rows, flip in ((np.flatnonzero(place.early)[::-1], REVERSED), (np.flatnonzero(~place.early), 1.0)):
+            ends, since, chained = place.ends[rows], place.since[rows], np.zeros(len(rows), bool)
+            if rng:
+                chained[1:] = ends[1:, 0] == ends[:-1, 0]
+                since = np.where(chained, np.diff(since, prepend=0), since)
+            normals = rng.standard_normal((len(rows), m, 4)) if rng else _even_normals(m)
+            states = (self.anchors[ends, None] + self.offsets[ends]) * flip
+            moving = physics._replace(omega=-physics.omega) if flip is REVERSED else physics
+            out[rows] = fill_paths(moving, states, since, place.until[rows], chained, normals) * flip
+        return out
+
+    def clouds(self, physics: Physics, times: np.ndarray) -> Iterator[np.ndarray]:
+        for batch in np.array_split(times, 1 + len(times) * self.offsets.shape[1] // BATCH):
+            yield self.states(physics, batch)
+
+    def summary(self, physics: Physics, times: np.ndarray) -> Summary:
+        shore = open_water().shore if physics.softness else physics.shore
+        parts = []
+        for clouds in self.clouds(physics, times):
+            centres, means = medians(shore, clouds), clouds.mean(axis=1)
+            offsets = clouds[..., :2] - means[:, None, :2]
+            distances = np.hypot(clouds[..., 0] - centres[:, :1], clouds[..., 1] - centres[:, 1:])
+            cov = offsets.swapaxes(1, 2) @ offsets / (clouds.shape[1] - 1)
+            parts.append((centres, means[:, 2:4], cov, np.quantile(distances, 0.95, axis=1, method="weibull")))
+        return Summary(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class GaussianChain:
+    """A Kalman smoother's posterior at its steps, or with `causal` a Kalman filter's."""
+
+    knots: np.ndarray
+    mean: np.ndarray
+    cov: np.ndarray
+    gain: np.ndarray
+    causal: bool = False
+
+    def moments(self, physics: Physics, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        place = Place.of(times, self.knots, self.causal)
+        mean, cov = self.mean[place.ends[:, 0]], self.cov[place.ends[:, 0]]
+        for rows, flip in ((place.early, REVERSED[:4]), (~place.early & (place.since > 0), np.ones(4))):
+            if rows.any():
+                ends, flips = place.ends[rows], np.outer(flip, flip)
+                around = self.mean[ends] * flip, self.cov[ends] * flips, self.gain[ends[:, 0]]
+                filled = fill_gaussians(
+                    physics.tau, physics.nu, physics.omega * flip[2], *around, place.since[rows], place.until[rows]
+                )
+                mean[rows], cov[rows] = filled[0] * flip, filled[1] * flips
+        return mean, cov
+
+    def clouds(self, physics: Physics, times: np.ndarray) -> Iterator[np.ndarray]:
+        for batch in np.array_split(times, 1 + len(times) * 128 // BATCH):
+            mean, cov = self.moments(physics, batch)
+            yield mean[:, None] + _even_normals(128) @ roots(cov).swapaxes(1, 2)
+
+    def summary(self, physics: Physics, times: np.ndarray) -> Summary:
+        mean, cov = self.moments(physics, times)
+        middle, half = (cov[:, 0, 0] + cov[:, 1, 1]) / 2, np.hypot((cov[:, 0, 0] - cov[:, 1, 1]) / 2, cov[:, 0, 1])
+        position = np.ascontiguousarray(mean[:, :2])
+        if not physics.softness:
+            position = afloat(physics.shore, position, 0.0)
+        radius = np.sqrt(middle + half) * _radius_factor()((middle - half) / (middle + half))
+        return Summary(position, mean[:, 2:], cov[:, :2, :2], radius + np.hypot(*(position - mean[:, :2]).T))
+
+
+def roots(covs: np.ndarray) -> np.ndarray:
+    """Roots of covariances that rounding may have left just short of positive."""
+    sd = np.sqrt(np.maximum(np.diagonal(covs, axis1=1, axis2=2), 1e-300))[:, :, None]
+    values, vectors = np.linalg.eigh(covs / sd / sd.swapaxes(1, 2))
+    return sd * vectors * np.sqrt(np.maximum(values, 0))[:, None]
+
+
+@functools.cache
+def _even_normals(m: int) -> np.ndarray:
+    """(1, m, 4) points of a lattice that stand for standard normals more evenly than random ones do."""
+    steps = 1.1673039782614187 ** -np.arange(1.0, 5.0)  # the root of x⁵ = x + 1, as in the R4 sequence
+    points = special.ndtri((0.5 + np.arange(1, m + 1)[:, None] * steps) % 1)
+    return ((points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-9))[None]
+
+
+@functools.cache
+def _radius_factor() -> Callable[[np.ndarray], np.ndarray]:
+    """The radius that holds 95% of a plane Gaussian, in major sds, by the ratio of its two variances."""
+    ratios, radii, angles = np.linspace(0, 1, 21), np.linspace(1.9, 2.5, 31), (np.arange(32) + 0.5) * np.pi / 64
+    variance = np.cos(angles) ** 2 + ratios[:, None, None] * np.sin(angles) ** 2
+    held = 1 - np.exp(-(radii[:, None] ** 2) / (2 * variance)).mean(axis=2)
+    return functools.partial(np.interp, xp=ratios, fp=[np.interp(0.95, row, radii) for row in held])

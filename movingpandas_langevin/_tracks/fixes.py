@@ -1,0 +1,142 @@
+"""A Trajectory as arrays on a local plane, and the way back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import movingpandas as mpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from .._geometry.plane import GEOD, LON_LAT, Plane, transform
+
+MOST_FIXES = 1_000_000
+FARTHEST = 6e7  # metres on the plane; beyond lies the far side of the world
+DERIVED = ("speed", "direction", "distance", "acceleration", "angular_difference", "timedelta")
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """The rows of a trajectory. The model has one time for each row of `frame` that `timed` marks."""
+
+    id: Any
+    id_column: str
+    obj_id: Any
+    zone: Any  # that the trajectory's times were in before MovingPandas stripped it
+    frame: gpd.GeoDataFrame  # a copy of the input, in order of time, without the columns that positions would outdate
+    reason: np.ndarray  # why a row is not used; "" if it is
+    timed: np.ndarray
+    plane: Plane | None  # None where the trajectory has no CRS, and is taken to be in metres on a plane
+    raw: np.ndarray  # (n, 2) as given
+    y: np.ndarray  # (n, 2) on the plane, NaN where not used
+    is_0_to_360: bool
+
+    @classmethod
+    def of(cls, trajectory: mpd.Trajectory) -> "Fixes":
+        if len(trajectory.df) > MOST_FIXES:
+            raise ValueError(f"there are {len(trajectory.df):,} fixes, above the limit of {MOST_FIXES:,}; split them")
+        frame = _frame(trajectory)
+        points = _points(frame)
+        timed = ~(frame.index.isna() | frame.index.duplicated())
+        placed = np.isfinite(points).all(axis=1)
+        reason = np.select([frame.index.isna(), ~timed, ~placed], ["no time", "a repeated time", "no position"], "")
+        if (usable := reason == "").sum() < 2:
+            raise ValueError(f"only {usable.sum()} of {len(frame)} rows have a time and a position; 2 are needed")
+        plane, y = None, points
+        if frame.crs is not None:
+            lon_lat = transform(points, frame.crs, LON_LAT)
+            _require_on_earth(frame, points, usable & ~((np.abs(lon_lat) <= (360, 90)).all(axis=1)))
+            plane = Plane.around(lon_lat[usable])
+            y = transform(lon_lat, LON_LAT, plane.crs)
+            reason = np.where(usable & ~(np.hypot(*y.T) < FARTHEST), "a position on the far side of the world", reason)
+        return cls(
+            id=trajectory.id,
+            id_column=trajectory.get_traj_id_col(),
+            obj_id=trajectory.obj_id,
+            zone=getattr(trajectory, "df_orig_tz", None),
+            frame=frame,
+            reason=reason,
+            timed=timed,
+            plane=plane,
+            raw=points[timed],
+            y=np.where((reason == "")[:, None], y, np.nan)[timed],
+            is_0_to_360=bool(frame.crs and frame.crs.is_geographic and points[usable, 0].max() > 180),
+        )
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.frame.index[self.timed]
+
+    @property
+    def t0(self) -> pd.Timestamp:
+        return self.frame.index[0]
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Which of the model's times have a fix."""
+        return ~np.isnan(self.y[:, 0])
+
+    def seconds(self, times: pd.DatetimeIndex) -> np.ndarray:
+        return np.asarray((times - self.t0) / pd.Timedelta(seconds=1), float)
+
+    def stamps(self, seconds: np.ndarray) -> pd.DatetimeIndex:
+        return self.t0 + pd.TimedeltaIndex(np.round(seconds * 1e6).astype("timedelta64[us]"))
+
+    def to_plane(self, points: np.ndarray) -> np.ndarray:
+        return transform(points, self.frame.crs, self.plane.crs) if self.plane else points
+
+    def from_plane(self, points: np.ndarray) -> np.ndarray:
+        """Points of the plane in the trajectory's CRS and convention of longitude."""
+        if self.plane is None:
+            return points
+        points = transform(points, self.plane.crs, self.frame.crs)
+        if self.is_0_to_360:
+            points[:, 0] %= 360
+        return points
+
+    def jacobians(self, points: np.ndarray) -> np.ndarray:
+        """(n, 2, 2): from metres east and north to the plane's axes."""
+        return self.plane.jacobians(np.nan_to_num(points)) if self.plane else np.tile(np.eye(2), (len(points), 1, 1))
+
+    def bow(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """How far a geodesic, or a straight line of the trajectory's CRS, strays from each straight line of the plane."""
+        if self.plane is None:
+            return np.zeros(len(starts))
+        a, b = (transform(points, self.plane.crs, LON_LAT).T for points in (starts, ends))
+        azimuth, _, length = GEOD.inv(*a, *b)
+        geodesic = transform(np.column_stack(GEOD.fwd(*a, azimuth, length / 2)[:2]), LON_LAT, self.plane.crs)
+        first, step = self.from_plane(starts), self.from_plane(ends) - self.from_plane(starts)
+        if self.frame.crs.is_geographic:
+            step[:, 0] = (step[:, 0] + 180) % 360 - 180
+        (dx, dy), length = (ends - starts).T, np.maximum(np.hypot(*(ends - starts).T), 1e-9)
+        middles = np.stack([geodesic, self.to_plane(first + step / 2)]) - starts
+        return np.fmin(np.abs(middles[..., 0] * dy - middles[..., 1] * dx).max(axis=0) / length, length / 4)
+
+
+def _frame(trajectory: mpd.Trajectory) -> gpd.GeoDataFrame:
+    frame = trajectory.df
+    if frame.geometry.isna().all() and {getattr(trajectory, "x", None), getattr(trajectory, "y", None)} <= set(frame):
+        points = gpd.points_from_xy(frame[trajectory.x], frame[trajectory.y], crs=frame.crs)
+        frame = frame.drop(columns=[trajectory.x, trajectory.y]).assign(**{frame.geometry.name: points})
+    stale = {*DERIVED, *(getattr(trajectory, f"{name}_col_name", None) for name in DERIVED)}
+    return frame.drop(columns=[name for name in frame if name in stale]).sort_index(kind="stable")
+
+
+def _points(frame: gpd.GeoDataFrame) -> np.ndarray:
+    shapes = np.asarray(frame.geometry)
+    if (other := shapely.get_type_id(shapes) > 0).any():
+        raise ValueError(f"the row at {frame.index[other][0]} is a {shapes[other][0].geom_type}, not a Point")
+    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+    return np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
+
+
+def _require_on_earth(frame: gpd.GeoDataFrame, points: np.ndarray, impossible: np.ndarray) -> None:
+    if impossible.any():
+        x, y = points[impossible][0]
+        crs: pyproj.CRS = frame.crs
+        raise ValueError(
+            f"the fix at {frame.index[impossible][0]} is at ({x:g}, {y:g}), which is not possible in {crs.name}; "
+            "check that x and y are not swapped, and build the Trajectory with its true crs (None for a local plane)"
+        )

@@ -1,0 +1,122 @@
+"""A solution as trajectories: the best track, and paths drawn from the posterior."""
+
+from collections.abc import Callable
+from typing import Any
+
+import movingpandas as mpd
+import numpy as np
+import pandas as pd
+
+from .._geometry.routes import OFFING
+from .._geometry.shore import afloat
+from .._inference.ensembles import gaussian_paths, particle_paths
+from .._inference.posterior import GaussianChain, Summary
+from .._model.noise import inverse
+from .job import Solution
+from .output import ground_columns, to_trajectory, velocity_columns
+from .routing import waypoints
+from .schedule import Schedule
+
+PATHS_A_RUN, PARTICLES_A_PATH = 100, 20
+MOST_STATES = 10_000_000  # steps × paths that are held at once
+
+
+def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Trajectory:
+    physics, fixes = solution.learnt.model._dynamics, solution.fixes
+
+    def summary_at(seconds: np.ndarray) -> Summary:
+        summary = solution.posterior.summary(physics, seconds)
+        return summary._replace(position=_inside(solution, summary.position))
+
+    def describe(seconds: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
+        summary = summary_at(seconds)
+        away = np.hypot(*(points - summary.position).T)  # a waypoint is not where the posterior is centred
+        return ground_columns(fixes, summary._replace(position=points, radius=summary.radius + away))
+
+    seconds = fixes.seconds(schedule.times)
+    summary = summary_at(seconds)
+    rows = _Rows(schedule, summary.position, ground_columns(fixes, summary))
+    if route:
+        rows.add_waypoints(solution, lambda t: summary_at(t).position, describe)
+    return rows.trajectory(solution, fixes.id)
+
+
+def sampled_tracks(
+    solution: Solution, n: int, schedule: Schedule, route: bool, seed: Any, progress: bool
+) -> list[mpd.Trajectory]:
+    model, fixes, choices = solution.learnt.model, solution.fixes, solution.choices
+    seconds, steps = fixes.seconds(schedule.times), model._steps.times
+    rng = np.random.default_rng([choices.seed, 1] if seed is None else seed)
+    times = np.union1d(seconds, steps) if route else seconds
+    tracks: list[mpd.Trajectory] = []
+    while len(tracks) < n:
+        count = min(n - len(tracks), PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
+        if isinstance(solution.posterior, GaussianChain):
+            paths = gaussian_paths(model, solution.posterior, count, rng)
+        else:
+            particles = max(choices.particles(len(steps)), PARTICLES_A_PATH * count)
+            paths = particle_paths(model, fixes.y, particles, count, rng, progress)
+        for states in paths.states(model._dynamics, times, rng).swapaxes(0, 1):
+            tracks.append(_one_path(solution, schedule, route, times, states, len(tracks)))
+    return tracks
+
+
+def _one_path(
+    solution: Solution, schedule: Schedule, route: bool, times: np.ndarray, states: np.ndarray, number: int
+) -> mpd.Trajectory:
+    fixes = solution.fixes
+
+    def state_at(seconds: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.interp(seconds, times, column) for column in states.T])
+
+    def describe(seconds: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
+        velocity = velocity_columns(inverse(fixes.jacobians(points)), state_at(seconds)[:, 2:4])
+        return velocity | {"sample": np.full(len(seconds), number)}
+
+    seconds = fixes.seconds(schedule.times)
+    points = _inside(solution, state_at(seconds)[:, :2])
+    rows = _Rows(schedule, points, describe(seconds, points))
+    if route:
+        rows.add_waypoints(solution, lambda t: state_at(t)[:, :2].copy(), describe)
+    return rows.trajectory(solution, f"{fixes.id}_{number}")
+
+
+def _inside(solution: Solution, points: np.ndarray) -> np.ndarray:
+    """Points far enough from a hard wall that no change of CRS puts them across it."""
+    model = solution.learnt.model
+    return points if model.softness else afloat(model._water.shore, np.ascontiguousarray(points), OFFING / 2)
+
+
+class _Rows:
+    """The rows of a trajectory in the making."""
+
+    def __init__(self, schedule: Schedule, points: np.ndarray, columns: dict[str, np.ndarray]) -> None:
+        self.times, self.points, self.is_waypoint = schedule.times, points, np.zeros(len(points), bool)
+        self.columns, self.segments = columns, schedule.segments
+
+    def add_waypoints(
+        self,
+        solution: Solution,
+        position_at: Callable[[np.ndarray], np.ndarray],
+        describe: Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]],
+    ) -> None:
+        model, fixes = solution.learnt.model, solution.fixes
+        if len(model._water.shore.edges) == 0:
+            return
+        seconds = fixes.seconds(self.times)
+        joined = np.ones(len(seconds) - 1, bool) if self.segments is None else np.diff(self.segments) == 0
+        added, points = waypoints(fixes, model._water, seconds, self.points, joined, model._steps.times, position_at)
+        if len(added) == 0:
+            return
+        at, columns = np.searchsorted(seconds, added), describe(added, points)
+        order = np.insert(np.arange(len(seconds)), at, len(seconds) + np.arange(len(added)))
+        self.times = pd.DatetimeIndex(self.times.append(fixes.stamps(added))[order], name=self.times.name)
+        self.points = np.insert(self.points, at, points, axis=0)
+        self.is_waypoint = np.insert(self.is_waypoint, at, True)
+        self.columns = {name: np.insert(values, at, columns[name]) for name, values in self.columns.items()}
+        if self.segments is not None:
+            self.segments = np.insert(self.segments, at, self.segments[at])
+
+    def trajectory(self, solution: Solution, identity: Any) -> mpd.Trajectory:
+        columns = self.columns | ({} if self.segments is None else {"segment": self.segments})
+        return to_trajectory(solution.fixes, identity, self.times, self.points, columns, self.is_waypoint)
