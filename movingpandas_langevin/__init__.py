@@ -26,6 +26,8 @@ _HOMES = {
     "extended_kalman_filter": "_inference.kalman",
     "particle_filter": "_inference.particle",
     "estimate": "_inference.estimation",
+    "simulate": "_inference.simulation",
+    "simulate_trajectory": "_tracks.simulated",
     "smooth": "_inference.smoother",
 }
 __all__ = list(_HOMES)

@@ -9,10 +9,12 @@ import movingpandas as mpd
 import numpy as np
 import pandas as pd
 import pyproj
+from matplotlib.axes import Axes
 
 from . import _checks as checks
 from ._inference.particle import Engine
 from ._model.langevin import PenalizedLangevin
+from ._plots import maps
 from ._tracks import reports, tables
 from ._tracks.job import Solution
 from ._tracks.schedule import Schedule
@@ -55,7 +57,7 @@ class Fit:
 
     @property
     def params(self) -> pd.DataFrame:
-        """Each parameter's `estimate`, 95% interval (`lower`, `upper`), `unit`, whether it was `fixed`, and `source`."""
+        """Each parameter's `estimate`, 95% interval (`lower`, `upper`), `unit`, whether `fixed`, and `source`."""
         return tables.parameter_table(self._solution)
 
     @functools.cached_property
@@ -113,6 +115,14 @@ class Fit:
             checks.count("n_particles × steps, with store_history", n_particles * engine.fk.T, MOST_HISTORY)
         engine.run()
         return engine
+
+    def plot(self, ax: Axes | None = None, *, times: Any = None, max_gap: Any = None) -> Axes:
+        """Map the land, the fixes, the outliers, the routed track and its 95% region, on the plane `crs`."""
+        return maps.plot_track(self._solution, ax, times, max_gap)
+
+    def plot_potential(self, ax: Axes | None = None) -> Axes:
+        """Map the potential, as the relative use of space that it implies."""
+        return maps.plot_potential(self._solution, ax)
 
     def _routable(self, route: Any) -> bool:
         if checks.one_of("route", route, [False, True]) and self.model.softness:

@@ -53,7 +53,7 @@ class Domain:
         crs = self._crs or crs
         if (key := (plane, radius, crs)) not in self._prepared:
             parts = self._parts
-            if plane is not None:
+            if plane is not None and crs is not None:
                 if crs not in self._prepared:
                     tidy = parts if self._crs else _tidy(parts, crs)
                     self._prepared[crs] = polygons.to_lon_lat(tidy, crs)

@@ -36,6 +36,9 @@ class Plane:
         centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         return cls(*(float(SNAP * round(angle / SNAP)) for angle in centre))
 
+    def __str__(self) -> str:
+        return f"{abs(self.lat):g}°{'NS'[self.lat < 0]} {abs(self.lon):g}°{'EW'[self.lon < 0]}"
+
     @property
     def crs(self) -> pyproj.CRS:
         return _stereographic(self.lon, self.lat)

@@ -24,10 +24,10 @@ def water_route(shore: Shore, points: np.ndarray) -> np.ndarray:
 def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
     """Whether a strip about a segment meets no land."""
     side = 0.1 * OFFING / max(math.hypot(dx, dy), 1e-9)
-    for k in (0, -1, 1):
-        if crossing(shore, x - k * side * dy, y + k * side * dx, dx, dy, 0.0, True)[1] >= 0:
-            return False
-    return True
+    clear = True
+    for k in range(-1, 2):
+        clear = clear and crossing(shore, x - k * side * dy, y + k * side * dx, dx, dy, 0.0, True)[1] < 0
+    return clear
 
 
 @kernel
@@ -71,7 +71,7 @@ def _append(out: np.ndarray, n: int, x: float, y: float) -> int:
 @kernel
 def _follow_shore(shore: Shore, points: np.ndarray, out: np.ndarray) -> int:
     """Write as much of the path as fits to `out`, and return its length."""
-    n = _append(out, np.int64(0), points[0, 0], points[0, 1])
+    out[0, 0], out[0, 1], n = points[0, 0], points[0, 1], 1
     for i in range(len(points) - 1):
         x, y, t = points[i, 0], points[i, 1], 0.0
         dx, dy = points[i + 1, 0] - x, points[i + 1, 1] - y

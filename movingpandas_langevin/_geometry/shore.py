@@ -33,12 +33,17 @@ class Shore(NamedTuple):
 
 
 @scalar
+def clamp(value: float, most: float) -> float:
+    """A value within 0 and `most`. NaN becomes 0, so that a diverged filter reads no stray memory."""
+    return (value if value < most else most) if value > 0 else 0.0
+
+
+@scalar
 def cell_of(shore: Shore, x: float, y: float) -> tuple[int, int]:
     """The row and column of a point; one beyond the grid gets the nearest border cell."""
     rows, columns = shore.wet.shape
-    row = min(max(0.0, (y - shore.bottom) * shore.per_cell), rows - 1.0)
-    column = min(max(0.0, (x - shore.left) * shore.per_cell), columns - 1.0)
-    return int(row), int(column)
+    row, column = (y - shore.bottom) * shore.per_cell, (x - shore.left) * shore.per_cell
+    return int(clamp(row, rows - 1.0)), int(clamp(column, columns - 1.0))
 
 
 @scalar
@@ -124,7 +129,7 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
     """The nearest point of the shore, its share of the way along its edge (0 or 1 at a vertex), and the edge."""
     row, column = cell_of(shore, x, y)
     rows, columns = shore.wet.shape
-    best, found, reach = math.inf, np.int64(0), shore.clearance[row, column] + 1
+    best, found, reach = math.inf, 0 * row, shore.clearance[row, column] + 1  # not a literal, which compiles twice
     while reach <= NEARBY:
         for cell in range(max(row - reach, 0) * columns, min(row + reach + 1, rows) * columns, columns):
             first, last = cell + max(column - reach, 0), cell + min(column + reach + 1, columns)
@@ -133,7 +138,7 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
         needed = math.sqrt(best) * shore.per_cell
         if needed <= reach:
             break
-        reach = int(min(needed, NEARBY)) + 1
+        reach = int(needed) + 1 if needed < NEARBY else NEARBY + 1
     else:
         found = _search_tree(shore, x, y, best, found)
     qx, qy, along = _foot(shore.edges, found, x, y)
@@ -144,7 +149,7 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
 def _nearer(edges: np.ndarray, edge: int, x: float, y: float, best: float, found: int) -> tuple[float, int]:
     qx, qy, _ = _foot(edges, edge, x, y)
     distance2 = (qx - x) ** 2 + (qy - y) ** 2
-    return min(distance2, best), np.int64(edge) if distance2 < best else found
+    return min(distance2, best), edge if distance2 < best else found
 
 
 @helper

@@ -19,7 +19,7 @@ from .._model.tags import TagError
 from .._model.unknowns import Unknown
 from .choices import AUTO, Choices
 from .ensembles import smoothed_ensemble
-from .estimation import Estimate, Interval, Search, unknowns_of
+from .estimation import Interval, Search, unknowns_of
 from .habits import Visits, fidelity
 from .kalman import kalman_smoother
 
@@ -27,15 +27,17 @@ HOUR = 3600.0
 TAU, NU = Unknown.positive(2 * HOUR, 1.5), Unknown.positive(0.5, 1.5)
 REST = Rest(speed=0.1, rest_time=6 * HOUR, travel_time=6 * HOUR)
 ENOUGH = 30  # fixes, for any question beyond tau, nu and the errors
-ECHO_GAIN, REST_GAIN, FAITHFUL = 10.0, 12.0, 4.0  # log likelihoods that each must add; a ratio of returns to chance
+ECHO_GAIN, REST_GAIN, FAITHFUL = 10.0, 12.0, 12.0  # log likelihoods that each must add; a ratio of returns to chance
 USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
 SCOUTS, CORRECTORS = 200, 250  # particles that find the animal's places, and that correct for the wall
 
 # Fixes that Argos has filtered, from an animal that sends most of them at rest, hide its quick trips. These make up
-# for that, as calibrated on the GPS of four harbour seals. A potential pulls travel back, so it needs more.
-FILTERED_REST = Rest(speed=0.08, rest_time=3.5 * HOUR, travel_time=4.5 * HOUR)
-HIDDEN = {False: (1.5, 0.7), True: (2.0, 0.45)}  # factors of nu and of tau, without and with a potential
-SHORTEST_TAU = 0.3 * HOUR
+# for that, as calibrated on the GPS of four harbour seals.
+RESIDENT_REST = Rest(speed=0.08, rest_time=3.5 * HOUR, travel_time=4.5 * HOUR)
+HIDDEN = {"nu": 1.8, "tau": 0.6}
+WIDENING, RESIDENT_WIDENING = 1.9, 1.3
+AS_CALIBRATED = 1.5, 2.0  # a factor of the errors under the first is put down to movement; over the second, believed
+SHORTEST_TAU, SLOWEST_NU = 0.2 * HOUR, 0.7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Learnt:
     calibrated: tuple[str, ...] = ()  # those that were set or adjusted by calibration
     vague: tuple[str, ...] = ()
     converged: bool = True
+    widening: float = 1.0  # of the posterior, about its centre
 
 
 def learn(
@@ -55,45 +58,40 @@ def learn(
     free = {"tau": choices.tau is None, "nu": choices.nu is None, "omega": choices.omega is None}
     movement = {name for name, is_free in free.items() if is_free}
     errors = set(tags._unknowns()) if isinstance(tags, TagError) else set()
-    search, is_filtered = _fit_errors(model, y, movement, errors)
-    estimate = search.result() if search else Estimate(model, {}, 0.0, True, ())
-    model = estimate.model
+    searches, is_filtered = _fit_errors(model, y, movement, errors)
+    search = searches[-1]
     if choices.is_gaussian:
-        return _learnt(model, [estimate])
-    stages, informative = [estimate], search.y if search else y
+        return _learnt(searches, is_filtered)
+    model, informative = search.fitted, search.y
     enough = np.isfinite(informative[:, 0]).sum() >= ENOUGH
 
-    if choices.rest is True or (choices.rest == AUTO and free["nu"] and enough):
+    steps, smoothed = kalman_smoother(model, y, extended=False)
+    positions = smoothed.mean[steps.fixes, :2]
+    is_coastal = _is_coastal(model, positions)
+    is_resident = enough and fidelity(model, positions, _bandwidth(model, informative, USE_BANDWIDTH, 0.5)) > FAITHFUL
+    learns_places = is_resident and choices.potential == AUTO
+
+    # On filtered fixes the likelihood is no judge of rest, which is known to help only an animal that keeps to places.
+    may_rest = choices.rest == AUTO and free["nu"] and enough and (is_resident or not is_filtered)
+    if choices.rest is True or may_rest:
         start = model.replace(rest=REST, nu=model.nu * (1.3 if free["nu"] else 1))
         resting = _search(start, informative, movement | (set() if is_filtered else set(REST._unknowns())), scan=False)
-        if choices.rest is True or (search and resting and resting.loglik > search.loglik + REST_GAIN):
-            search, model = resting, resting.fitted if resting else start
-            stages += [resting.result()] if resting else []
-
-    reach = _bandwidth(model, informative, USE_BANDWIDTH, 0.5)
-    positions = kalman_smoother(model, y, extended=False)
-    positions = positions[1].mean[positions[0].fixes, :2]
-    is_resident = choices.potential == AUTO and enough and fidelity(model, positions, reach) > FAITHFUL
-    is_coastal = _is_coastal(model, positions)
-
-    if search and movement and is_coastal and not is_filtered and not is_resident and search.meets_wall and enough:
+        if choices.rest is True or is_filtered or resting.loglik > search.loglik + REST_GAIN:
+            searches.append(search := resting)
+    if movement and enough and is_coastal and search.meets_wall and not (is_filtered or learns_places):
         search.correct(sorted(movement), CORRECTORS, rng, rounds=2)
-        stages.append(search.result())
-        model = search.fitted
-    learnt = _learnt(model, stages)
-    if is_filtered and model.rest:
-        learnt = _unhide(learnt, is_resident, movement)
+    learnt = _learnt(searches, is_filtered)
+    if is_filtered and learnt.model.rest:
+        learnt = _unhide(learnt, movement)
     model = learnt.model if is_coastal else learnt.model._stepping_as(learnt.model.replace(domain=None))
-    if is_resident:
+    if learns_places:
         model = _with_habits(model, y, informative, rng, progress)
     return dataclasses.replace(learnt, model=model)
 
 
-def _search(model: PenalizedLangevin, y: np.ndarray, names: Collection[str], scan: bool) -> Search | None:
+def _search(model: PenalizedLangevin, y: np.ndarray, names: Collection[str], scan: bool) -> Search:
     offered = {name: unknown for group in unknowns_of(model).values() for name, unknown in group.items()}
     offered |= {"tau": TAU._replace(value=model.tau), "nu": NU._replace(value=model.nu)}
-    if not names:
-        return None
     search = Search(model, y, {name: unknown for name, unknown in offered.items() if name in names})
     search.run(scan)
     return search
@@ -101,7 +99,7 @@ def _search(model: PenalizedLangevin, y: np.ndarray, names: Collection[str], sca
 
 def _fit_errors(
     model: PenalizedLangevin, y: np.ndarray, movement: set[str], errors: set[str]
-) -> tuple[Search | None, bool]:
+) -> tuple[list[Search], bool]:
     """The search for errors and movement, and whether Argos has filtered the fixes.
 
     Filtered class B fixes echo one another, which a likelihood would take for precision. They are left out of the
@@ -111,14 +109,16 @@ def _fit_errors(
     seen = np.isfinite(y[:, 0])
     is_b = tags._repeated.any(axis=1) & seen if errors else np.zeros(len(y), bool)
     if min(is_b.sum(), (seen & ~is_b).sum()) < ENOUGH / 2:
-        return _search(model, y, movement | errors, scan=True), False
+        return [_search(model, y, movement | errors, scan=True)], False
     others = np.where(is_b[:, None], np.nan, y)
     search = _search(model, others, movement | errors - {"df", "poor_scale", "east_scale"}, scan=True)
-    assert search is not None
-    if _echo_gain(search.fitted, y, is_b) > ECHO_GAIN:
-        search.start = search.start.replace(error=search.start.error._with(echo=True))
-        return search, True
-    return _search(search.fitted, y, movement | errors, scan=False), False
+    model = search.fitted
+    if _echo_gain(model, y, is_b) < ECHO_GAIN:
+        return [_search(model, y, movement | errors, scan=False)], False
+    found = model.error.ground.argos_scale  # type: ignore[attr-defined]
+    scale = float(np.interp(found, AS_CALIBRATED, (1, AS_CALIBRATED[1]), right=found))
+    model = model.replace(error=model.error._with(echo=True, argos_scale=scale))
+    return [search, _search(model, others, movement, scan=True)], True
 
 
 def _echo_gain(model: PenalizedLangevin, y: np.ndarray, is_b: np.ndarray) -> float:
@@ -137,20 +137,35 @@ def _echo_gain(model: PenalizedLangevin, y: np.ndarray, is_b: np.ndarray) -> flo
     return best(unechoed, True) + log_jacobian[is_b].sum() - best(y, False)
 
 
-def _learnt(model: PenalizedLangevin, stages: list[Estimate]) -> Learnt:
-    params = {name: interval for stage in stages for name, interval in stage.params.items()}
-    vague = {name: name in stage.vague for stage in stages for name in stage.params}
-    return Learnt(model, params, (), tuple(name for name in vague if vague[name]), stages[-1].converged)
+def _learnt(searches: list[Search], is_filtered: bool) -> Learnt:
+    """Each parameter as the last search that had it free left it."""
+    params: dict[str, Interval] = {}
+    vague: list[str] = []
+    for search in reversed(searches):
+        if new := [name for name in search.unknowns if name not in params]:
+            estimate = search.result()
+            params |= {name: estimate.params[name] for name in new}
+            vague += [name for name in new if name in estimate.vague]
+    last = searches[-1]
+    if not is_filtered:
+        return Learnt(last.fitted, params, (), tuple(vague), last.converged)
+    factor = last.fitted.error._unknowns()["argos_scale"].value / params["argos_scale"].estimate
+    params["argos_scale"] = Interval(*(factor * value for value in params["argos_scale"]))
+    return Learnt(last.fitted, params, ("argos_scale",), tuple(vague), last.converged, WIDENING)
 
 
-def _unhide(learnt: Learnt, is_resident: bool, movement: set[str]) -> Learnt:
-    model, (faster, shorter) = learnt.model, HIDDEN[is_resident]
-    longer = max(SHORTEST_TAU / model.tau, 1) if {"tau", "nu"} <= movement else 1  # at the same diffusivity
-    factors = {name: f for name, f in {"tau": shorter * longer, "nu": faster / longer**0.5}.items() if name in movement}
+def _unhide(learnt: Learnt, movement: set[str]) -> Learnt:
+    """The movement of a resting animal whose fixes were filtered, with the trips that they hide put back."""
+    model, factors = learnt.model, {name: HIDDEN[name] for name in movement & set(HIDDEN)}
+    if len(factors) == 2:  # a small range passes for a short tau, and a short tau for a slow animal
+        longer = max(SHORTEST_TAU / (model.tau * factors["tau"]), 1)
+        factors = {"tau": factors["tau"] * longer, "nu": factors["nu"] / longer**0.5}
+        factors["nu"] = max(factors["nu"], min(SLOWEST_NU / model.nu, 3 * factors["nu"]))
     params = learnt.params | {name: Interval(*(f * v for v in learnt.params[name])) for name, f in factors.items()}
-    rest = dataclasses.replace(FILTERED_REST, speed=FILTERED_REST.speed / faster)
+    rest = dataclasses.replace(RESIDENT_REST, speed=RESIDENT_REST.speed / factors.get("nu", 1))
     model = model.replace(rest=rest, **{name: params[name].estimate for name in factors})
-    return dataclasses.replace(learnt, model=model, params=params, calibrated=(*factors, *rest._unknowns()))
+    calibrated = (*learnt.calibrated, *factors)
+    return dataclasses.replace(learnt, model=model, params=params, calibrated=calibrated, widening=RESIDENT_WIDENING)
 
 
 def _bandwidth(model: PenalizedLangevin, y: np.ndarray, in_errors: float, in_strides: float) -> float:

@@ -1,10 +1,10 @@
-"""One position to stand for a cloud."""
+"""One position to stand for a cloud, and the cloud widened about it."""
 
 import math
 
 import numpy as np
 
-from .._geometry.shore import Shore, is_wet
+from .._geometry.shore import Shore, beyond, is_wet
 from .._jit import kernel, scalar
 
 
@@ -38,3 +38,13 @@ def medians(shore: Shore, clouds: np.ndarray) -> np.ndarray:
                     best, x, y = total, cloud[i, 0], cloud[i, 1]
         centres[k, 0], centres[k, 1] = x, y
     return centres
+
+
+@kernel
+def widen(shore: Shore, clouds: np.ndarray, centres: np.ndarray, factor: float) -> None:
+    """Move each point, in place, `factor` times as far from its cloud's centre, but never onto or over land."""
+    for k in range(len(clouds)):
+        for i in range(clouds.shape[1]):
+            x, y = clouds[k, i, 0], clouds[k, i, 1]
+            dx, dy = (factor - 1) * (x - centres[k, 0]), (factor - 1) * (y - centres[k, 1])
+            clouds[k, i, 0], clouds[k, i, 1] = beyond(shore, x, y, dx, dy)

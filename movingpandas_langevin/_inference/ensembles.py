@@ -46,9 +46,9 @@ def smoothed_ensemble(
         return _window(steps.times[first : first + len(paths)][kept], paths[kept])
 
     run = particle_pass(model, y, n, n_paths, rng, keep, progress, recover)
-    ensemble = Ensemble(*map(np.concatenate, zip(*run.windows, strict=True)))
+    knots, anchors, offsets = map(np.concatenate, zip(*run.windows, strict=True))
     run.windows.clear()
-    return ensemble, run
+    return Ensemble(knots, anchors, offsets), run
 
 
 def filtered_ensemble(

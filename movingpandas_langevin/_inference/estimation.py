@@ -108,7 +108,7 @@ class Search:
         values = {
             name: unknown.at(score) for (name, unknown), score in zip(self.unknowns.items(), clipped, strict=True)
         }
-        changes = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
+        changes: dict[str, Any] = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
         for group in ("error", "potential", "rest"):
             if self.members[group]:
                 changes[group] = getattr(self.start, group)._with(
@@ -136,6 +136,8 @@ class Search:
         return float(cost) if np.isfinite(cost) else 1e100
 
     def run(self, scan: bool = True) -> None:
+        if not self.unknowns:
+            return
         if scan:
             self._scan()
         self._climb()

@@ -60,7 +60,7 @@ class Visits:
         grid = np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1)
         areas = contains(self.shore, grid.reshape(-1, 2)).reshape(grid.shape[:2]) * np.outer(*map(np.gradient, knots))
         borders = [np.concatenate([[-np.inf], (axis[1:] + axis[:-1]) / 2, [np.inf]]) for axis in knots]
-        mass = np.histogram2d(*self.points[among].T, borders, weights=self.weights[among])[0]
+        mass = np.histogramdd(self.points[among], borders, weights=self.weights[among])[0]
         total = np.full(mass.shape, RARER**LEVELS / (2 * math.pi * (bandwidth * WIDER**LEVELS) ** 2))
         for level in range(LEVELS):
             across, up = (_smoothing(axis, bandwidth * WIDER**level) for axis in knots)

@@ -71,6 +71,8 @@ class CompiledGuide(GuidedPF):
 class Engine(particles.SMC):
     """`particles.SMC`, but resampling from the run's own generator, and stopping where it would go on with NaN."""
 
+    X: np.ndarray
+
     def __init__(self, model: PenalizedLangevin, y: np.ndarray, n_particles: int, seed: Any, **options: Any) -> None:
         n_particles = count("n_particles", n_particles, MOST_PARTICLES, least=2)
         options.setdefault("ESSrmin", 1.0 if model.guide == "paper" else 0.5)  # the paper resamples at every step

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._geometry.shore import afloat
+from .._geometry.shore import Shore, afloat
 from .._geometry.water import open_water
 from .._model.dynamics import RESTING
 from .._model.forces import Physics
 from .bridges import fill_gaussians, fill_paths
-from .centres import medians
+from .centres import medians, widen
 
 BATCH = 250_000  # states worked on at once
 REVERSED = np.array([1.0, 1.0, -1.0, -1.0, 1.0])  # a state as it is when time runs backwards
@@ -73,11 +73,12 @@ class Ensemble:
         for batch in np.array_split(times, 1 + len(times) * self.offsets.shape[1] // BATCH):
             yield self.states(physics, batch)
 
-    def summary(self, physics: Physics, times: np.ndarray) -> Summary:
-        shore = open_water().shore if physics.softness else physics.shore
-        parts = []
+    def summary(self, physics: Physics, times: np.ndarray, widening: float) -> Summary:
+        shore, parts = hard_shore(physics), []
         for clouds in self.clouds(physics, times):
-            centres, means = medians(shore, clouds), clouds.mean(axis=1)
+            centres = medians(shore, clouds)
+            widen(shore, clouds, centres, widening)
+            means = clouds.mean(axis=1)
             offsets = clouds[..., :2] - means[:, None, :2]
             distances = np.hypot(clouds[..., 0] - centres[:, :1], clouds[..., 1] - centres[:, 1:])
             cov = offsets.swapaxes(1, 2) @ offsets / (clouds.shape[1] - 1)
@@ -113,14 +114,18 @@ class GaussianChain:
             mean, cov = self.moments(physics, batch)
             yield mean[:, None] + _even_normals(128) @ roots(cov).swapaxes(1, 2)
 
-    def summary(self, physics: Physics, times: np.ndarray) -> Summary:
+    def summary(self, physics: Physics, times: np.ndarray, widening: float) -> Summary:
         mean, cov = self.moments(physics, times)
+        cov *= widening**2
         middle, half = (cov[:, 0, 0] + cov[:, 1, 1]) / 2, np.hypot((cov[:, 0, 0] - cov[:, 1, 1]) / 2, cov[:, 0, 1])
-        position = np.ascontiguousarray(mean[:, :2])
-        if not physics.softness:
-            position = afloat(physics.shore, position, 0.0)
+        position = afloat(hard_shore(physics), mean[:, :2].copy(), 0.0)
         radius = np.sqrt(middle + half) * _radius_factor()((middle - half) / (middle + half))
         return Summary(position, mean[:, 2:], cov[:, :2, :2], radius + np.hypot(*(position - mean[:, :2]).T))
+
+
+def hard_shore(physics: Physics) -> Shore:
+    """The shore that no position may cross."""
+    return open_water().shore if physics.softness else physics.shore
 
 
 def roots(covs: np.ndarray) -> np.ndarray:
@@ -144,4 +149,5 @@ def _radius_factor() -> Callable[[np.ndarray], np.ndarray]:
     ratios, radii, angles = np.linspace(0, 1, 21), np.linspace(1.9, 2.5, 31), (np.arange(32) + 0.5) * np.pi / 64
     variance = np.cos(angles) ** 2 + ratios[:, None, None] * np.sin(angles) ** 2
     held = 1 - np.exp(-(radii[:, None] ** 2) / (2 * variance)).mean(axis=2)
-    return functools.partial(np.interp, xp=ratios, fp=[np.interp(0.95, row, radii) for row in held])
+    factors = [np.interp(0.95, row, radii) for row in held]
+    return lambda ratio: np.interp(ratio, ratios, factors)

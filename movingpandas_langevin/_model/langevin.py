@@ -18,7 +18,7 @@ from .errors import ErrorModel
 from .forces import Physics
 from .noise import Noise, scales
 from .potentials import NO_WELLS, Potential
-from .proposals import Aims
+from .proposals import NO_AIM, Aims
 from .rest import Rest
 from .start import initial_law
 from .steps import Steps, make_steps
@@ -84,7 +84,7 @@ class PenalizedLangevin(StateSpaceModel):
         self.guide = checks.one_of("guide", guide, ["adapted", "paper"])
         self._settings = dict(vars(self))
         self._noise: Noise = self.error._table(len(self.times))
-        self._start, self._aimed = self.initial, (None, laws.NO_AIM)
+        self._start, self._aimed = self.initial, (None, NO_AIM)
 
     def replace(self, **changes: Any) -> "PenalizedLangevin":
         """The same model but for these arguments."""
@@ -182,7 +182,7 @@ class PenalizedLangevin(StateSpaceModel):
         """The physics, but for the initial law."""
         longest, graded = self._stepping
         shore = self._water.shore
-        stage = dict.fromkeys(Physics._fields) | {
+        stage: dict[str, Any] = dict.fromkeys(Physics._fields) | {
             "start_mean": np.zeros(4),
             "start_cov": np.eye(4),
             "closing": CLOSING[self.scheme],

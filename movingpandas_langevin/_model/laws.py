@@ -13,9 +13,7 @@ from . import dynamics, proposals
 from .dynamics import RESTING, WIDTH, Step
 from .forces import Physics
 from .noise import Noise, draw_errors, log_density
-from .proposals import Aims, Outlook
-
-NO_AIM = Aims(np.zeros((1, 4)), np.zeros((1, 1, 5, 5)), np.zeros(1, bool))
+from .proposals import NO_AIM, Aims, Outlook
 
 
 def settle(physics: Physics, states: np.ndarray) -> np.ndarray:

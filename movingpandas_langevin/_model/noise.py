@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry.shore import clamp
 from .._jit import helper, kernel, scalar
 
 NORMAL = 200.0  # degrees of freedom above which a Kalman update takes a t as Gaussian
@@ -94,7 +95,7 @@ def _over_scales(
     if df < NORMAL:
         log_s, rung, half = -math.log(1 + 14 / df + 5 / math.sqrt(df)), math.sqrt(3.5 / (df + dimension)), df / 2
         top = math.log(1 + (u * u + v * v + uu + vv) / df) + 16 / (df + dimension) + 2 / math.sqrt(df)
-        rungs, level = int(min((top - log_s) / rung, 2000.0)) + 1, half * (math.log(half) - 1) - math.lgamma(half)
+        rungs, level = int(clamp((top - log_s) / rung, 2000.0)) + 1, half * (math.log(half) - 1) - math.lgamma(half)
         level, shift = level + math.log(rung), _log_fall(distance2, df, dimension)
     total = gu = gv = huu = huv = hvv = 0.0
     s, ratio = math.exp(log_s), math.exp(rung)

@@ -77,7 +77,7 @@ class GaussianMixture(Potential):
         return -self.value(points) * math.pi / (2 * nu**2)
 
     def _unknowns(self) -> dict[str, Unknown]:
-        unknowns = {}
+        unknowns: dict[str, Unknown] = {}
         for j, (x, y, weight, xx, xy, yy) in enumerate(self._wells):
             unknowns |= {
                 f"center_x[{j}]": Unknown.real(x, 2 / math.sqrt(xx)),

@@ -23,6 +23,9 @@ class Aims(NamedTuple):
     active: np.ndarray  # (T,) elsewhere the proposal is the transition
 
 
+NO_AIM = Aims(np.zeros((1, 4)), np.zeros((1, 1, 5, 5)), np.zeros(1, bool))  # its one step stands for all
+
+
 class Tilt(NamedTuple):
     """One step's aim, worked out for each mode. K is 0 where there is no aim."""
 
@@ -65,6 +68,7 @@ def _offset(points: np.ndarray, i: int, anchor: np.ndarray) -> tuple[float, floa
 
 @kernel
 def tilt(physics: Physics, step: Step, aims: Aims, t: int) -> Tilt:
+    t = min(t, len(aims.active) - 1)
     modes, k = len(step.root), aims.form.shape[1] * aims.active[t]
     out = Tilt(
         np.empty((modes, 4)),

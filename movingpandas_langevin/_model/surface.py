@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry.shore import clamp
 from .._jit import kernel, scalar
 
 
@@ -34,7 +35,7 @@ def tabulate(xs: np.ndarray, ys: np.ndarray, values: np.ndarray) -> Surface:
 @scalar
 def _read(ruler: np.ndarray, cells: float) -> tuple[int, float, float]:
     """The knot below a place on a ruler, the share of the way to the next, and that share's derivative."""
-    within = min(max(0.0, cells), len(ruler) - 1.000001)
+    within = clamp(cells, len(ruler) - 1.000001)
     mark = np.uint32(within)
     rise = ruler[mark + 1] - ruler[mark]
     knot = ruler[mark] + (within - mark) * rise

@@ -27,8 +27,8 @@ GPS_SCALE, USER_SCALE, PLAIN_SCALE = 25.0, 100.0, 200.0
 DF, GPS_DF = 4.0, 2.5
 GROSS_SHARE, GROSS_SCALE, GROSS_DF = 0.01, 20.0, 1.0  # a gross error is so many times a fix's usual one
 # The Argos system's own filter lets a class B fix repeat the fix before it along any axis longer than about this.
-ECHO_AXIS, ECHO_WITHOUT_ELLIPSE, ECHO_MOST = 450.0, 0.8, 0.85
-ECHO_DOUBT = 1.5  # what such a fix does add, the next ones repeat
+ECHO_AXIS, ECHO_WITHOUT_ELLIPSE, ECHO_MOST = 450.0, 0.9, 0.75
+ECHO_DOUBT = 1.4  # what such a fix does add, the next ones repeat
 
 
 class TagError(ErrorModel):

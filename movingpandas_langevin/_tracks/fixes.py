@@ -101,7 +101,7 @@ class Fixes:
         return self.plane.jacobians(np.nan_to_num(points)) if self.plane else np.tile(np.eye(2), (len(points), 1, 1))
 
     def bow(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """How far a geodesic, or a straight line of the trajectory's CRS, strays from each straight line of the plane."""
+        """How far a geodesic, or a straight line of the trajectory's CRS, strays from each segment of the plane."""
         if self.plane is None:
             return np.zeros(len(starts))
         a, b = (transform(points, self.plane.crs, LON_LAT).T for points in (starts, ends))

@@ -27,6 +27,7 @@ class Solution:
     posterior: Ensemble | GaussianChain
     ess: np.ndarray | None  # at each of the model's steps, where there were particles
     notes: tuple[str, ...]  # what the user should be warned of
+    credit: str  # that maps owe to the source of the coastline
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,21 @@ class Job:
     potential: GaussianMixture | None
     choices: Choices
     notes: tuple[str, ...]
+    credit: str
 
     @classmethod
     def of(cls, trajectory: mpd.Trajectory, options: Options) -> "Job":
         fixes, potential = Fixes.of(trajectory), options.choices.potential
-        error, water, notes = error_on_plane(fixes, options.error), None, []
+        error, water = error_on_plane(fixes, options.error), None
+        notes: list[str] = []
         if options.domain is not None:
             water, notes = water_on_plane(fixes, options.domain, scales(error._table(len(fixes.y))))
         if len(unused := fixes.reason[fixes.reason != ""]):
             counts = ", ".join(f"{n} with {why}" for why, n in zip(*np.unique(unused, return_counts=True), strict=True))
             notes.append(f"{len(unused)} of {len(fixes.reason)} rows were not used: {counts}")
         given = potential_on_plane(fixes, potential) if isinstance(potential, GaussianMixture) else None
-        return cls(fixes, error, water, given, options.choices, tuple(notes))
+        credit = options.domain._credit if options.domain else ""
+        return cls(fixes, error, water, given, options.choices, tuple(notes), credit)
 
     def solve(self, progress: bool) -> Solution:
         choices, y, rng = self.choices, self.fixes.y, np.random.default_rng(self.choices.seed)
@@ -79,7 +83,7 @@ class Job:
                 )
         else:
             posterior, ess = filtered_ensemble(model, y, choices.particles(len(model._steps.h)), rng, progress)
-        return Solution(self.fixes, choices, learnt, posterior, ess, tuple(notes))
+        return Solution(self.fixes, choices, learnt, posterior, ess, tuple(notes), self.credit)
 
 
 def _doubts(learnt: Learnt) -> list[str]:

@@ -24,10 +24,11 @@ def ground_columns(fixes: Fixes, summary: Summary) -> dict[str, np.ndarray]:
         "sd_north": north,
         "corr": np.clip(cov[:, 0, 1] / np.maximum(east * north, 1e-300), -1, 1),
         "radius_95": summary.radius * np.hypot(back[:, 0, 0], back[:, 0, 1]),
-    } | velocity_columns(back, summary.velocity)
+    } | ground_velocity(fixes, summary.position, summary.velocity)
 
 
-def velocity_columns(back: np.ndarray, velocity: np.ndarray) -> dict[str, np.ndarray]:
+def ground_velocity(fixes: Fixes, points: np.ndarray, velocity: np.ndarray) -> dict[str, np.ndarray]:
+    back = inverse(fixes.jacobians(points))
     return dict(zip(("v_east", "v_north"), np.einsum("nij,nj->in", back, velocity), strict=True))
 
 

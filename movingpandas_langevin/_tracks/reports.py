@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._geometry.routes import OFFING
 from .._geometry.shore import afloat
+from .._inference.centres import widen
 from .._inference.ensembles import gaussian_paths, particle_paths
-from .._inference.posterior import GaussianChain, Summary
-from .._model.noise import inverse
+from .._inference.posterior import GaussianChain, Summary, hard_shore
 from .job import Solution
-from .output import ground_columns, to_trajectory, velocity_columns
+from .output import ground_columns, ground_velocity, to_trajectory
 from .routing import waypoints
 from .schedule import Schedule
 
@@ -25,7 +25,7 @@ def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Traje
     physics, fixes = solution.learnt.model._dynamics, solution.fixes
 
     def summary_at(seconds: np.ndarray) -> Summary:
-        summary = solution.posterior.summary(physics, seconds)
+        summary = solution.posterior.summary(physics, seconds, solution.learnt.widening)
         return summary._replace(position=_inside(solution, summary.position))
 
     def describe(seconds: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -48,6 +48,7 @@ def sampled_tracks(
     seconds, steps = fixes.seconds(schedule.times), model._steps.times
     rng = np.random.default_rng([choices.seed, 1] if seed is None else seed)
     times = np.union1d(seconds, steps) if route else seconds
+    centres = solution.posterior.summary(model._dynamics, times, 1.0).position
     tracks: list[mpd.Trajectory] = []
     while len(tracks) < n:
         count = min(n - len(tracks), PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
@@ -56,7 +57,9 @@ def sampled_tracks(
         else:
             particles = max(choices.particles(len(steps)), PARTICLES_A_PATH * count)
             paths = particle_paths(model, fixes.y, particles, count, rng, progress)
-        for states in paths.states(model._dynamics, times, rng).swapaxes(0, 1):
+        clouds = paths.states(model._dynamics, times, rng)
+        widen(hard_shore(model._dynamics), clouds, centres, solution.learnt.widening)
+        for states in clouds.swapaxes(0, 1):
             tracks.append(_one_path(solution, schedule, route, times, states, len(tracks)))
     return tracks
 
@@ -70,7 +73,7 @@ def _one_path(
         return np.column_stack([np.interp(seconds, times, column) for column in states.T])
 
     def describe(seconds: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
-        velocity = velocity_columns(inverse(fixes.jacobians(points)), state_at(seconds)[:, 2:4])
+        velocity = ground_velocity(fixes, points, state_at(seconds)[:, 2:4])
         return velocity | {"sample": np.full(len(seconds), number)}
 
     seconds = fixes.seconds(schedule.times)
@@ -83,8 +86,7 @@ def _one_path(
 
 def _inside(solution: Solution, points: np.ndarray) -> np.ndarray:
     """Points far enough from a hard wall that no change of CRS puts them across it."""
-    model = solution.learnt.model
-    return points if model.softness else afloat(model._water.shore, np.ascontiguousarray(points), OFFING / 2)
+    return afloat(hard_shore(solution.learnt.model._dynamics), np.ascontiguousarray(points), OFFING / 2)
 
 
 class _Rows:

@@ -36,7 +36,7 @@ def waypoints(
     wanted = np.concatenate([[], *between])
     hints = afloat(water.shore, position_at(wanted), OFFING) if len(wanted) else np.zeros((0, 2))
     pieces, done = [], 0
-    for i, own in zip(blocked, np.split(hints, np.cumsum([len(times) for times in between])), strict=False):
+    for i, own in zip(blocked.tolist(), np.split(hints, np.cumsum([len(times) for times in between])), strict=False):
         path = water_route(water.shore, np.vstack([points[i], own, points[i + 1]]))
         along = np.cumsum(np.hypot(*np.diff(path, axis=0).T))
         times = seconds[i] + (seconds[i + 1] - seconds[i]) * along[:-1] / along[-1]

@@ -29,7 +29,7 @@ class Schedule:
                 raise ValueError(f"no multiple of times={times!r} falls between {fixes.times[0]} and {last}")
         else:
             _require_few(copies * (len(fixes.times) if times is None else np.size(times)))
-            index = fixes.times if times is None else _timestamps(times, fixes.zone)
+            index = fixes.times if times is None else timestamps(times, fixes.zone)
         index = pd.DatetimeIndex(index, name=fixes.frame.index.name, freq=None)
         if max_gap is None:
             return cls(index, None)
@@ -55,7 +55,7 @@ def _interval(times: Any) -> pd.Timedelta | None:
     return None if is_stamp else duration("times", times)
 
 
-def _timestamps(times: Any, zone: Any) -> pd.DatetimeIndex:
+def timestamps(times: Any, zone: Any) -> pd.DatetimeIndex:
     given = pd.Index(times if np.ndim(times) else [times])
     if len(given) == 0 or given.dtype.kind in "iufbm":
         raise ValueError(f'times must be None, an interval such as "2h", or timestamps, not {list(given[:3])}')

@@ -39,21 +39,24 @@ def potential_on_plane(fixes: Fixes, potential: GaussianMixture) -> GaussianMixt
     return GaussianMixture(centers, potential.weights, back.swapaxes(1, 2) @ potential.precisions @ back)
 
 
+def waters_near(fixes: Fixes, domain: Domain, reach: float) -> Waters:
+    """The domain on the track's plane, to well beyond `reach` from its centre."""
+    if fixes.plane is None:
+        if domain._crs is not None:
+            raise ValueError(f"the domain is in {domain._crs.name}, but the trajectory has no CRS; give it one")
+        return domain._waters()
+    radius = SMALLEST_WINDOW * 2 ** max(math.ceil(math.log2((reach + MARGIN) / SMALLEST_WINDOW)), 0)
+    return domain._waters(fixes.plane, min(radius, LARGEST_WINDOW), fixes.frame.crs)
+
+
 def water_on_plane(fixes: Fixes, domain: Domain, errors: np.ndarray) -> tuple[Water, list[str]]:
     """The one body of water that the fixes favour, and what the user should know of that choice.
 
     `errors` is the error scale of each of the model's times.
     """
     points, errors = fixes.y[fixes.seen], errors[fixes.seen]
-    if fixes.plane is None:
-        if domain._crs is not None:
-            raise ValueError(f"the domain is in {domain._crs.name}, but the trajectory has no CRS; give it one")
-        waters = domain._waters()
-    else:
-        steady = np.median([points, np.roll(points, 1, axis=0), np.roll(points, 2, axis=0)], axis=0)
-        reach = np.quantile(np.hypot(*steady.T), 0.995) + MARGIN
-        radius = SMALLEST_WINDOW * 2 ** max(math.ceil(math.log2(reach / SMALLEST_WINDOW)), 0)
-        waters = domain._waters(fixes.plane, min(radius, LARGEST_WINDOW), fixes.frame.crs)
+    steady = np.median([points, np.roll(points, 1, axis=0), np.roll(points, 2, axis=0)], axis=0)
+    waters = waters_near(fixes, domain, float(np.quantile(np.hypot(*steady.T), 0.995)))
     if len(waters.parts) == 0:
         raise ValueError(_misplaced(domain, "there is no allowed area anywhere near the track"))
     bodies = waters.locate(points)

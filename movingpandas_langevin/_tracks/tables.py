@@ -21,7 +21,9 @@ UNITS |= {"precision_xx": "1/m²", "precision_yy": "1/m²"}
 def parameter_table(solution: Solution) -> pd.DataFrame:
     learnt, model = solution.learnt, solution.learnt.model
     tags = model.error.ground  # type: ignore[attr-defined]
-    groups = unknowns_of(model) | ({} if isinstance(tags, TagError) else {"error": {}})
+    groups = unknowns_of(model)
+    if not isinstance(tags, TagError):
+        del groups["error"]
     rows = {}
     for group, unknowns in groups.items():
         for name, unknown in unknowns.items():

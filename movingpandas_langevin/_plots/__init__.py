@@ -1,0 +1,1 @@
+"""Maps and diagnostic plots of a fit."""

@@ -1,0 +1,62 @@
+"""What a map of a fit shows, on the model's plane."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from .._geometry.polygons import polygons_of
+from .._tracks.job import Solution
+from .._tracks.reports import best_track
+from .._tracks.schedule import Schedule
+from .._tracks.tables import fix_table
+
+COLOURS = {"land": "#e3d7b8", "coast": "#9c8f6e", "water": "#f4f9fc", "track": "#08519c", "band": "#9ecae1"}
+COLOURS |= {"fix": "#636363", "outlier": "#d7301f"}
+MOST_DISCS = 4000
+
+
+@dataclass(frozen=True)
+class Scene:
+    rows: pd.DataFrame  # of the routed track
+    points: np.ndarray  # its positions
+    lines: list[np.ndarray]  # one for each stretch
+    band: shapely.Geometry  # all within radius_95 of a position
+    fixes: np.ndarray
+    fix_times: pd.DatetimeIndex
+    outlier_probability: np.ndarray
+    bounds: np.ndarray  # of the track with a margin: left, bottom, right, top
+    land: np.ndarray  # polygons, to well beyond the bounds
+
+    @classmethod
+    def of(cls, solution: Solution, times: Any, max_gap: Any) -> "Scene":
+        fixes, model = solution.fixes, solution.learnt.model
+        rows = best_track(solution, Schedule.of(fixes, times, max_gap), route=not model.softness).df
+        points = fixes.to_plane(shapely.get_coordinates(rows.geometry))
+        breaks = np.flatnonzero(np.diff(rows["segment"])) + 1 if max_gap is not None else []
+        discs = np.flatnonzero(rows["kind"] != "waypoint")
+        discs = discs[:: 1 + len(discs) // MOST_DISCS]
+        radii = rows["radius_95"].to_numpy()[discs]
+        margin = 0.05 * np.ptp(points, axis=0).max() + 1.5 * np.median(radii)
+        bounds = np.concatenate([points.min(axis=0) - margin, points.max(axis=0) + margin])
+        around = shapely.box(*bounds).buffer(2 * (bounds[2:] - bounds[:2]).max(), join_style="mitre")
+        water = model._water
+        land = around & water.shape if water.is_land else around - water.shape
+        band = shapely.union_all(shapely.buffer(shapely.points(points[discs]), radii, quad_segs=5))
+        return cls(
+            rows=rows,
+            points=points,
+            lines=np.split(points, breaks),
+            band=band if model.softness else band - land,
+            fixes=fixes.y[fixes.seen],
+            fix_times=fixes.times[fixes.seen],
+            outlier_probability=fix_table(solution)["outlier_probability"].dropna().to_numpy(),
+            bounds=bounds,
+            land=polygons_of(land),
+        )
+
+    @property
+    def is_outlier(self) -> np.ndarray:
+        return self.outlier_probability > 0.5

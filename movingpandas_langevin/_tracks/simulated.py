@@ -1,0 +1,78 @@
+"""Simulated animals as trajectories on a real map."""
+
+from typing import Any
+
+import geopandas as gpd
+import movingpandas as mpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from .._checks import finite
+from .._geometry.domain import Domain, as_domain
+from .._geometry.water import Water
+from .._inference.simulation import simulate
+from .._model.errors import ErrorModel, Projected
+from .._model.langevin import PenalizedLangevin
+from .._model.potentials import GaussianMixture
+from .._model.start import wander
+from .fixes import Fixes
+from .options import duration
+from .output import ground_velocity, wrap
+from .schedule import timestamps
+from .setting import potential_on_plane, waters_near
+
+
+def simulate_trajectory(
+    times: Any,
+    start: tuple[float, float],
+    *,
+    tau: Any,
+    nu: float,
+    error: ErrorModel,
+    omega: float = 0.0,
+    domain: Any = None,
+    potential: GaussianMixture | None = None,
+    rebound: Any = None,
+    crs: Any = 4326,
+    id: Any = "simulated",
+    seed: Any = 0,
+) -> tuple[mpd.Trajectory, mpd.Trajectory]:
+    """The true track of an animal that sets off from `start`, in `crs`, and its fixes at the timestamps `times`.
+
+    The options are those of `.langevin.fit`, in metres and m/s. If `error` has classes, the fixes have them as `lc`.
+    """
+    index = timestamps(times, None).rename("time")
+    points = shapely.points(np.tile(finite("start", start, (2,)), (len(index), 1)))
+    place = Fixes.of(mpd.Trajectory(gpd.GeoDataFrame(geometry=points, index=index, crs=crs), id, crs=crs))
+    model = PenalizedLangevin(
+        times=place.seconds(index),
+        tau=duration("tau", tau).total_seconds(),
+        nu=nu,
+        omega=omega,
+        error=error,
+        softness=None if rebound is None else duration("rebound", rebound).total_seconds() ** 2,
+        potential=potential and potential_on_plane(place, potential),
+    )
+    speed2 = 2 * model.nu**2 / np.pi
+    model = model.replace(initial=(np.append(place.y[0], (0, 0)), np.diag([1e-6, 1e-6, speed2, speed2])))
+    if domain := as_domain(domain):
+        model = model.replace(domain=_water(place, domain, 5 * np.sqrt(wander(model.tau, model.nu, model.times[-1]))))
+    rng = np.random.default_rng(seed)
+    states = simulate(model, rng).states
+    truth = np.ascontiguousarray(states[:, :2])
+    fixes = truth + Projected(error, place.jacobians(truth)).sample(len(truth), rng)
+
+    def as_trajectory(points: np.ndarray, columns: dict[str, np.ndarray]) -> mpd.Trajectory:
+        geometry = shapely.points(place.from_plane(points))
+        return wrap(gpd.GeoDataFrame(pd.DataFrame(columns, index), geometry=geometry, crs=crs), place, id)
+
+    classes = {} if error.classes is None else {"lc": error.classes}
+    return as_trajectory(truth, ground_velocity(place, truth, states[:, 2:4])), as_trajectory(fixes, classes)
+
+
+def _water(place: Fixes, domain: Domain, reach: float) -> Water:
+    waters = waters_near(place, domain, np.hypot(*place.y[0]) + reach)
+    if (body := waters.locate(place.y[:1])[0]) < 0:
+        raise ValueError(f"start {tuple(place.raw[0].tolist())} is outside the domain")
+    return waters.body(int(body))

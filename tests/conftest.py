@@ -1,0 +1,52 @@
+import os
+from pathlib import Path
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import shapely
+from scenes import UTM, seal
+
+import movingpandas_langevin as ml
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared" / "files"
+    if not folder.is_dir():
+        pytest.skip("the real tag files are not beside the repository")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def land():
+    """Islands about the point (500 km, 6400 km) of a UTM zone, which itself is in the water."""
+    rng = np.random.default_rng(3)
+    centres = np.array([500e3, 6400e3]) + rng.uniform(-20e3, 20e3, (70, 2))
+    discs = shapely.buffer(shapely.points(centres), rng.uniform(600, 2200, 70), quad_segs=4)
+    return shapely.union_all(discs) - shapely.Point(500e3, 6400e3).buffer(1500)
+
+
+@pytest.fixture(scope="session")
+def water(land):
+    return ml.Domain.from_land(land, crs=UTM)
+
+
+@pytest.fixture(scope="session")
+def islander(water):
+    """The true track and the fixes of a seal among the islands."""
+    return seal(domain=water, n=200)
+
+
+@pytest.fixture(scope="session")
+def fit(islander, water):
+    return islander[1].langevin.fit(domain=water, n_particles=600)
