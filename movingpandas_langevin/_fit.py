@@ -62,7 +62,7 @@ class Fit:
 
     @functools.cached_property
     def fixes(self) -> gpd.GeoDataFrame:
-        """One row for each of the input's: `used` or the `reason` why not, `outlier_probability`, and residuals.
+        """One row for each of the input's: `used` or the `reason` why not, `class`, `outlier_probability`, residuals.
 
         An outlier lies over five of its error scales from the true position. `residual_east` and `residual_north`
         are metres from the Kalman filter's one-step-ahead prediction; `z_east` and `z_north` are standardised.

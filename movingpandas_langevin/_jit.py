@@ -13,6 +13,7 @@ import numba
 import platformdirs
 from numba.core import event
 
+njit: Any = numba.njit  # its stubs omit the options used here
 Function = TypeVar("Function", bound=Callable[..., Any])
 LAYERS = ("_geometry", "_model", "_inference")  # a kernel calls only into its own layer and earlier ones
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
@@ -26,7 +27,7 @@ class _Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
-        self.function, self.inner = function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
+        self.function, self.inner = function, njit(no_cpython_wrapper=True, **OPTIONS)(function)
         self._numba_type_ = numba.typeof(self.inner)
 
     @functools.cached_property
@@ -35,7 +36,7 @@ class _Kernel:
         folder = _cache(self.function.__module__.split(".")[1])
         usual, config.CACHE_DIR = config.CACHE_DIR, folder
         try:
-            return numba.njit(cache=bool(folder), nogil=True, **OPTIONS)(self.function)
+            return njit(cache=bool(folder), nogil=True, **OPTIONS)(self.function)
         finally:
             config.CACHE_DIR = usual
 
@@ -50,12 +51,12 @@ def kernel(function: Function) -> Function:
 
 def scalar(function: Function) -> Function:
     """Compile a function that kernels call in their inner loops. It cannot allocate, so it counts no references."""
-    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+    return njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
 
 
 def helper(function: Function) -> Function:
     """Like `scalar`, for a function that is too long or too seldom called to be worth inlining."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
+    return njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
 
 
 @functools.cache

@@ -161,7 +161,7 @@ class ArgosX(ErrorModel):
         self._check("a", _is_length if anisotropic else lambda a: a >= 0, "positive")
         self._check("p", lambda p: (p >= 0) & (p <= 1), "between 0 and 1")
         if self.classes is not None or not isinstance(rho, Mapping) | isinstance(a, Mapping):
-            self._shape(max(np.size(rho), np.size(a), 1 if self.classes is None else len(self.classes)))
+            self._shape(max(np.size(vars(self)[name]) for name in ("rho", "a", "classes")))
 
     @classmethod
     def paper(cls, classes: ArrayLike | None = None, *, unit: float = 1.0) -> "ArgosX":

@@ -33,7 +33,7 @@ def tabulate(xs: np.ndarray, ys: np.ndarray, values: np.ndarray) -> Surface:
 
 
 @scalar
-def _read(ruler: np.ndarray, cells: float) -> tuple[int, float, float]:
+def _read(ruler: np.ndarray, cells: float) -> tuple[np.uint32, float, float]:
     """The knot below a place on a ruler, the share of the way to the next, and that share's derivative."""
     within = clamp(cells, len(ruler) - 1.000001)
     mark = np.uint32(within)

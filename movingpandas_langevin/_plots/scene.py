@@ -35,7 +35,7 @@ class Scene:
         fixes, model = solution.fixes, solution.learnt.model
         rows = best_track(solution, Schedule.of(fixes, times, max_gap), route=not model.softness).df
         points = fixes.to_plane(shapely.get_coordinates(rows.geometry))
-        breaks = np.flatnonzero(np.diff(rows["segment"])) + 1 if max_gap is not None else []
+        breaks = np.flatnonzero(np.diff(rows["segment"] if max_gap else [0])) + 1
         discs = np.flatnonzero(rows["kind"] != "waypoint")
         discs = discs[:: 1 + len(discs) // MOST_DISCS]
         radii = rows["radius_95"].to_numpy()[discs]

@@ -106,7 +106,7 @@ class Fixes:
             return np.zeros(len(starts))
         a, b = (transform(points, self.plane.crs, LON_LAT).T for points in (starts, ends))
         azimuth, _, length = GEOD.inv(*a, *b)
-        geodesic = transform(np.column_stack(GEOD.fwd(*a, azimuth, length / 2)[:2]), LON_LAT, self.plane.crs)
+        geodesic = transform(np.column_stack(GEOD.fwd(a[0], a[1], azimuth, length / 2)[:2]), LON_LAT, self.plane.crs)
         first, step = self.from_plane(starts), self.from_plane(ends) - self.from_plane(starts)
         if self.frame.crs.is_geographic:
             step[:, 0] = (step[:, 0] + 180) % 360 - 180
@@ -128,7 +128,8 @@ def _points(frame: gpd.GeoDataFrame) -> np.ndarray:
     shapes = np.asarray(frame.geometry)
     if (other := shapely.get_type_id(shapes) > 0).any():
         raise ValueError(f"the row at {frame.index[other][0]} is a {shapes[other][0].geom_type}, not a Point")
-    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+    shapes = shapes.copy()
+    shapes[shapely.is_empty(shapes)] = None
     return np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
 
 

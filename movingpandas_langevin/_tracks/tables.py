@@ -10,6 +10,7 @@ from .._model.gaussian import forward
 from .._model.noise import inverse
 from .._model.potentials import UseDensity
 from .._model.tags import TagError
+from .columns import quality
 from .job import Solution
 
 OUTLYING = 5.0  # error scales
@@ -65,6 +66,7 @@ def fix_table(solution: Solution) -> gpd.GeoDataFrame:
         "z_north": north / np.sqrt(cov[:, 1, 1]),
     }
     table = pd.DataFrame({"used": fixes.reason == "", "reason": fixes.reason}, index=fixes.frame.index)
+    table["class"] = quality(fixes.frame).classes
     for name, values in found.items():
         table[name] = np.where(fixes.timed, values[np.cumsum(fixes.timed) - 1], np.nan)
     return gpd.GeoDataFrame(table, geometry=fixes.frame.geometry.array)
