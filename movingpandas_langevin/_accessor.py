@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 import movingpandas as mpd
 
 if TYPE_CHECKING:
-    from ._fit import Fit
-    from ._fitting import Fits
+    from ._fit import Fit, Fits
 
 
 class TrajectoryAccessor:
@@ -64,7 +63,8 @@ class CollectionAccessor:
 
         n_jobs : the number of joblib's workers; -1 is one for each core.
         """
-        from ._fitting import Fits, Options, fit_many
+        from ._fit import Fits
+        from ._fitting import Options, fit_many
 
         return Fits(*fit_many(self._collection, Options.checked(domain, **options), None, n_jobs, progress))
 

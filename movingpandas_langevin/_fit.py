@@ -15,6 +15,7 @@ from . import _checks as checks
 from ._inference.particle import Engine
 from ._model.langevin import PenalizedLangevin
 from ._plots import maps
+from ._stored import stored
 from ._tracks import reports, tables
 from ._tracks.job import Solution
 from ._tracks.schedule import Schedule
@@ -23,6 +24,7 @@ MOST_SAMPLES = 10_000
 MOST_HISTORY = 200_000_000  # particles × steps
 
 
+@stored
 class Fit:
     """What `trajectory.langevin.fit()` returns. Units are metres, seconds and m/s."""
 
@@ -142,3 +144,16 @@ class Fit:
         table = self.params.to_html(float_format="{:.3g}".format, na_rep="")
         notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
         return f"<div><b>{html.escape(self._headline())}</b>{table}{notes}</div>"
+
+
+@stored
+class Fits(dict[Any, Fit]):
+    """A mapping from each animal's id to its fit. `failures` maps the ids of the others to their errors."""
+
+    def __init__(self, fits: dict[Any, Fit], failures: dict[Any, Exception]) -> None:
+        super().__init__(fits)
+        self.failures = failures
+
+    def __repr__(self) -> str:
+        failed = "".join(f"\n{key} failed: {error}" for key, error in self.failures.items())
+        return f"Langevin fits of {len(self)} animal(s): {', '.join(map(str, self))}{failed}"

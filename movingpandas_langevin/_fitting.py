@@ -8,6 +8,7 @@ import joblib
 import movingpandas as mpd
 
 from ._fit import Fit
+from ._inference.warmup import warm_up
 from ._notices import warn
 from ._progress import progress_bar
 from ._tracks.job import Job
@@ -15,18 +16,6 @@ from ._tracks.options import Options
 from ._tracks.schedule import Schedule
 
 Report = dict[str, Any] | None  # the options of `Fit.track`, or None for the fit itself
-
-
-class Fits(dict[Any, Fit]):
-    """A mapping from each animal's id to its fit. `failures` maps the ids of the others to their errors."""
-
-    def __init__(self, fits: dict[Any, Fit], failures: dict[Any, Exception]) -> None:
-        super().__init__(fits)
-        self.failures = failures
-
-    def __repr__(self) -> str:
-        failed = "".join(f"\n{key} failed: {error}" for key, error in self.failures.items())
-        return f"Langevin fits of {len(self)} animal(s): {', '.join(map(str, self))}{failed}"
 
 
 def fit_one(trajectory: mpd.Trajectory, options: Options, report: Report, progress: bool) -> Any:
@@ -66,6 +55,8 @@ def fit_many(
 
 
 def _prepare(trajectory: mpd.Trajectory, options: Options, report: Report) -> Job:
+    if options.choices.smooth and not options.choices.is_gaussian:
+        warm_up()
     job = Job.of(trajectory, options)
     if report is not None:
         Schedule.of(job.fixes, report["times"], report["max_gap"])  # refuse bad times before the work, not after

@@ -1,14 +1,20 @@
 """Compilation with numba: the decorators, a cache that notices every edit, and a word while it compiles."""
 
+import atexit
+import contextlib
 import functools
+import gc
 import hashlib
+import multiprocessing
 import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import joblib
 import numba
 import platformdirs
 from numba.core import event
@@ -29,9 +35,10 @@ class _Kernel:
         functools.update_wrapper(self, function)
         self.function, self.inner = function, njit(no_cpython_wrapper=True, **OPTIONS)(function)
         self._numba_type_ = numba.typeof(self.inner)
+        self.compiler: subprocess.Popen[bytes] | None = None  # another process, which is filling the cache
 
     @functools.cached_property
-    def outer(self) -> Callable[..., Any]:
+    def outer(self) -> Any:
         config: Any = numba.config
         folder = _cache(self.function.__module__.split(".")[1])
         usual, config.CACHE_DIR = config.CACHE_DIR, folder
@@ -41,6 +48,8 @@ class _Kernel:
             config.CACHE_DIR = usual
 
     def __call__(self, *arguments: Any) -> Any:
+        if self.compiler:
+            self.compiler.wait()
         return self.outer(*arguments)
 
 
@@ -57,6 +66,21 @@ def scalar(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Like `scalar`, for a function that is too long or too seldom called to be worth inlining."""
     return njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+def compile_aside(slow: Any, rehearse: Callable[[], None]) -> None:
+    """Unless the kernel `slow` is cached, have a spare core call `rehearse`, which compiles it into the cache."""
+    if slow.compiler or slow.outer.signatures or not slow.outer.stats.cache_path:
+        return
+    is_cached = any(Path(slow.outer.stats.cache_path).glob(f"*.{slow.__name__}-*.nbc"))
+    is_python = Path(sys.executable or "").name.lower().startswith("python")  # and not a program that embeds it
+    if is_cached or not is_python or multiprocessing.parent_process() or joblib.cpu_count() < 2:
+        return
+    code = f"import sys; sys.path[:] = sys.argv[1:]; from {rehearse.__module__} import {rehearse.__name__} as f; f()"
+    with contextlib.suppress(OSError):  # whatever goes wrong there, the kernel is compiled here when it is called
+        command, silent = [sys.executable, "-c", code, *map(str, sys.path)], subprocess.DEVNULL
+        slow.compiler = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
+        atexit.register(slow.compiler.kill)
 
 
 @functools.cache
@@ -79,16 +103,30 @@ def _cache(layer: str) -> str:
     return str(folder)
 
 
-class _Announcer(event.Listener):
-    announced = False
+class _Watcher(event.Listener):
+    """Says once that our kernels are compiling, and meanwhile holds the garbage collector, which slows that down."""
+
+    announced, collecting, depth = False, False, 0
 
     def on_start(self, started: event.Event) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not _is_ours(started):
+            return
+        if not self.announced:
             self.announced = True
             print("movingpandas-langevin is compiling its kernels; later runs will skip this.", file=sys.stderr)
+        if self.depth == 0:
+            self.collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        self.depth -= _is_ours(ended)
+        if _is_ours(ended) and self.depth == 0 and self.collecting:
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+def _is_ours(compiling: event.Event) -> bool:
+    return (compiling.data["dispatcher"].py_func.__module__ or "").startswith(__package__)
+
+
+event.register("numba:compile", _Watcher())

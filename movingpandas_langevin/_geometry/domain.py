@@ -1,6 +1,7 @@
 """The area that an animal may be in, as its user describes it."""
 
 import copy
+import functools
 import html
 import math
 import os
@@ -11,11 +12,13 @@ import numpy as np
 import pyproj
 import shapely
 
+from .._stored import stored
 from . import polygons
 from .plane import Plane
 from .water import Waters
 
 
+@stored
 class Domain:
     """The allowed area: polygons with any number of parts and islands, in any CRS.
 
@@ -28,7 +31,6 @@ class Domain:
         parts, self._crs = _read(area, crs)
         self._is_land, self._widening, self._credit = False, 0.0, ""
         self._parts = _tidy(parts, self._crs)
-        self._prepared: dict[Any, Any] = {}
 
     @classmethod
     def from_land(cls, land: Any, crs: Any = None) -> "Domain":
@@ -45,8 +47,13 @@ class Domain:
         if isinstance(metres, bool) or not isinstance(metres, int | float | np.number) or not math.isfinite(metres):
             raise ValueError(f"metres must be a finite number, not {metres!r}")
         domain = copy.copy(self)
-        domain._widening, domain._prepared = self._widening + float(metres), {}
+        vars(domain).pop("_prepared", None)
+        domain._widening = self._widening + float(metres)
         return domain
+
+    @functools.cached_property
+    def _prepared(self) -> dict[Any, Any]:
+        return {}
 
     def _waters(self, plane: Plane | None = None, radius: float = 0.0, crs: pyproj.CRS | None = None) -> Waters:
         """The domain within `radius` of a plane's centre, or as it stands; `crs` serves if it has none."""

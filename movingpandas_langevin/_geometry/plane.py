@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyproj
 
+from .._stored import stored
+
 LON_LAT = pyproj.CRS(4326)
 GEOD = pyproj.Geod(ellps="WGS84")
 SNAP = 4  # degrees between the possible centres, so that neighbouring animals share a plane and its coast
@@ -21,6 +23,7 @@ def transform(points: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> np.
     return np.column_stack(transformer(source, target).transform(*np.ascontiguousarray(points.T)))
 
 
+@stored
 @dataclass(frozen=True)
 class Plane:
     """A stereographic plane in metres. It is conformal, so at each point it only turns and scales the ground."""

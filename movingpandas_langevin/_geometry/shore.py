@@ -1,7 +1,7 @@
 """Exact questions about a shoreline, for use inside kernels. `index.py` builds the `Shore` that they read."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,13 +47,14 @@ def cell_of(shore: Shore, x: float, y: float) -> tuple[int, int]:
 
 
 @scalar
-def intersect(edges: np.ndarray, edge: int, x: float, y: float, dx: float, dy: float) -> tuple[float, bool]:
-    """How far along (x, y) + t (dx, dy) an edge is met, infinite if never, and whether that is a landfall."""
+def intersect(edges: np.ndarray, edge: Any, x: float, y: float, dx: float, dy: float) -> tuple[float, int]:
+    """How far along (x, y) + t (dx, dy) an edge's line is met, and 1 for a landfall, -1 for the reverse, 0 for a miss.
+
+    It has no branch, as no processor could predict one.
+    """
     ax, ay, bx, by = edges[edge, 0] - x, edges[edge, 1] - y, edges[edge, 2] - x, edges[edge, 3] - y
     side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-    if (side_a > 0) == (side_b > 0):
-        return math.inf, False
-    return (ax * by - ay * bx) / (side_b - side_a), side_b > 0
+    return (ax * by - ay * bx) / (side_b - side_a), (side_b > 0) - (side_a > 0)
 
 
 @scalar
@@ -65,7 +66,8 @@ def is_wet(shore: Shore, x: float, y: float) -> bool:
         dx, dy = shore.left + (column + 0.5) / shore.per_cell - x, shore.bottom + (row + 0.5) / shore.per_cell - y
         cell = row * shore.wet.shape[1] + column
         for k in range(shore.cell_start[cell], shore.cell_start[cell + 1]):
-            wet ^= 0 <= intersect(shore.edges, shore.cell_edges[k], x, y, dx, dy)[0] <= 1
+            t, way = intersect(shore.edges, np.uint32(shore.cell_edges[k]), x, y, dx, dy)
+            wet ^= (way != 0) & (t >= 0) & (t <= 1)
     return wet
 
 
@@ -100,13 +102,18 @@ def columns_under(shore: Shore, x: float, y: float, dx: float, dy: float, row: i
 def crossing(shore: Shore, x: float, y: float, dx: float, dy: float, after: float, landfall: bool) -> tuple[float, int]:
     """The first t in (after, 1] where (x, y) + t (dx, dy) goes on land (or off it), and the edge: -1 if none."""
     best, found = 1.0, -1
-    for row in range(cell_of(shore, x, min(y, y + dy))[0], cell_of(shore, x, max(y, y + dy))[0] + 1):
-        first, last = columns_under(shore, x, y, dx, dy, row)
+    bottom, first = cell_of(shore, min(x, x + dx), min(y, y + dy))
+    top, last = cell_of(shore, max(x, x + dx), max(y, y + dy))
+    is_large = top > bottom and last > first + 3  # else it is quicker to search the segment's whole box
+    for row in range(bottom, top + 1):
+        if is_large:
+            first, last = columns_under(shore, x, y, dx, dy, row)
         cell = row * shore.wet.shape[1]
         for k in range(shore.cell_start[cell + first], shore.cell_start[cell + last + 1]):
-            t, onto_land = intersect(shore.edges, shore.cell_edges[k], x, y, dx, dy)
-            if after < t <= best and onto_land == landfall:
-                best, found = t, shore.cell_edges[k]
+            edge = shore.cell_edges[np.uint32(k)]
+            t, way = intersect(shore.edges, np.uint32(edge), x, y, dx, dy)
+            t = t if (way == 2 * landfall - 1) & (t > after) else 2.0
+            found, best = edge if t <= best else found, min(t, best)
     return best, found
 
 
@@ -180,7 +187,7 @@ def beyond(shore: Shore, x: float, y: float, dx: float, dy: float) -> tuple[floa
     return x + share * dx, y + share * dy
 
 
-@helper
+@scalar
 def detour(shore: Shore, x: float, y: float, dx: float, dy: float) -> float:
     """How much longer a step between two wet points becomes if it follows the shore of all the land in its way."""
     extra, t = 0.0, 0.0

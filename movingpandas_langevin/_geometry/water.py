@@ -5,17 +5,22 @@ import functools
 import numpy as np
 import shapely
 
+from .._stored import stored
 from .index import index_shore
 from .polygons import polygons_of
 from .shore import Shore
 
 
+@stored
 class Water:
     """An allowed area on a plane, with its index. `shape` is the area itself, or with `is_land` all the rest."""
 
     def __init__(self, shape: shapely.Geometry, is_land: bool) -> None:
         self.shape, self.is_land = shape, is_land
-        self.shore: Shore = index_shore(shape, is_land)
+
+    @functools.cached_property
+    def shore(self) -> Shore:
+        return _indexed(self.shape, self.is_land)
 
     @functools.cached_property
     def outline(self) -> shapely.Geometry:
@@ -25,6 +30,9 @@ class Water:
 
     def __repr__(self) -> str:
         return f"water with {len(self.shore.edges):,} edges of shore"
+
+
+_indexed = functools.lru_cache(maxsize=4)(index_shore)  # so that the copies that reach a worker share one index
 
 
 @functools.cache

@@ -17,6 +17,7 @@ from .._model.rest import Rest
 from .._model.start import wander
 from .._model.tags import TagError
 from .._model.unknowns import Unknown
+from .._stored import stored
 from .choices import AUTO, Choices
 from .ensembles import smoothed_ensemble
 from .estimation import Interval, Search, unknowns_of
@@ -40,6 +41,7 @@ AS_CALIBRATED = 1.5, 2.0  # a factor of the errors under the first is put down t
 SHORTEST_TAU, SLOWEST_NU = 0.2 * HOUR, 0.7
 
 
+@stored
 @dataclasses.dataclass(frozen=True)
 class Learnt:
     model: PenalizedLangevin

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._model.potentials import GaussianMixture
+from .._stored import stored
 
 AUTO, ESTIMATE = "auto", "estimate"
 WORK = 4e6  # particle-steps that the default smoother spends on a track, within these numbers of particles
@@ -10,6 +11,7 @@ FEWEST, MOST = 600, 4000
 THOROUGH = 3  # times as many particles for method="particle"
 
 
+@stored
 @dataclass(frozen=True)
 class Choices:
     """None for tau, nu or omega means that it is estimated."""

@@ -1,10 +1,11 @@
 """Estimates of a model's parameters, with intervals.
 
 The likelihood is a Kalman filter's, under weak priors. A Kalman filter cannot feel a reflecting wall, so near one
-the estimate is corrected by the slope of the difference between the particles' likelihood and the filter's.
+the estimate goes on up the particles' likelihood, by Fisher scoring with the Kalman filter's curvature.
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -19,6 +20,7 @@ from .._model.gaussian import forward
 from .._model.langevin import PenalizedLangevin
 from .._model.steps import make_steps
 from .._model.unknowns import Unknown
+from .._stored import stored
 from .kalman import gaussian_form
 from .smoother import MOST_PARTICLES, particle_pass
 from .switching import switching_loglik
@@ -26,14 +28,17 @@ from .switching import switching_loglik
 Z95 = 1.96
 FARTHEST = 6.0  # prior standard deviations
 PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
+STRIDE = 0.35  # prior standard deviations that one step of scoring may move
 
 
+@stored
 class Interval(NamedTuple):
     estimate: float
     lower: float  # of the 95% interval
     upper: float
 
 
+@stored
 @dataclasses.dataclass(frozen=True)
 class Estimate:
     """The fitted model, and its free parameters. `vague` names those that the data hardly moved from their priors."""
@@ -66,7 +71,7 @@ def estimate(
     search = Search(model, y, chosen)
     search.run()
     if count("n_particles", n_particles, MOST_PARTICLES, least=0) and search.meets_wall:
-        search.correct(list(chosen), n_particles, np.random.default_rng(seed), rounds=3)
+        search.correct(list(chosen), n_particles, np.random.default_rng(seed), rounds=5)
     return search.result()
 
 
@@ -90,8 +95,7 @@ class Search:
         self.members = {group: set(names) & set(unknowns) for group, names in unknowns_of(model).items()}
         self.scores = np.array([unknown.score(unknown.value) for unknown in unknowns.values()])
         self.root = np.eye(len(unknowns))  # of the posterior covariance
-        self.slope = np.zeros(len(unknowns))  # the correction for the wall
-        self.slope_cov = np.zeros_like(self.root)
+        self.corrected_cov: np.ndarray | None = None
         self.converged = True
         self.meets_wall = model.softness is None and len(model._water.shore.edges) > 0
         self.is_switching = bool(model.rest and not model.softness and not len(model._dynamics.wells))
@@ -132,7 +136,7 @@ class Search:
         return forward(physics._replace(nu=model._mean_nu), self.steps, self.y, model._noise, True).loglik
 
     def cost(self, scores: np.ndarray) -> float:
-        cost = scores @ scores / 2 - self.slope @ scores - self.logliks(scores).sum()
+        cost = scores @ scores / 2 - self.logliks(scores).sum()
         return float(cost) if np.isfinite(cost) else 1e100
 
     def run(self, scan: bool = True) -> None:
@@ -167,33 +171,40 @@ class Search:
         return lambda offset: self.cost(origin + self.root @ offset)
 
     def correct(self, names: list[str], n_particles: int, rng: np.random.Generator, rounds: int) -> None:
-        """Tilt the posterior, along the named parameters, towards the particles' likelihood."""
-        index = [list(self.unknowns).index(name) for name in names]
+        """Move the named parameters to the top of the particles' likelihood. The others follow, by regression."""
+        cov, index = self._cov(), [list(self.unknowns).index(name) for name in names]
+        axes = np.linalg.inv(np.linalg.cholesky(cov[np.ix_(index, index)])) @ cov[index]  # each of one sd
+        reach = np.minimum(PROBE, 2 * STRIDE / np.abs(axes).max(axis=1))
+        probes = reach[:, None] * axes
+
+        def probe(cost: Callable[[np.ndarray], float]) -> np.ndarray:
+            return np.array([[cost(self.scores + sign * move) for move in probes] for sign in (-1, 1)])
+
+        skew = np.subtract(*probe(self.cost))  # what the probes show even at the top
+        scatter, settled = [], 0
         for _ in range(rounds):
-            cov = self.root @ self.root.T
-            spread = np.linalg.cholesky(cov[np.ix_(index, index)])
-            moves = cov[:, index] @ np.linalg.inv(spread).T  # the other parameters follow, as the posterior has them
-            moves *= np.minimum(PROBE, 0.7 / np.abs(moves).max(axis=0))
-            held = self.fitted
-            gaps = np.array(
-                [[self._gap(held, self.scores + sign * move, n_particles, rng) for sign in (1, -1)] for move in moves.T]
-            )
-            solve = np.linalg.inv(moves[index].T)
-            self.slope[index] = solve @ (gaps[:, 0] - gaps[:, 1]) / 2
-            noise = np.var(gaps.sum(axis=1), ddof=1) / 4 if len(index) > 1 else 0.0
-            self.slope_cov[np.ix_(index, index)] = noise * solve @ solve.T
-            self._climb()
+            costs = probe(functools.partial(self._particle_cost, self.fitted, n_particles, rng))
+            steps = (np.subtract(*costs) - skew) / (2 * reach)
+            scatter.append(np.var(costs.sum(axis=0) - reach**2, ddof=1) if len(index) > 1 else 0.0)
+            settled += bool(settled) or np.abs(steps).max() < 2  # from then on, the steps are averaged
+            shift = steps @ axes / max(settled, 1)
+            self.scores = self.scores + shift * STRIDE / max(np.abs(shift).max(), STRIDE)
+        noise = axes * np.sqrt(np.median(scatter) / max(settled, 1)) / (2 * reach[:, None])
+        self.corrected_cov = cov + noise.T @ noise
 
-    def _gap(self, held: PenalizedLangevin, scores: np.ndarray, n_particles: int, rng: np.random.Generator) -> float:
+    def _particle_cost(self, held: PenalizedLangevin, n: int, rng: np.random.Generator, scores: np.ndarray) -> float:
         model = self.model(scores)._stepping_as(held)
-        exact = particle_pass(model, self.y, n_particles, 0, rng, lambda *_: None, recover=False).loglik
-        return exact - float(self.logliks(scores).sum())
+        return scores @ scores / 2 - particle_pass(model, self.y, n, 0, rng, lambda *_: None, recover=False).loglik
 
-    def result(self) -> Estimate:
+    def _cov(self) -> np.ndarray:
+        if self.corrected_cov is not None:
+            return self.corrected_cov
         back = np.linalg.inv(self.root)
         root = _inverse_root(back.T @ _hessian(self._about(self.scores), len(self.scores)) @ back)
-        cov = root @ root.T
-        sds = np.sqrt(np.diag(cov + cov @ self.slope_cov @ cov))
+        return root @ root.T
+
+    def result(self) -> Estimate:
+        sds = np.sqrt(np.minimum(np.diag(self._cov()), 1))
         params = {
             name: Interval(*(unknown.at(np.clip(score, -FARTHEST, FARTHEST) + z * sd) for z in (0, -Z95, Z95)))
             for (name, unknown), score, sd in zip(self.unknowns.items(), self.scores, sds, strict=True)

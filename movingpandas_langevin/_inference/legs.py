@@ -13,6 +13,7 @@ from .._model.noise import log_density
 
 SHORTEST, LONGEST, RESAMPLINGS = 6, 48, 2  # a leg ends after so many resamplings, within these numbers of steps
 RESAMPLE_BELOW = 0.5
+GOLDEN = (math.sqrt(5) - 1) / 2
 WITNESSES = 16  # particles that are asked how well the cloud suits a fix
 
 
@@ -37,9 +38,9 @@ def run_leg(
     ess, fit, normals, picks = np.empty(length), np.zeros(length), np.empty((n, 4)), np.empty(n)
     while True:
         t, ahead = start + done, log_weights.copy()
-        uniforms = np.empty(len(cloud))
-        for i in range(len(cloud) if problem.physics.rest_speed else 0):
-            uniforms[i] = rng.random()
+        uniforms, uniform = np.empty(len(cloud)), rng.random()
+        for i in range(len(cloud)):  # each is uniform, and neighbours differ
+            uniforms[i] = uniform = uniform + GOLDEN - (uniform + GOLDEN >= 1)
         outlook = look_ahead(problem, min(t, total - 1), cloud, uniforms)
         for i in range(len(cloud) if t < total else 0):
             ahead[i] += outlook.sums[i, -1]
@@ -52,10 +53,10 @@ def run_leg(
         if size < RESAMPLE_BELOW * n or len(cloud) != n:
             parents, resamplings = resample(weights, n, rng.random()), resamplings + 1
             ahead = np.full(n, log_sum - math.log(n))
-        for i in range(n):
-            picks[i] = rng.standard_exponential() if len(outlook.aim.form) > 1 else 0.0
-            for j in range(4):  # neighbours are often twins, so opposite noise spreads them best
-                normals[i, j] = -normals[i - 1, j] if i % 2 else rng.standard_normal()
+        for i in range(n):  # neighbours are often twins: one draw, turned by right angles, spreads four of them best
+            picks[i] = picks[i - 1] if i % 2 else rng.standard_exponential()
+            for j in range(4):
+                normals[i, j] = normals[i - 1, j ^ 1] * (1 - 2 * (j % 2)) if i % 4 else rng.standard_normal()
         _, log_weights = advance(problem, t, outlook, cloud, parents, normals, picks, clouds[done])
         for i in range(n):
             log_weights[i] += ahead[i]

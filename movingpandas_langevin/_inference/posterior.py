@@ -12,6 +12,7 @@ from .._geometry.shore import Shore, afloat
 from .._geometry.water import open_water
 from .._model.dynamics import RESTING
 from .._model.forces import Physics
+from .._stored import stored
 from .bridges import fill_gaussians, fill_paths
 from .centres import medians, widen
 
@@ -42,6 +43,7 @@ class Place(NamedTuple):
         return cls(np.column_stack([before, after]), np.abs(times - knots[before]), until, early)
 
 
+@stored
 @dataclass(frozen=True)
 class Ensemble:
     """Equally likely paths through knots. A time that stands twice is where one set of paths gives way to another.
@@ -86,6 +88,7 @@ class Ensemble:
         return Summary(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+@stored
 @dataclass(frozen=True)
 class GaussianChain:
     """A Kalman smoother's posterior at its steps, or with `causal` a Kalman filter's."""

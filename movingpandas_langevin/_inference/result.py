@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._stored import stored
 
+
+@stored
 @dataclass(frozen=True, eq=False)
 class Result:
     """The posterior of (x, y, vx, vy) at each of the model's times, and the log likelihood of the fixes."""

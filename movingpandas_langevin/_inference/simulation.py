@@ -7,16 +7,16 @@ import numpy as np
 from .._jit import kernel
 from .._model.algebra import put_vector
 from .._model.cloud import Problem, advance, look_ahead
-from .._model.dynamics import WIDTH
+from .._model.dynamics import VX, VY, WIDTH
 from .._model.langevin import PenalizedLangevin
 from .._model.noise import draw_errors
 from .._model.proposals import NO_AIM
 from .._model.steps import make_steps
+from .._stored import stored
 from .result import require_finite
 
-TRIES = 50  # draws of a step that would jump land, before the last is let pass
 
-
+@stored
 class Simulation(NamedTuple):
     states: np.ndarray  # (n, 4) true x, y, vx, vy; with a rest regime, a fifth column that is 1 while resting
     y: np.ndarray  # (n, 2) fixes
@@ -43,11 +43,11 @@ def _walk(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     for t in range(len(problem.steps.h)):
         uniform[0] = rng.random()
         outlook = look_ahead(problem, t, before, uniform)
-        for _ in range(TRIES):
-            for j in range(4):
-                normals[0, j] = rng.standard_normal()
-            if advance(problem, t, outlook, before, parent, normals, uniform, after)[1][0] >= np.log(rng.random()):
-                break
+        for j in range(4):
+            normals[0, j] = rng.standard_normal()
+        if advance(problem, t, outlook, before, parent, normals, uniform, after)[1][0] < np.log(rng.random()):
+            put_vector(after[0], before[0])  # the step would have jumped land, so the animal turns back
+            after[0, VX], after[0, VY] = -before[0, VX], -before[0, VY]
         before, after = after, before
         if problem.steps.row[t] >= 0:
             put_vector(track[problem.steps.row[t]], before[0])

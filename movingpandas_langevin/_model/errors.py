@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import count, numbers, positive, require
+from .._stored import stored
 from . import presets
 from .noise import Noise, draw_errors, inverse, log_densities
 from .unknowns import Unknown
@@ -107,6 +108,7 @@ def along_axes(scale: np.ndarray, df: np.ndarray, joint: Any, bearing: Any = np.
     return Noise(np.ones((n, 1)), whitener, df[:, None] * np.ones((n, 1, 2)), np.ones(n, bool) & joint)
 
 
+@stored
 class Gaussian(ErrorModel):
     """Gaussian errors with the standard deviation `sd` on each axis. Shaped (1, 2) or (n, 2), it is east and north."""
 
@@ -118,6 +120,7 @@ class Gaussian(ErrorModel):
         return along_axes(self._column("sd", n, per_axis=True), np.full((n, 2), np.inf), True)
 
 
+@stored
 class StudentT(ErrorModel):
     """`scale` times an independent Student's t on each axis. Shaped (1, 2) or (n, 2), both are east and north."""
 
@@ -138,6 +141,7 @@ class StudentT(ErrorModel):
         return along_axes(self._column("scale", n, per_axis=True), self._column("df", n, per_axis=True), False)
 
 
+@stored
 class ArgosX(ErrorModel):
     """The X-shaped mixture of two bivariate t's: with chance `p` the scale matrix is scale² [[1, c], [c, 1]] for
     c = rho √a, and otherwise c is negated. With `anisotropic`, its last entry is `a`, as in Brost et al. (2015).
@@ -194,6 +198,7 @@ class ArgosX(ErrorModel):
         return Noise(np.column_stack([p, 1 - p]), whitener, df, np.ones(n, bool))
 
 
+@stored
 class Ellipse(ErrorModel):
     """Argos error ellipses at face value: a bivariate t whose scales are the semi-axes over √2.
 
@@ -213,6 +218,7 @@ class Ellipse(ErrorModel):
         return along_axes(axes / np.sqrt(2), df, True, np.radians(self._column("orientation", n)))
 
 
+@stored
 class Projected(ErrorModel):
     """Errors in metres east and north, carried to a map plane by each row's (2, 2) Jacobian."""
 

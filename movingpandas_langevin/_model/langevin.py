@@ -2,6 +2,7 @@
 
 import functools
 import html
+import inspect
 import math
 from typing import Any
 
@@ -12,6 +13,7 @@ from particles.state_space_models import StateSpaceModel
 from .. import _checks as checks
 from .._geometry.domain import as_domain
 from .._geometry.water import Water, open_water
+from .._stored import stored
 from . import aiming, laws
 from .dynamics import RESTING, plan
 from .errors import ErrorModel
@@ -28,6 +30,7 @@ CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
 STEPS_A_FIX, STEPS_A_TRACK = 2.4, 2000  # what accuracy alone may ask for: the greater of the two
 
 
+@stored
 class PenalizedLangevin(StateSpaceModel):
     """dX = V dt, dV = -(A V + ∇H(X) + β(X)) dt + σ dW, observed with error at `times`. Any consistent units.
 
@@ -82,9 +85,14 @@ class PenalizedLangevin(StateSpaceModel):
         self.centered = checks.one_of("centered", centered, [False, True])
         self.max_step = None if max_step is None else checks.positive("max_step", max_step, infinite=True)
         self.guide = checks.one_of("guide", guide, ["adapted", "paper"])
-        self._settings = dict(vars(self))
-        self._noise: Noise = self.error._table(len(self.times))
-        self._start, self._aimed = self.initial, (None, NO_AIM)
+        self._start = self.initial
+        self._held_stepping: tuple[float, bool] | None = None
+        self._noise = self.error._table(len(self.times))  # now, so that a mismatch with the times is told now
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in SETTINGS and name in vars(self):
+            raise AttributeError(f"a model does not change; make another with model.replace({name}=...)")
+        super().__setattr__(name, value)
 
     def replace(self, **changes: Any) -> "PenalizedLangevin":
         """The same model but for these arguments."""
@@ -144,6 +152,19 @@ class PenalizedLangevin(StateSpaceModel):
 
     # What the compiled filters read.
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in SETTINGS}
+
+    @functools.cached_property
+    def _noise(self) -> Noise:
+        return self.error._table(len(self.times))
+
+    @functools.cached_property
+    def _aimed(self) -> tuple[Any, Aims]:
+        """The data that `particles` last gave, and the aims for them."""
+        return None, NO_AIM
+
     @functools.cached_property
     def _water(self) -> Water:
         if self.domain is None or self.softness == math.inf:
@@ -158,6 +179,8 @@ class PenalizedLangevin(StateSpaceModel):
     @functools.cached_property
     def _stepping(self) -> tuple[float, bool]:
         """The longest step, and whether steps may outgrow it far from any fix."""
+        if self._held_stepping:
+            return self._held_stepping
         if self.max_step is not None or len(self.times) == 1:
             return self.max_step or math.inf, False
         wanted, needed = [math.inf], [math.inf]  # for accuracy; and for stability, whatever it costs
@@ -216,7 +239,7 @@ class PenalizedLangevin(StateSpaceModel):
 
     def _stepping_as(self, other: "PenalizedLangevin") -> "PenalizedLangevin":
         model = self.replace()
-        model._stepping = other._stepping
+        model._held_stepping = other._stepping
         return model
 
     def _law_for(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -262,6 +285,9 @@ class PenalizedLangevin(StateSpaceModel):
     def _repr_html_(self) -> str:
         rows = "".join(f"<tr><th>{k}</th><td>{html.escape(v)}</td></tr>" for k, v in self._described().items())
         return f"<table><caption>PenalizedLangevin</caption>{rows}</table>"
+
+
+SETTINGS = tuple(inspect.signature(PenalizedLangevin).parameters)
 
 
 def _instance(name: str, value: Any, kind: Any, what: str) -> Any:

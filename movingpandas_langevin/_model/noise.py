@@ -46,9 +46,27 @@ def _log_fall(distance2: float, df: float, dimension: int) -> float:
     return distance2 / 2 if df > 1e7 else (df + dimension) / 2 * math.log(1 + distance2 / df)
 
 
+def _softplus_series() -> np.ndarray:
+    """The cubic Taylor series of log(1 + exp(-d)) about each multiple of 1 / PER_UNIT, and at the end 0."""
+    d = np.arange(25 * PER_UNIT) / PER_UNIT
+    p = 1 / (1 + np.exp(d))
+    series = np.column_stack([np.log1p(np.exp(-d)), -p, p * (1 - p) / 2, p * (1 - p) * (2 * p - 1) / 6])
+    return np.vstack([series, np.zeros(4)])
+
+
+PER_UNIT = 32
+SOFTPLUS = _softplus_series()
+
+
 @scalar
 def log_add(a: float, b: float) -> float:
-    return b if a == -math.inf else max(a, b) + math.log(1 + math.exp(-abs(a - b)))
+    """log(exp(a) + exp(b)) to within 1e-9. The table is several times faster than the two functions."""
+    if a == -math.inf:
+        return b
+    d = clamp(abs(a - b), 25.0)
+    k = np.uint32(d * PER_UNIT + 0.5)
+    d -= k / PER_UNIT
+    return max(a, b) + SOFTPLUS[k, 0] + d * (SOFTPLUS[k, 1] + d * (SOFTPLUS[k, 2] + d * SOFTPLUS[k, 3]))
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite, positive_definite
+from .._stored import stored
 from .forces import derivatives
 from .surface import LEVEL, Surface, values_at
 from .unknowns import Unknown
@@ -36,6 +37,7 @@ class Potential(abc.ABC):
         return self
 
 
+@stored
 class GaussianMixture(Potential):
     """H(x) = -sum of weight × exp(-(x - center)' precision (x - center)).
 
@@ -99,6 +101,7 @@ class GaussianMixture(Potential):
         return f"GaussianMixture({len(self.centers)} centres, weights {np.array2string(self.weights, precision=3)})"
 
 
+@stored
 class UseDensity(Potential):
     """H = -T log p with T = 2 nu² / π, under which p is the stationary density. `bandwidth` is its finest detail."""
 

@@ -4,10 +4,12 @@ import dataclasses
 from typing import Any
 
 from .._checks import positive, require
+from .._stored import stored
 from .surface import LEVEL, Surface
 from .unknowns import Unknown
 
 
+@stored
 @dataclasses.dataclass(frozen=True)
 class Rest:
     """Bouts of rest, in which the animal moves at the share `speed` of nu.

@@ -6,8 +6,10 @@ import numpy as np
 
 from .._geometry.shore import clamp
 from .._jit import kernel, scalar
+from .._stored import stored
 
 
+@stored
 class Surface(NamedTuple):
     """Bilinear between the knots, and level beyond them. With no knots it is 0."""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._stored import stored
 from . import presets
 from .errors import ErrorModel, along_axes
 from .noise import Noise
@@ -31,6 +32,7 @@ ECHO_AXIS, ECHO_WITHOUT_ELLIPSE, ECHO_MOST = 450.0, 0.9, 0.75
 ECHO_DOUBT = 1.4  # what such a fix does add, the next ones repeat
 
 
+@stored
 class TagError(ErrorModel):
     """Heavy-tailed errors chosen row by row: a given sd, GPS, an Argos ellipse, an Argos class, or none of these.
 
@@ -68,7 +70,8 @@ class TagError(ErrorModel):
         scale[counted], df = presets.fastloc(satellites[counted])
         self._gps_df[counted] = df.mean(axis=1)
         self._scale, self._to_face_value = scale, np.where(self._ellipse[:, None], np.log(axes / np.sqrt(2) / scale), 0)
-        self._axes = along_axes(np.ones_like(scale), scale, True, np.radians(np.where(self._ellipse, orientation, 90)))
+        bearing = np.radians(np.where(self._ellipse, orientation, 90))
+        self._axes = along_axes(np.ones_like(scale), scale, True, bearing).whitener[:, 0]
         repeated = np.where(self._ellipse[:, None], axes**2 / (axes**2 + ECHO_AXIS**2), ECHO_WITHOUT_ELLIPSE)
         self._repeated = ECHO_MOST * repeated * (free & (classes == "B"))[:, None]
 
@@ -89,16 +92,16 @@ class TagError(ErrorModel):
         if self.echo:
             scale *= np.where(self._repeated > 0, ECHO_DOUBT / (1 - self._repeated), 1)
         whitener, df = np.zeros((n, 2, 2, 2)), np.full((n, 2, 2), GROSS_DF)
-        whitener[:, 0] = self._axes.whitener[:, 0] / scale[:, :, None]
+        whitener[:, 0] = self._axes / scale[:, :, None]
         gross = np.maximum(GROSS_SCALE * np.sqrt(scale[:, 0] * scale[:, 1]), np.maximum(scale[:, 0], scale[:, 1]))
         whitener[:, 1, 0, 0] = whitener[:, 1, 1, 1] = 1 / gross
         df[:, 0] = np.where(self._gps, self._gps_df, self.df)[:, None]
-        return Noise(np.tile([1 - GROSS_SHARE, GROSS_SHARE], (n, 1)), whitener, df, self._axes.joint)
+        return Noise(np.tile([1 - GROSS_SHARE, GROSS_SHARE], (n, 1)), whitener, df, np.ones(n, bool))
 
     def _unechoed(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """If fix = r × (fix before) + (1 - r) × position + error: what to add to each fix to undo that, and the log
         of that change's Jacobian. `steps` are the offsets from the fix before, east and north."""
-        axes, r = self._axes.whitener[:, 0], self._repeated
+        axes, r = self._axes, self._repeated
         along = np.einsum("nij,nj->ni", axes, steps)
         return np.einsum("nji,nj->ni", axes, along * r / (1 - r)), -np.log(1 - r).sum(axis=1)
 

@@ -11,12 +11,14 @@ import pyproj
 import shapely
 
 from .._geometry.plane import GEOD, LON_LAT, Plane, transform
+from .._stored import stored
 
 MOST_FIXES = 1_000_000
 FARTHEST = 6e7  # metres on the plane; beyond lies the far side of the world
 DERIVED = ("speed", "direction", "distance", "acceleration", "angular_difference", "timedelta")
 
 
+@stored
 @dataclass(frozen=True)
 class Fixes:
     """The rows of a trajectory. The model has one time for each row of `frame` that `timed` marks."""

@@ -14,11 +14,13 @@ from .._model.errors import Projected
 from .._model.langevin import PenalizedLangevin
 from .._model.noise import scales
 from .._model.potentials import GaussianMixture
+from .._stored import stored
 from .fixes import Fixes
 from .options import Options
 from .setting import error_on_plane, potential_on_plane, water_on_plane
 
 
+@stored
 @dataclass(frozen=True)
 class Solution:
     fixes: Fixes

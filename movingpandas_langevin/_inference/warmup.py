@@ -1,0 +1,21 @@
+"""A head start on the first run ever: a second process compiles the smoother while this one compiles the rest."""
+
+import numpy as np
+
+from .._jit import compile_aside
+from .._model.cloud import Problem
+from .._model.dynamics import WIDTH
+from .._model.errors import Gaussian
+from .._model.langevin import PenalizedLangevin
+from .._model.proposals import NO_AIM
+from .legs import run_leg
+
+
+def warm_up() -> None:
+    compile_aside(run_leg, rehearse)
+
+
+def rehearse() -> None:
+    model, y = PenalizedLangevin(times=[0], tau=1, nu=1, error=Gaussian(1)), np.zeros((1, 2))
+    problem = Problem(model._physics(y), model._steps, y, model._noise, NO_AIM)
+    run_leg(problem, 0, np.zeros((1, WIDTH)), np.zeros(1), 2, np.random.default_rng(0))
