@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from . import _checks as checks
 from ._inference.particle import Engine
 from ._model.langevin import PenalizedLangevin
-from ._plots import maps
+from ._plots import diagnostics, interactive, maps
 from ._stored import stored
 from ._tracks import reports, tables
 from ._tracks.job import Solution
@@ -121,6 +121,14 @@ class Fit:
     def plot(self, ax: Axes | None = None, *, times: Any = None, max_gap: Any = None) -> Axes:
         """Map the land, the fixes, the outliers, the routed track and its 95% region, on the plane `crs`."""
         return maps.plot_track(self._solution, ax, times, max_gap)
+
+    def explore(self, *, times: Any = None, max_gap: Any = None, **options: Any) -> Any:
+        """The same as `plot`, as an interactive `folium.Map`. `options`, such as `tiles`, go to that."""
+        return interactive.explore(self._solution, times, max_gap, **options)
+
+    def plot_diagnostics(self) -> np.ndarray:
+        """Four axes over time: x and y with their bands, the residuals, and the particles' effective sample size."""
+        return diagnostics.plot_diagnostics(self._solution)
 
     def plot_potential(self, ax: Axes | None = None) -> Axes:
         """Map the potential, as the relative use of space that it implies."""

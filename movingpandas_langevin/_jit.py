@@ -6,18 +6,17 @@ import functools
 import gc
 import hashlib
 import multiprocessing
-import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import joblib
 import numba
-import platformdirs
 from numba.core import event
+
+from ._cache import cache_folder
 
 njit: Any = numba.njit  # its stubs omit the options used here
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -93,14 +92,7 @@ def _cache(layer: str) -> str:
     paths = [path for name in LAYERS[: LAYERS.index(layer) + 1] for path in sorted(here.with_name(name).glob("*.py"))]
     sources = [source for source in map(Path.read_bytes, [here, *paths]) if b"_jit import" in source]
     digest = hashlib.sha256(b"".join(sources)).hexdigest()[:16]
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("movingpandas-langevin")
-    folder = Path(root) / f"kernels-{digest}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return ""
-    return str(folder)
+    return str(cache_folder(f"kernels-{digest}") or "")
 
 
 class _Watcher(event.Listener):

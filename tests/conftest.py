@@ -29,11 +29,12 @@ def shared():
 
 @pytest.fixture(scope="session")
 def land():
-    """Islands about the point (500 km, 6400 km) of a UTM zone, which itself is in the water."""
+    """A lagoon with islands, about the point (500 km, 6400 km) of a UTM zone, which itself is in the water."""
     rng = np.random.default_rng(3)
     centres = np.array([500e3, 6400e3]) + rng.uniform(-20e3, 20e3, (70, 2))
     discs = shapely.buffer(shapely.points(centres), rng.uniform(600, 2200, 70), quad_segs=4)
-    return shapely.union_all(discs) - shapely.Point(500e3, 6400e3).buffer(1500)
+    shore = shapely.box(476e3, 6376e3, 524e3, 6424e3).boundary.buffer(6000, join_style="mitre")
+    return shapely.union_all([*discs, shore]) - shapely.Point(500e3, 6400e3).buffer(1500)
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import shapely
 from particles import collectors, distributions, mcmc, variance_estimators
 from particles import state_space_models as ssm
 from scenes import WELLS, model, seal, textbook
+from scipy import special
 
 import movingpandas_langevin as ml
 
@@ -35,6 +36,11 @@ def run(kind, m, y, n, **options):
     return smc
 
 
+def mean_loglik(kind, m, y):
+    """The log of the mean of several runs' likelihoods, which is unbiased where a single log is not."""
+    return special.logsumexp([run(kind, m, y, 5000).logLt for _ in range(8)], b=1 / 8)
+
+
 def backward_paths(smc, n):
     return np.array(smc.hist.backward_sampling_ON2(n) if IS_NEW else smc.hist.backward_sampling(n))
 
@@ -55,7 +61,7 @@ def test_padding_puts_each_fix_at_its_step(linear):
 @pytest.mark.parametrize("guide", ["adapted", "paper"])
 def test_stock_filters_return_the_kalman_likelihood(linear, kind, guide):
     m, y = linear
-    assert run(kind, m.replace(guide=guide), y, 10_000).logLt == pytest.approx(textbook(m, y, 0.2)[2], abs=0.3)
+    assert mean_loglik(kind, m.replace(guide=guide), y) == pytest.approx(textbook(m, y, 0.2)[2], abs=0.3)
 
 
 @pytest.mark.parametrize("kind", STOCK)
@@ -71,7 +77,7 @@ def test_stock_filters_return_the_kalman_likelihood(linear, kind, guide):
 def test_stock_filters_return_the_compiled_likelihood(kind, options):
     m = model(10, potential=WELLS, domain=shapely.box(-1, -0.6, 1.2, 0.6), **options)
     y = ml.simulate(m).y
-    assert run(kind, m, y, 6000).logLt == pytest.approx(ml.particle_filter(m, y, 20_000).loglik, abs=0.4)
+    assert mean_loglik(kind, m, y) == pytest.approx(ml.particle_filter(m, y, 200_000).loglik, abs=0.4)
 
 
 def test_the_default_initial_law_comes_from_the_padded_fixes(linear):

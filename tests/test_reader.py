@@ -237,3 +237,14 @@ def test_one_tags_files_from_five_services_agree():
         moved = (fixes.get_coordinates() - expected.get_coordinates()).abs().max(axis=1) > 1e-4
         # The Argos file has no ellipses, which decide between two fixes of one time and class.
         assert moved.sum() == (name == "Argos")
+
+
+def test_animals_under_an_unknown_heading_are_not_merged():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"Robbe": rng.choice(["Ida", "Ole"], 80), "depth": rng.integers(0, 4, 80)})
+    frame["time"], frame["lat"] = pd.date_range("2024-06-01", periods=80, freq="h"), rng.normal(54, 0.01, 80)
+    frame["lon"] = rng.normal(8, 0.01, 80) + 0.5 * (frame["Robbe"] == "Ida")
+    with pytest.raises(ValueError, match="Pass id='Robbe'"):
+        ml.read_tracks(frame)
+    assert [len(ml.read_tracks(frame, id=id)) for id in ("Robbe", False)] == [2, 1]
+    assert len(ml.read_tracks(frame.assign(lon=rng.normal(8, 0.01, 80)))) == 1

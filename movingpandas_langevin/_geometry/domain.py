@@ -13,8 +13,8 @@ import pyproj
 import shapely
 
 from .._stored import stored
-from . import polygons
-from .plane import Plane
+from . import ocean, polygons
+from .plane import LON_LAT, Plane
 from .water import Waters
 
 
@@ -31,12 +31,29 @@ class Domain:
         parts, self._crs = _read(area, crs)
         self._is_land, self._widening, self._credit = False, 0.0, ""
         self._parts = _tidy(parts, self._crs)
+        self._tiles: np.ndarray | None = None  # those of the world's coast that were cut out; elsewhere it is unknown
 
     @classmethod
     def from_land(cls, land: Any, crs: Any = None) -> "Domain":
         """Everywhere but these polygons, given in any of the ways that `Domain` takes."""
         domain = cls(land, crs)
         domain._is_land = True
+        return domain
+
+    @classmethod
+    def ocean(cls, tracks: Any) -> "Domain":
+        """The sea about a Trajectory or TrajectoryCollection, from OpenStreetMap's coastline (ODbL).
+
+        It needs the extra "coast", and downloads nothing. Lakes and rivers count as land.
+        """
+        trajectories = getattr(tracks, "trajectories", tracks if isinstance(tracks, list | tuple) else [tracks])
+        places = [lon_lat for lon_lat in map(_lon_lat, trajectories) if len(lon_lat)]
+        if not places:
+            raise ValueError("the tracks have no position on the earth to cut a coast for; check their CRS")
+        domain = cls.__new__(cls)
+        domain._tiles = np.unique(np.concatenate([ocean.tiles_near(lon_lat) for lon_lat in places]))
+        domain._parts, domain._crs = ocean.land_of(domain._tiles), LON_LAT
+        domain._is_land, domain._widening, domain._credit = True, 0.0, ocean.CREDIT
         return domain
 
     def buffer(self, metres: float) -> "Domain":
@@ -93,6 +110,17 @@ class Domain:
 
 def as_domain(domain: Any) -> Domain | None:
     return domain if domain is None or isinstance(domain, Domain) else Domain(domain)
+
+
+def _lon_lat(trajectory: Any) -> np.ndarray:
+    if not hasattr(trajectory, "to_point_gdf"):
+        raise TypeError(f"tracks must be a Trajectory or a TrajectoryCollection, not {type(trajectory).__name__}")
+    twin = copy.copy(trajectory)
+    twin.df = trajectory.df.copy()  # to_point_gdf writes to it
+    if (points := twin.to_point_gdf().geometry).crs is None:
+        raise ValueError(f"{trajectory.id} has no CRS, so its place on the earth is unknown; give it one")
+    lon_lat = shapely.get_coordinates(points.to_crs(LON_LAT))
+    return lon_lat[(np.abs(lon_lat) <= (360, 90)).all(axis=1)]
 
 
 def _read(source: Any, crs: Any) -> tuple[np.ndarray, pyproj.CRS | None]:

@@ -23,6 +23,12 @@ def transform(points: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> np.
     return np.column_stack(transformer(source, target).transform(*np.ascontiguousarray(points.T)))
 
 
+def unit_vectors(lon_lat: np.ndarray) -> np.ndarray:
+    """(n, 3) points of the unit sphere."""
+    lon, lat = np.radians(lon_lat.T)
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
 @stored
 @dataclass(frozen=True)
 class Plane:
@@ -34,8 +40,7 @@ class Plane:
     @classmethod
     def around(cls, lon_lat: np.ndarray) -> "Plane":
         """The plane for these points, whatever their outliers and whichever meridians they cross."""
-        lon, lat = np.radians(lon_lat.T)
-        x, y, z = np.median([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
+        x, y, z = np.median(unit_vectors(lon_lat), axis=0)
         centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         return cls(*(float(SNAP * round(angle / SNAP)) for angle in centre))
 

@@ -7,7 +7,6 @@ the estimate goes on up the particles' likelihood, by Fisher scoring with the Ka
 import dataclasses
 import functools
 import itertools
-import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -157,15 +156,18 @@ class Search:
     def _climb(self) -> None:
         """Quasi-Newton steps, on axes on which the fixes' own slopes say that the posterior is round."""
         for _ in range(4):
-            origin, here = self.scores, self.logliks(self.scores)
-            slopes = np.nan_to_num([(self.logliks(origin + 1e-3 * axis) - here) / 1e-3 for axis in np.eye(len(origin))])
-            self.root = _inverse_root(slopes @ slopes.T + np.eye(len(origin)))
+            origin, self.root = self.scores, self._round_axes()
             options = {"eps": 0.01, "gtol": 0.15, "ftol": 0, "maxiter": 12, "maxls": 8}
             found = optimize.minimize(self._about(origin), np.zeros(len(origin)), method="L-BFGS-B", options=options)
             self.scores = origin + self.root @ found.x
             self.converged = bool(np.abs(found.jac).max() < 0.5 and found.fun < 1e100)
             if self.converged:
                 return
+
+    def _round_axes(self) -> np.ndarray:
+        here, axes = self.logliks(self.scores), np.eye(len(self.scores))
+        slopes = np.nan_to_num([(self.logliks(self.scores + 1e-3 * axis) - here) / 1e-3 for axis in axes])
+        return _inverse_root(slopes @ slopes.T + axes)
 
     def _about(self, origin: np.ndarray) -> Callable[[np.ndarray], float]:
         return lambda offset: self.cost(origin + self.root @ offset)
@@ -199,6 +201,7 @@ class Search:
     def _cov(self) -> np.ndarray:
         if self.corrected_cov is not None:
             return self.corrected_cov
+        self.root = self._round_axes()
         back = np.linalg.inv(self.root)
         root = _inverse_root(back.T @ _hessian(self._about(self.scores), len(self.scores)) @ back)
         return root @ root.T
@@ -220,10 +223,10 @@ def _inverse_root(precision: np.ndarray) -> np.ndarray:
     return vectors / np.sqrt(np.maximum(values, 1))
 
 
-def _hessian(cost: Callable[[np.ndarray], float], n: int, step: float = 0.3) -> np.ndarray:
+def _hessian(cost: Callable[[np.ndarray], float], n: int, step: float = 0.5) -> np.ndarray:
     axes, middle = step * np.eye(n), cost(np.zeros(n))
     up, down = (np.array([cost(sign * axis) for axis in axes]) for sign in (1, -1))
     hessian = np.diag(up + down - 2 * middle)
     for i, j in itertools.combinations(range(n), 2):
         hessian[i, j] = hessian[j, i] = cost(axes[i] + axes[j]) - up[i] - up[j] + middle
-    return np.clip(hessian / step**2, -math.inf, 1e12)
+    return np.minimum(hessian / step**2, 1e12)

@@ -29,11 +29,12 @@ def at_next_fix(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise) -> 
     chain = forward(guiding(physics), steps, y, noise, True)
     precision = stand_ins(noise, y, chain.mean[steps.fixes], chain.cov[steps.fixes])
     aims = _aims(physics, steps, y, precision, chain, chain.mean, chain.cov, False)
-    seen = steps.fixes[~np.isnan(y[:, 0])]
-    gaps = np.diff(steps.times[seen], prepend=-np.inf)
+    rows = np.flatnonzero(~np.isnan(y[:, 0]))
+    gaps, worth = np.diff(steps.times[steps.fixes[rows]], prepend=-np.inf), np.zeros(len(y), bool)
     spread = 4 * physics.nu**2 / np.pi * physics.tau * gaps * np.minimum((gaps / physics.tau) ** 2 / 3, 1)
-    worth = spread * np.trace(precision[steps.row[seen]], axis1=1, axis2=2) / 2 > WORTH_AIMING
-    return aims._replace(active=np.append(worth, False)[np.searchsorted(seen, np.arange(len(steps.h)))])
+    worth[rows] = spread * np.trace(precision[rows], axis1=1, axis2=2) / 2 > WORTH_AIMING
+    # Up to a time with no fix there is no aim: a cloud bent towards a later fix would describe that time poorly.
+    return aims._replace(active=worth[np.searchsorted(steps.fixes, np.arange(len(steps.h)))])
 
 
 def at_all_fixes(physics: Physics, steps: Steps, y: np.ndarray, guide: Smoothed) -> Aims:

@@ -16,6 +16,7 @@ from .._tracks.tables import fix_table
 COLOURS = {"land": "#e3d7b8", "coast": "#9c8f6e", "water": "#f4f9fc", "track": "#08519c", "band": "#9ecae1"}
 COLOURS |= {"fix": "#636363", "outlier": "#d7301f"}
 MOST_DISCS = 4000
+OUTLIER = 0.5  # the probability above which a fix is drawn as one
 
 
 @dataclass(frozen=True)
@@ -59,4 +60,4 @@ class Scene:
 
     @property
     def is_outlier(self) -> np.ndarray:
-        return self.outlier_probability > 0.5
+        return self.outlier_probability > OUTLIER

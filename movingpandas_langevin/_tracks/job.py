@@ -27,7 +27,7 @@ class Solution:
     choices: Choices
     learnt: Learnt
     posterior: Ensemble | GaussianChain
-    ess: np.ndarray | None  # at each of the model's steps, where there were particles
+    ess: np.ndarray | None  # (T, 2) each step's time and effective sample size, where there were particles
     notes: tuple[str, ...]  # what the user should be warned of
     credit: str  # that maps owe to the source of the coastline
 
@@ -85,6 +85,7 @@ class Job:
                 )
         else:
             posterior, ess = filtered_ensemble(model, y, choices.particles(len(model._steps.h)), rng, progress)
+        ess = None if ess is None else np.column_stack([model._steps.times, ess])
         return Solution(self.fixes, choices, learnt, posterior, ess, tuple(notes), self.credit)
 
 

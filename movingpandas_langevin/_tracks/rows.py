@@ -66,6 +66,8 @@ def sift(
 
         own = attributes.tidy(ids[table.index], table.iloc[:, others], decimal, from_text)
         fixes = gpd.GeoDataFrame(own, geometry=points[table.index])
+        if at_id is None and layout.id is None:
+            selection.require_one_animal(fixes, times[table.index])
         fixes = _one_fix_a_time(fixes, times[table.index], ledger)
     except CellError as error:
         if at_id is None or pd.isna(animal := ids.get(error.row)):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from . import names
 from .cells import blank, is_text, text
@@ -71,6 +72,25 @@ def best_first(fixes: gpd.GeoDataFrame, ids: pd.Series, times: pd.Series) -> pd.
         "x": x,
     }
     return pd.DataFrame(keys, fixes.index).sort_values(list(keys)).index
+
+
+def require_one_animal(fixes: gpd.GeoDataFrame, times: pd.Series) -> None:
+    """Refuse rows that leap to and fro between the values of some column, as several animals' rows would."""
+    order = np.argsort(times.to_numpy(), kind="stable")
+    points = shapely.get_coordinates(fixes.geometry)[order]
+    leaps = np.hypot(*np.diff(points, axis=0).T)
+    about_quality = names.find(fixes.columns, (*names.CLASS, *names.SENSOR, *names.MEASURES))
+    for name in fixes.columns.delete(about_quality).drop(fixes.geometry.name):
+        codes = pd.factorize(fixes[name])[0][order]
+        changes, grouped = np.diff(codes) != 0, np.argsort(codes, kind="stable")
+        if codes.min() < 0 or not 0 < codes.max() < len(codes) / 3 or changes.sum() < 2 * codes.max() + 2:
+            continue
+        steps = pd.Series(np.hypot(*np.diff(points[grouped], axis=0).T)).groupby(codes[grouped][1:]).median()
+        if np.median(leaps[changes]) > 3 * steps.quantile(0.9) > 0:
+            raise ValueError(
+                f"no column of ids was recognised, but {name!r} seems to tell {codes.max() + 1} animals apart. "
+                f"Pass id={name!r}, or id=False if all rows are one animal."
+            )
 
 
 def _rows(rows: pd.Index) -> str:

@@ -6,6 +6,8 @@ import numpy as np
 import shapely
 
 from .._geometry.domain import Domain
+from .._geometry.ocean import tile_of
+from .._geometry.plane import LON_LAT, transform
 from .._geometry.shore import nearest_points
 from .._geometry.water import Water, Waters
 from .._model.errors import ErrorModel, Projected
@@ -45,6 +47,10 @@ def waters_near(fixes: Fixes, domain: Domain, reach: float) -> Waters:
         if domain._crs is not None:
             raise ValueError(f"the domain is in {domain._crs.name}, but the trajectory has no CRS; give it one")
         return domain._waters()
+    if domain._tiles is not None:
+        beyond = ~np.isin(tile_of(transform(fixes.y[fixes.seen], fixes.plane.crs, LON_LAT)), domain._tiles)
+        if np.convolve(beyond, np.ones(5), "same").max() >= min(len(beyond), 5):  # no run of outliers is so long
+            raise ValueError("this Domain.ocean was cut for other tracks, and lacks this one's coast; make one for it")
     radius = SMALLEST_WINDOW * 2 ** max(math.ceil(math.log2((reach + MARGIN) / SMALLEST_WINDOW)), 0)
     return domain._waters(fixes.plane, min(radius, LARGEST_WINDOW), fixes.frame.crs)
 

@@ -37,6 +37,8 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
         rows["echo"] = (float(tags.echo), np.nan, np.nan, "data")
     if isinstance(model.potential, UseDensity):
         rows["use_bandwidth"] = (model.potential.bandwidth, np.nan, np.nan, "data")
+    if learnt.widening != 1:
+        rows["widening"] = (learnt.widening, np.nan, np.nan, "calibration")
     if model.softness:
         rows["rebound"] = (model.softness**0.5, np.nan, np.nan, "given")
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), ["estimate", "lower", "upper", "source"])

@@ -1,0 +1,94 @@
+"""The world's land from the `roaring-landmask` wheel, cut into tiles that are kept on disk."""
+
+import contextlib
+import importlib.metadata
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from .._cache import cache_folder
+from .._progress import progress_bar
+from .plane import unit_vectors
+from .polygons import EARTH_RADIUS, polygons_of, repair
+
+CREDIT = "Land © OpenStreetMap contributors, ODbL"
+SIDE = 2  # of a tile, in degrees
+ROWS, COLUMNS = 180 // SIDE, 360 // SIDE
+TILE_REACH = 160e3  # metres from a tile's centre to its corners, at the most
+MARGIN_SHARE, MARGINS = 0.3, (60e3, 600e3)  # the coast reaches beyond a track by this share of its span, within these
+
+
+def tile_of(lon_lat: np.ndarray) -> np.ndarray:
+    """The number of the tile that holds each point."""
+    rows = np.minimum((lon_lat[:, 1] + 90) // SIDE, ROWS - 1)
+    return (rows * COLUMNS + (lon_lat[:, 0] + 180) // SIDE % COLUMNS).astype(int)
+
+
+def tiles_near(lon_lat: np.ndarray) -> np.ndarray:
+    """The tiles within reach of a track, its gaps included, but not of its gross outliers."""
+    points = ndimage.median_filter(unit_vectors(lon_lat), (5 if len(lon_lat) > 5 else 1, 1), mode="mirror")
+    along = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+    marks = np.union1d(along, np.arange(0, along[-1], MARGINS[0] / 2 / EARTH_RADIUS))
+    path = np.column_stack([np.interp(marks, along, axis) for axis in points.T])
+    path *= EARTH_RADIUS / np.maximum(np.linalg.norm(path, axis=1, keepdims=True), 1e-9)
+    margin = np.clip(MARGIN_SHARE * np.linalg.norm(np.ptp(path, axis=0)), *MARGINS)
+    centres = unit_vectors(_bounds(np.arange(ROWS * COLUMNS))[:, :2] + SIDE / 2) * EARTH_RADIUS
+    return np.flatnonzero(np.isfinite(KDTree(path).query(centres, distance_upper_bound=margin + TILE_REACH)[0]))
+
+
+def land_of(tiles: np.ndarray) -> np.ndarray:
+    """The land of these tiles, as polygons in degrees. The world is loaded only for tiles that are not on disk."""
+    folder = cache_folder(f"coast-{_release()}")
+    found = {tile: _recall(folder / f"{tile}.wkb") if folder else None for tile in tiles.tolist()}
+    if missing := [tile for tile, land in found.items() if land is None]:
+        world = shapely.STRtree(_world())
+        for tile in progress_bar(missing, "cutting the coast", True):
+            bounds = _bounds(np.array([tile]))[0]
+            near = world.geometries[world.query(shapely.box(*bounds))]
+            found[tile] = shapely.multipolygons(repair(polygons_of(shapely.clip_by_rect(near, *bounds))))
+            found[tile] = found[tile] or shapely.MultiPolygon()
+            if folder:
+                _keep(folder / f"{tile}.wkb", found[tile])
+    parts = polygons_of(np.array(list(found.values())))
+    is_cut = (shapely.bounds(parts) % SIDE == 0).any(axis=1)
+    return np.concatenate([parts[~is_cut], polygons_of(shapely.union_all(parts[is_cut]))])
+
+
+def _bounds(tiles: np.ndarray) -> np.ndarray:
+    corners = np.column_stack([tiles % COLUMNS * SIDE - 180.0, tiles // COLUMNS * SIDE - 90.0])
+    return np.hstack([corners, corners + SIDE])
+
+
+def _release() -> str:
+    try:
+        return importlib.metadata.version("roaring-landmask")
+    except importlib.metadata.PackageNotFoundError:
+        raise ImportError(
+            'Domain.ocean needs the extra "coast": pip install "movingpandas-langevin[coast]", which installs the same '
+            "as pip install roaring-landmask"
+        ) from None
+
+
+def _world() -> np.ndarray:
+    from roaring_landmask import LandmaskProvider, Shapes
+
+    return shapely.get_parts(shapely.from_wkb(Shapes.wkb(LandmaskProvider.Osm)))
+
+
+def _recall(path: Path) -> shapely.Geometry | None:
+    try:
+        return shapely.from_wkb(path.read_bytes())
+    except (OSError, shapely.errors.GEOSException):
+        return None
+
+
+def _keep(path: Path, land: shapely.Geometry) -> None:
+    with contextlib.suppress(OSError):  # a full disk costs only time
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(land.wkb)
+        os.replace(file.name, path)

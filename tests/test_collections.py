@@ -1,0 +1,102 @@
+"""Many animals: in parallel, on Dask, with failures, progress and Ctrl-C."""
+
+import io
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import movingpandas as mpd
+import pandas as pd
+import pytest
+from scenes import QUICK, moved, seal, xy
+
+import movingpandas_langevin as ml
+from movingpandas_langevin import _progress
+from movingpandas_langevin._geometry import polygons
+
+pytestmark = pytest.mark.usefixtures("fit")  # which compiles the kernels that other processes load
+
+
+@pytest.fixture(scope="module")
+def herd(water):
+    return mpd.TrajectoryCollection([seal(40, domain=water, seed=k, id=f"seal {k}")[1] for k in range(3)])
+
+
+def table(tracks):
+    return pd.concat([track.df for track in tracks])
+
+
+def test_a_collection_is_its_animals_one_by_one_for_any_n_jobs(herd, water):
+    alone = table(track.langevin.filter(water, **QUICK) for track in herd)
+    for n_jobs in (None, 2):
+        together = herd.langevin.filter(water, n_jobs=n_jobs, **QUICK)
+        assert isinstance(together, mpd.TrajectoryCollection)
+        pd.testing.assert_frame_equal(table(together), alone, check_exact=True)
+
+
+def test_a_collection_runs_on_dask(herd, water):
+    distributed = pytest.importorskip("dask.distributed")
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster) as client,
+        distributed.get_task_stream(client) as stream,
+        joblib.parallel_config(backend="dask"),
+    ):
+        fits = herd.langevin.fit(water, **QUICK)
+    assert len(stream.data) > 0
+    pd.testing.assert_frame_equal(
+        table(fit.track() for fit in fits.values()), table(herd.langevin.filter(water, **QUICK)), check_exact=True
+    )
+
+
+def test_one_bad_animal_does_not_lose_the_others(herd, water):
+    stray = moved(herd.trajectories[0], xy(herd.trajectories[0]), 4326)
+    tracks = mpd.TrajectoryCollection([stray, *herd.trajectories[1:]])
+    with pytest.warns(ml.LangevinWarning, match="1 of 3 animals failed.*seal 0"):
+        fits = tracks.langevin.fit(water, **QUICK)
+    assert list(fits) == ["seal 1", "seal 2"]
+    assert isinstance(fits.failures["seal 0"], ValueError)
+    with pytest.warns(ml.LangevinWarning, match="seal 0"):
+        assert len(tracks.langevin.filter(water, **QUICK)) == 2
+
+
+def test_the_domain_is_prepared_once_for_a_collection(herd, land, monkeypatch):
+    calls, to_plane = [], polygons.to_plane
+    monkeypatch.setattr(polygons, "to_plane", lambda *arguments: calls.append(1) or to_plane(*arguments))
+    herd.langevin.fit(ml.Domain.from_land(land), method="kalman")
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize("where", ["terminal", "notebook", "pipe"])
+@pytest.mark.parametrize("progress", [True, False])
+def test_progress_is_shown_to_whoever_watches_unless_silenced(herd, monkeypatch, where, progress):
+    screen = io.StringIO()
+    screen.isatty = lambda: where == "terminal"
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(_progress, "PATIENCE", 0)
+    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+    if where != "notebook":
+        monkeypatch.delitem(sys.modules, "ipykernel")
+    herd.langevin.filter(progress=progress, **QUICK)
+    herd.trajectories[0].langevin.filter(progress=progress, **QUICK)
+    assert [word in screen.getvalue() for word in ("animals", "smoothing")] == [progress and where != "pipe"] * 2
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_fit():
+    code = (
+        "import signal, sys; from scenes import *; from movingpandas_langevin import _progress\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "_progress.PATIENCE, sys.modules['ipykernel'] = 1, sys\n"
+        "seal(30_000)[1].langevin.fit(**QUICK | {'n_particles': 50_000})"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], cwd=Path(__file__).parent, stderr=subprocess.PIPE) as run:
+        seen = b""
+        while b"smoothing" not in seen and run.poll() is None:
+            seen += run.stderr.read1()
+        run.send_signal(signal.SIGINT)
+        assert b"KeyboardInterrupt" in run.communicate()[1]

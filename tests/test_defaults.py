@@ -1,0 +1,69 @@
+"""What the default fit learns from a track, and what it says of it."""
+
+import numpy as np
+import pytest
+from scenes import HOME, QUICK, metres_between, moved, seal, xy
+
+import movingpandas_langevin as ml
+
+
+def mean_error(argos, truth, **options):
+    return metres_between(argos.langevin.filter(n_particles=500, **options), truth).mean()
+
+
+def test_a_learnt_potential_helps_a_resident():
+    den = ml.GaussianMixture([HOME], [1.0], [np.eye(2) / 1200**2])
+    truth, argos = seal(500, potential=den, gap=5000)
+    fit = argos.langevin.fit(n_particles=500)
+    assert "use_bandwidth" in fit.params.index
+    assert metres_between(fit.track(), truth).mean() < mean_error(argos, truth, potential=None)
+
+
+def test_a_fast_migrant_with_poor_fixes_gets_no_potential_and_wider_errors():
+    truth, argos = seal(300, tau="20h", nu=2.0, scale=3.0)
+    fit = argos.langevin.fit(n_particles=500)
+    assert fit.model.potential is fit.model.rest is None
+    assert fit.params.estimate["argos_scale"] > 1.8
+    assert fit.params.lower["nu"] < 2.0 < fit.params.upper["nu"]
+    assert metres_between(fit.track(), truth).mean() < mean_error(
+        argos, truth, method="kalman", error=ml.Gaussian(2000)
+    )
+
+
+def test_rest_is_found_where_there_is_some():
+    argos = seal(400)[1]
+    m = argos.langevin.fit(tau="1h", nu=1.0, error=ml.Gaussian(100), method="kalman").model
+    truth, y = ml.simulate(m.replace(rest=ml.Rest(0.03, 8 * 3600, 8 * 3600), initial=(np.zeros(4), np.eye(4))))
+    resting = moved(argos, HOME + y)
+    fit = resting.langevin.fit(error=ml.Gaussian(100), n_particles=500)
+    assert fit.params.estimate["rest_speed"] < 0.1
+    truth = moved(argos, HOME + truth[:, :2])
+    one_regime = mean_error(resting, truth, error=ml.Gaussian(100), rest=False)
+    assert metres_between(fit.track(), truth).mean() < 0.85 * one_regime
+
+
+def test_the_table_of_fixes_flags_outliers_and_has_standard_residuals():
+    argos = seal(300, error=ml.Gaussian(300))[1]
+    points = xy(argos)
+    points[[50, 200]] += 20e3
+    table = moved(argos, points).langevin.fit(n_particles=300).fixes
+    assert np.flatnonzero(table["outlier_probability"] > 0.5).tolist() == [50, 200]
+    assert table["used"].all()
+    assert table["residual_east"].iloc[50] == pytest.approx(20e3, rel=0.15)
+    assert table[["z_east", "z_north"]].drop(table.index[[50, 200]]).std().tolist() == pytest.approx([1, 1], abs=0.2)
+
+
+def test_a_row_without_a_position_is_counted_and_predicted():
+    argos = seal(30)[1]
+    argos.df.loc[argos.df.index[7], "geometry"] = None
+    with pytest.warns(ml.LangevinWarning, match="1 of 30 rows were not used: 1 with no position"):
+        fit = argos.langevin.fit(**QUICK)
+    assert fit.fixes["reason"].iloc[7] == "no position"
+    assert fit.track().df["kind"].iloc[7] == "predicted"
+
+
+def test_a_fit_that_did_not_converge_says_so():
+    argos = seal(60)[1]
+    with pytest.warns(ml.LangevinWarning, match="did not converge"):
+        fit = moved(argos, HOME + (xy(argos) - HOME) * 1e-6).langevin.fit(error=ml.Gaussian(1e-5), method="kalman")
+    assert any("did not converge" in note for note in fit.notes)
