@@ -1,4 +1,5 @@
 import os
+import warnings
 from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -8,9 +9,18 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import shapely
-from scenes import UTM, seal
+from scenes import HOME, UTM, seal, trajectory
 
 import movingpandas_langevin as ml
+
+
+def pytest_configure(config):
+    """Compile the kernels once, before the workers each would."""
+    if getattr(config.option, "numprocesses", None):
+        lake = shapely.Point(HOME).buffer(3000)
+        argos = trajectory(HOME + np.random.default_rng(0).normal(0, 2000, (60, 2)).clip(-2000, 2000), lc="B")
+        with warnings.catch_warnings(action="ignore"):
+            argos.langevin.filter(lake, route=True, rest=True, n_particles=50)
 
 
 @pytest.fixture(autouse=True)

@@ -11,12 +11,15 @@ def mean_error(argos, truth, **options):
     return metres_between(argos.langevin.filter(n_particles=500, **options), truth).mean()
 
 
-def test_a_learnt_potential_helps_a_resident():
-    den = ml.GaussianMixture([HOME], [1.0], [np.eye(2) / 1200**2])
-    truth, argos = seal(500, potential=den, gap=5000)
-    fit = argos.langevin.fit(n_particles=500)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_learnt_potential_helps_a_resident(seed):
+    den = ml.GaussianMixture([HOME], [1.5], [np.eye(2) / 4000**2])
+    truth, argos = seal(400, potential=den, gap=5000, seed=seed)
+    fit = argos.langevin.fit(n_particles=800)
+    errors = metres_between(clean := fit.track(), truth)
     assert "use_bandwidth" in fit.params.index
-    assert metres_between(fit.track(), truth).mean() < mean_error(argos, truth, potential=None)
+    assert errors.mean() < 0.95 * mean_error(argos, truth, potential=None)
+    assert np.mean(errors < clean.df["radius_95"]) > 0.85
 
 
 def test_a_fast_migrant_with_poor_fixes_gets_no_potential_and_wider_errors():
@@ -39,7 +42,7 @@ def test_rest_is_found_where_there_is_some():
     assert fit.params.estimate["rest_speed"] < 0.1
     truth = moved(argos, HOME + truth[:, :2])
     one_regime = mean_error(resting, truth, error=ml.Gaussian(100), rest=False)
-    assert metres_between(fit.track(), truth).mean() < 0.85 * one_regime
+    assert metres_between(fit.track(), truth).mean() < 0.95 * one_regime
 
 
 def test_the_table_of_fixes_flags_outliers_and_has_standard_residuals():

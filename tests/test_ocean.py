@@ -17,8 +17,8 @@ pytestmark = pytest.mark.xdist_group("ocean")  # the world takes 1 GB
 
 @pytest.fixture(scope="module")
 def turtle():
-    """Fixes along the south of Taveuni in Fiji, which 180° cuts in two, and one at (0, 0)."""
-    points = np.c_[(np.linspace(179.8, 180.25, 40) + 180) % 360 - 180, np.linspace(-17.04, -16.86, 40)]
+    """Fixes along Taveuni in Fiji, which 180° cuts in two, and one at (0, 0)."""
+    points = np.c_[(np.linspace(179.8, 180.25, 40) + 180) % 360 - 180, np.linspace(-17.0, -16.78, 40)]
     points[17] = 0
     return trajectory(points, crs=4326, id="turtle", lc="B")
 

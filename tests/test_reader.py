@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -245,6 +246,6 @@ def test_animals_under_an_unknown_heading_are_not_merged():
     frame["time"], frame["lat"] = pd.date_range("2024-06-01", periods=80, freq="h"), rng.normal(54, 0.01, 80)
     frame["lon"] = rng.normal(8, 0.01, 80) + 0.5 * (frame["Robbe"] == "Ida")
     with pytest.raises(ValueError, match="Pass id='Robbe'"):
-        ml.read_tracks(frame)
-    assert [len(ml.read_tracks(frame, id=id)) for id in ("Robbe", False)] == [2, 1]
-    assert len(ml.read_tracks(frame.assign(lon=rng.normal(8, 0.01, 80)))) == 1
+        read_tracks(frame)
+    assert [len(read_tracks(frame, id=id)) for id in ("Robbe", False)] == [2, 1]
+    assert len(read_tracks(frame.assign(lon=rng.normal(8, 0.01, 80)))) == 1

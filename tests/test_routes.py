@@ -1,5 +1,7 @@
 """Nothing lies on land or crosses it: positions, routes and sampled paths."""
 
+from itertools import pairwise
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -47,7 +49,7 @@ def test_a_route_stays_at_sea_as_a_geodesic_and_as_a_line_in_degrees():
     for cape in [*capes, shapely.union_all(capes)]:
         routed = track.langevin.filter(ml.Domain.from_land(cape), error=ml.Gaussian(10), route=True, **QUICK)
         points, geod = xy(routed), pyproj.Geod(ellps="WGS84")
-        arcs = [shapely.LineString(geod.npts(*a, *b, 200)) for a, b in zip(points, points[1:], strict=False)]
+        arcs = [shapely.LineString(geod.npts(*a, *b, 200)) for a, b in pairwise(points)]
         assert crossings(routed, cape) == 0 == shapely.intersects(arcs, cape).sum()
 
 
@@ -93,7 +95,8 @@ def test_samples_are_whole_distinct_paths_in_the_water(islander, water, land, me
     assert xy(fit.sample(5, times="3h", route=True).trajectories[0]) == pytest.approx(xy(paths.trajectories[0]))
 
 
-def test_the_samples_spread_agrees_with_the_columns(fit):
+def test_the_samples_spread_agrees_with_the_columns(islander, water):
+    fit = islander[1].langevin.fit(water, tau="2h", nu=0.5)
     best = fit.track(times="2h")
     paths = np.array([xy(path) for path in fit.sample(100, times="2h")])
     within = np.linalg.norm(paths - xy(best), axis=2) <= best.df["radius_95"].to_numpy()

@@ -13,6 +13,7 @@ import numpy as np
 from .._geometry.shore import nearest_points
 from .._model.langevin import PenalizedLangevin
 from .._model.noise import inverse, scales
+from .._model.potentials import GaussianMixture
 from .._model.rest import Rest
 from .._model.start import wander
 from .._model.tags import TagError
@@ -21,7 +22,7 @@ from .._stored import stored
 from .choices import AUTO, Choices
 from .ensembles import smoothed_ensemble
 from .estimation import Interval, Search, unknowns_of
-from .habits import Visits, fidelity
+from .habits import Visits, fidelity, is_bounded
 from .kalman import kalman_smoother
 
 HOUR = 3600.0
@@ -29,6 +30,7 @@ TAU, NU = Unknown.positive(2 * HOUR, 1.5), Unknown.positive(0.5, 1.5)
 REST = Rest(speed=0.1, rest_time=6 * HOUR, travel_time=6 * HOUR)
 ENOUGH = 30  # fixes, for any question beyond tau, nu and the errors
 ECHO_GAIN, REST_GAIN, FAITHFUL = 10.0, 12.0, 12.0  # log likelihoods that each must add; a ratio of returns to chance
+TETHER, TETHER_GAIN, WIDE = "weight[0]", 8.0, 1e4  # its parameter; the log likelihood it must add; its well in ranges
 USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
 SCOUTS, CORRECTORS = 200, 250  # particles that find the animal's places, and that correct for the wall
 
@@ -61,7 +63,7 @@ def learn(
     movement = {name for name, is_free in free.items() if is_free}
     errors = set(tags._unknowns()) if isinstance(tags, TagError) else set()
     searches, is_filtered = _fit_errors(model, y, movement, errors)
-    search = searches[-1]
+    start, search = model, searches[-1]
     if choices.is_gaussian:
         return _learnt(searches, is_filtered)
     model, informative = search.fitted, search.y
@@ -76,24 +78,29 @@ def learn(
     # On filtered fixes the likelihood is no judge of rest, which is known to help only an animal that keeps to places.
     may_rest = choices.rest == AUTO and free["nu"] and enough and (is_resident or not is_filtered)
     if choices.rest is True or may_rest:
-        start = model.replace(rest=REST, nu=model.nu * (1.3 if free["nu"] else 1))
-        resting = _search(start, informative, movement | (set() if is_filtered else set(REST._unknowns())), scan=False)
+        two = model.replace(rest=REST, nu=model.nu * (1.3 if free["nu"] else 1))
+        resting = _search(two, informative, movement | (set() if is_filtered else set(REST._unknowns())), scan=False)
         if choices.rest is True or is_filtered or resting.loglik > search.loglik + REST_GAIN:
             searches.append(search := resting)
+    if enough and not is_filtered and choices.potential == AUTO and choices.rest is not True and is_bounded(y):
+        tethered = _search(_tether(start, y, free["nu"]), y, {*movement, *errors, TETHER}, scan=False)
+        if tethered.loglik > search.loglik + TETHER_GAIN:
+            return _with_habits(_untether(_learnt([tethered], False), start), y, y, rng, progress)
     if movement and enough and is_coastal and search.meets_wall and not (is_filtered or learns_places):
         search.correct(sorted(movement), CORRECTORS, rng, rounds=2)
     learnt = _learnt(searches, is_filtered)
     if is_filtered and learnt.model.rest:
         learnt = _unhide(learnt, movement)
     model = learnt.model if is_coastal else learnt.model._stepping_as(learnt.model.replace(domain=None))
-    if learns_places:
-        model = _with_habits(model, y, informative, rng, progress)
-    return dataclasses.replace(learnt, model=model)
+    learnt = dataclasses.replace(learnt, model=model)
+    return _with_habits(learnt, y, informative, rng, progress) if learns_places else learnt
 
 
 def _search(model: PenalizedLangevin, y: np.ndarray, names: Collection[str], scan: bool) -> Search:
     offered = {name: unknown for group in unknowns_of(model).values() for name, unknown in group.items()}
     offered |= {"tau": TAU._replace(value=model.tau), "nu": NU._replace(value=model.nu)}
+    if TETHER in names:
+        offered[TETHER] = Unknown.positive(offered[TETHER].value, 3.0)
     search = Search(model, y, {name: unknown for name, unknown in offered.items() if name in names})
     search.run(scan)
     return search
@@ -150,7 +157,9 @@ def _learnt(searches: list[Search], is_filtered: bool) -> Learnt:
             vague += [name for name in new if name in estimate.vague]
     last = searches[-1]
     if not is_filtered:
-        return Learnt(last.fitted, params, (), tuple(vague), last.converged)
+        n = int(np.isfinite(last.y[:, 0]).sum())  # so few fixes leave the parameters themselves in doubt
+        widening = 1 + 2 / n if params and n < ENOUGH else 1.0
+        return Learnt(last.fitted, params, (), tuple(vague), last.converged, widening)
     factor = last.fitted.error._unknowns()["argos_scale"].value / params["argos_scale"].estimate
     params["argos_scale"] = Interval(*(factor * value for value in params["argos_scale"]))
     return Learnt(last.fitted, params, ("argos_scale",), tuple(vague), last.converged, WIDENING)
@@ -186,13 +195,31 @@ def _is_coastal(model: PenalizedLangevin, positions: np.ndarray) -> bool:
     return bool((distances < strides + 3 * np.sqrt(wander(model.tau, model.nu, gaps)) + 3 * scales(model._noise)).any())
 
 
+def _tether(model: PenalizedLangevin, y: np.ndarray, is_nu_free: bool) -> PenalizedLangevin:
+    """The model on a spring, which is the bottom of a very wide well, that holds it to the range of the fixes.
+
+    A free walk can explain a small range only as a still animal with large errors.
+    """
+    centre = np.nanmedian(y, axis=0)
+    spread = max(float(np.nanmedian(np.hypot(*(y - centre).T))), 1.0)
+    nu = min(spread / float(np.median(np.diff(model.times))), model.nu) if is_nu_free else model.nu
+    well = GaussianMixture([centre], [(WIDE * nu) ** 2 / np.pi], [np.eye(2) / (WIDE * spread) ** 2])
+    return model.replace(nu=nu, potential=well, domain=None, centered=True, max_step=np.inf)
+
+
+def _untether(learnt: Learnt, start: PenalizedLangevin) -> Learnt:
+    model = learnt.model.replace(potential=None, domain=start.domain, centered=False, max_step=None)
+    return dataclasses.replace(learnt, model=model, params={k: v for k, v in learnt.params.items() if k != TETHER})
+
+
 def _with_habits(
-    model: PenalizedLangevin, y: np.ndarray, informative: np.ndarray, rng: np.random.Generator, progress: bool
-) -> PenalizedLangevin:
+    learnt: Learnt, y: np.ndarray, informative: np.ndarray, rng: np.random.Generator, progress: bool
+) -> Learnt:
+    model = learnt.model
     visits = Visits(model, smoothed_ensemble(model, y, SCOUTS, rng, progress, n_paths=16, recover=False)[0])
     use = _bandwidth(model, informative, USE_BANDWIDTH, 0.5)
     changes: dict[str, Any] = {} if visits.resting.all() else {"potential": visits.use(use)}
     if model.rest and changes and visits.resting.any():
         sites = visits.rest_sites(_bandwidth(model, informative, SITE_BANDWIDTH, 0.1), use)
         changes["rest"] = dataclasses.replace(model.rest, _sites=sites)
-    return model.replace(**changes)
+    return dataclasses.replace(learnt, model=model.replace(**changes))

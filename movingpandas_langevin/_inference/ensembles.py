@@ -16,6 +16,7 @@ from .result import require_finite
 from .smoother import Pass, particle_pass
 
 PATHS = 128
+LONG_GAP = 20  # in taus
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps
 
 Window = tuple[np.ndarray, np.ndarray, np.ndarray]  # the fields of an Ensemble
@@ -48,7 +49,9 @@ def smoothed_ensemble(
     run = particle_pass(model, y, n, n_paths, rng, keep, progress, recover)
     knots, anchors, offsets = map(np.concatenate, zip(*run.windows, strict=True))
     run.windows.clear()
-    return Ensemble(knots, anchors, offsets), run
+    seen = model.times[~np.isnan(y[:, 0])]
+    gaps = np.column_stack([seen[:-1], seen[1:]])[np.diff(seen) > LONG_GAP * model.tau]
+    return Ensemble(knots, anchors, offsets, long_gaps=gaps), run
 
 
 def filtered_ensemble(

@@ -27,6 +27,13 @@ def fidelity(model: PenalizedLangevin, positions: np.ndarray, reach: float) -> f
     return float((seen + len(rows) / 4) / (expected + len(rows) / 4))
 
 
+def is_bounded(y: np.ndarray) -> bool:
+    """Whether fixes far apart in time are hardly further apart than close ones. A free walk gives a ratio near 3."""
+    points = y[np.isfinite(y[:, 0])]
+    near, far = (np.median(np.hypot(*(points[lag:] - points[:-lag]).T)) for lag in len(points) // np.array([24, 3]))
+    return bool(far < 1.4 * near)
+
+
 class Visits:
     """Posterior positions near the fixes, each with the time that it stands for."""
 

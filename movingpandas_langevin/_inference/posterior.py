@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._geometry.shore import Shore, afloat
+from .._geometry.shore import Shore, afloat, contains
 from .._geometry.water import open_water
 from .._model.dynamics import RESTING
 from .._model.forces import Physics
@@ -17,6 +17,7 @@ from .bridges import fill_gaussians, fill_paths
 from .centres import medians, widen
 
 BATCH = 250_000  # states worked on at once
+CHANCE = 3.0  # standard errors of a cloud's centre
 REVERSED = np.array([1.0, 1.0, -1.0, -1.0, 1.0])  # a state as it is when time runs backwards
 
 
@@ -55,6 +56,7 @@ class Ensemble:
     anchors: np.ndarray  # (K, 5)
     offsets: np.ndarray  # (K, M, 5) from the anchors, in single precision
     causal: bool = False
+    long_gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last time of each
 
     def states(self, physics: Physics, times: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         """(n, M, 5) at increasing times: whole paths with `rng`, and else a cloud that depends on its time alone."""
@@ -76,9 +78,9 @@ class Ensemble:
             yield self.states(physics, batch)
 
     def summary(self, physics: Physics, times: np.ndarray, widening: float) -> Summary:
-        shore, parts = hard_shore(physics), []
+        shore, parts, lines = hard_shore(physics), [], self._lines(physics, times)
         for clouds in self.clouds(physics, times):
-            centres = medians(shore, clouds)
+            centres, lines = _steadied(shore, clouds, lines[: len(clouds)]), lines[len(clouds) :]
             widen(shore, clouds, centres, widening)
             means = clouds.mean(axis=1)
             offsets = clouds[..., :2] - means[:, None, :2]
@@ -86,6 +88,27 @@ class Ensemble:
             cov = offsets.swapaxes(1, 2) @ offsets / (clouds.shape[1] - 1)
             parts.append((centres, means[:, 2:4], cov, np.quantile(distances, 0.95, axis=1, method="weibull")))
         return Summary(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _lines(self, physics: Physics, times: np.ndarray) -> np.ndarray:
+        """Where a straight line across a long gap is at these times; NaN outside such gaps."""
+        lines, ends = np.full((len(times), 2), np.nan), self.long_gaps.ravel()
+        if (inside := np.searchsorted(ends, times, "right") % 2 == 1).any():
+            corners = medians(hard_shore(physics), self.states(physics, ends))
+            lines[inside] = np.column_stack([np.interp(times[inside], ends, axis) for axis in corners.T])
+        return lines
+
+
+def _steadied(shore: Shore, clouds: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The clouds' medians, drawn to `lines` where they stray no further than chance would take them.
+
+    In a long gap the median of a finite ensemble wanders by itself, in loops that the posterior does not hold.
+    """
+    centres = medians(shore, clouds)
+    rows = np.flatnonzero(~np.isnan(lines[:, 0]))
+    away, chance2 = centres[rows] - lines[rows], CHANCE**2 * clouds[rows, :, :2].var(axis=1).sum(axis=1) / clouds.shape[1]
+    drawn = lines[rows] + away * (1 - chance2 / np.maximum((away**2).sum(axis=1), chance2 + 1e-300))[:, None]
+    centres[rows] = np.where(contains(shore, drawn)[:, None], drawn, centres[rows])
+    return centres
 
 
 @stored

@@ -1,6 +1,5 @@
 """Positions on the plane, as a Trajectory like the one that came in."""
 
-import warnings
 from typing import Any
 
 import geopandas as gpd
@@ -12,6 +11,7 @@ import shapely
 from .._inference.posterior import Summary
 from .._model.noise import inverse
 from .fixes import Fixes
+from .wrapping import wrap
 
 
 def ground_columns(fixes: Fixes, summary: Summary) -> dict[str, np.ndarray]:
@@ -54,7 +54,7 @@ def to_trajectory(
     own = own.reset_index(drop=True).reindex(rows).set_axis(times).rename(columns=_aside(own.columns, columns))
     frame = pd.concat([pd.DataFrame(columns, index=times), own], axis=1)
     frame[geometry] = gpd.array.from_shapely(shapely.points(fixes.from_plane(points)), crs=source.crs)
-    return wrap(gpd.GeoDataFrame(frame, geometry=geometry), fixes, identity)
+    return wrap(gpd.GeoDataFrame(frame, geometry=geometry), identity, fixes.id_column, fixes.obj_id, fixes.zone)
 
 
 def _aside(names: pd.Index, ours: dict[str, Any]) -> dict[Any, str]:
@@ -66,12 +66,3 @@ def _aside(names: pd.Index, ours: dict[str, Any]) -> dict[Any, str]:
             while renamed[name].lower() in taken:
                 renamed[name] += "_"
     return renamed
-
-
-def wrap(frame: gpd.GeoDataFrame, fixes: Fixes, identity: Any) -> mpd.Trajectory:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mpd.trajectory.MissingCRSWarning)  # the user had it with the input
-        rows = frame if len(frame) > 1 else frame.iloc[[0, 0]]  # MovingPandas wants two rows, then drops the twin
-        trajectory = mpd.Trajectory(rows, identity, fixes.id_column, fixes.obj_id, crs=frame.crs)
-    trajectory.df_orig_tz = fixes.zone
-    return trajectory

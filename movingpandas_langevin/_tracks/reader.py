@@ -1,7 +1,6 @@
 """From the files that tracking services deliver to a TrajectoryCollection."""
 
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -16,6 +15,7 @@ from .._notices import warn
 from . import limits, positions, selection, sources
 from .layout import Layout
 from .rows import Notation, sift
+from .wrapping import wrap
 
 UNNAMED = "track"
 
@@ -91,13 +91,7 @@ def _collect(fixes: gpd.GeoDataFrame) -> mpd.TrajectoryCollection:
     id_column = fixes.columns[0]
     animals = fixes.groupby(id_column)
     limits.check("animals", animals.ngroups)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The inplace keyword")  # from pandas to MovingPandas, not to our user
-        tracks = [
-            mpd.Trajectory(rows, rows[id_column].head(1).item(), traj_id_col=id_column, crs=fixes.crs)
-            for _, rows in animals
-        ]
-    return mpd.TrajectoryCollection(tracks)
+    return mpd.TrajectoryCollection([wrap(rows, rows[id_column].head(1).item(), id_column) for _, rows in animals])
 
 
 @contextmanager

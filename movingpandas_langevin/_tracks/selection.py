@@ -83,7 +83,7 @@ def require_one_animal(fixes: gpd.GeoDataFrame, times: pd.Series) -> None:
     for name in fixes.columns.delete(about_quality).drop(fixes.geometry.name):
         codes = pd.factorize(fixes[name])[0][order]
         changes, grouped = np.diff(codes) != 0, np.argsort(codes, kind="stable")
-        if codes.min() < 0 or not 0 < codes.max() < len(codes) / 3 or changes.sum() < 2 * codes.max() + 2:
+        if (codes < 0).any() or not 0 < codes.max(initial=0) < len(codes) / 3 or changes.sum() < 2 * codes.max() + 2:
             continue
         steps = pd.Series(np.hypot(*np.diff(points[grouped], axis=0).T)).groupby(codes[grouped][1:]).median()
         if np.median(leaps[changes]) > 3 * steps.quantile(0.9) > 0:

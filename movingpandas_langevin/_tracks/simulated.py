@@ -18,9 +18,10 @@ from .._model.potentials import GaussianMixture
 from .._model.start import wander
 from .fixes import Fixes
 from .options import duration
-from .output import ground_velocity, wrap
+from .output import ground_velocity
 from .schedule import timestamps
 from .setting import potential_on_plane, waters_near
+from .wrapping import wrap
 
 
 def simulate_trajectory(
@@ -44,7 +45,7 @@ def simulate_trajectory(
     """
     index = timestamps(times, None).rename("time")
     points = shapely.points(np.tile(finite("start", start, (2,)), (len(index), 1)))
-    place = Fixes.of(mpd.Trajectory(gpd.GeoDataFrame(geometry=points, index=index, crs=crs), id, crs=crs))
+    place = Fixes.of(wrap(gpd.GeoDataFrame(geometry=points, index=index, crs=crs), id, "traj_id"))
     model = PenalizedLangevin(
         times=place.seconds(index),
         tau=duration("tau", tau).total_seconds(),
@@ -65,7 +66,7 @@ def simulate_trajectory(
 
     def as_trajectory(points: np.ndarray, columns: dict[str, np.ndarray]) -> mpd.Trajectory:
         geometry = shapely.points(place.from_plane(points))
-        return wrap(gpd.GeoDataFrame(pd.DataFrame(columns, index), geometry=geometry, crs=crs), place, id)
+        return wrap(gpd.GeoDataFrame(pd.DataFrame(columns, index), geometry=geometry, crs=crs), id, place.id_column)
 
     classes = {} if error.classes is None else {"lc": error.classes}
     return as_trajectory(truth, ground_velocity(place, truth, states[:, 2:4])), as_trajectory(fixes, classes)

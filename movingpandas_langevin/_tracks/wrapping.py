@@ -1,0 +1,17 @@
+"""Making a MovingPandas Trajectory, without the warnings that are not for our user."""
+
+import warnings
+from typing import Any
+
+import geopandas as gpd
+import movingpandas as mpd
+
+
+def wrap(frame: gpd.GeoDataFrame, identity: Any, id_column: str, obj_id: Any = None, zone: Any = None) -> mpd.Trajectory:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mpd.trajectory.MissingCRSWarning)  # the user had it with the input
+        warnings.filterwarnings("ignore", "The inplace keyword")  # from pandas to MovingPandas
+        rows = frame if len(frame) > 1 else frame.iloc[[0, 0]]  # MovingPandas wants two rows, then drops the twin
+        trajectory = mpd.Trajectory(rows, identity, id_column, obj_id, crs=frame.crs)
+    trajectory.df_orig_tz = zone
+    return trajectory
