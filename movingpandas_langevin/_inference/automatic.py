@@ -32,13 +32,13 @@ ENOUGH = 30  # fixes, for any question beyond tau, nu and the errors
 ECHO_GAIN, REST_GAIN, FAITHFUL = 10.0, 12.0, 12.0  # log likelihoods that each must add; a ratio of returns to chance
 TETHER, TETHER_GAIN, WIDE = "weight[0]", 8.0, 1e4  # its parameter; the log likelihood it must add; its well in ranges
 USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
-SCOUTS, CORRECTORS = 200, 250  # particles that find the animal's places, and that correct for the wall
+SCOUTS, CORRECTORS = 100, 250  # particles that find the animal's places, and that correct for the wall
 
 # Fixes that Argos has filtered, from an animal that sends most of them at rest, hide its quick trips. These make up
 # for that, as calibrated on the GPS of four harbour seals.
 RESIDENT_REST = Rest(speed=0.08, rest_time=3.5 * HOUR, travel_time=4.5 * HOUR)
 HIDDEN = {"nu": 1.8, "tau": 0.6}
-WIDENING, RESIDENT_WIDENING = 1.9, 1.3
+WIDENING, LEAST_WIDENING = 1.9, 1.3  # of the posterior: that those seals need without a regime of rest, and with one
 AS_CALIBRATED = 1.5, 2.0  # a factor of the errors under the first is put down to movement; over the second, believed
 SHORTEST_TAU, SLOWEST_NU = 0.2 * HOUR, 0.7
 
@@ -72,7 +72,8 @@ def learn(
     steps, smoothed = kalman_smoother(model, y, extended=False)
     positions = smoothed.mean[steps.fixes, :2]
     is_coastal = _is_coastal(model, positions)
-    is_resident = enough and fidelity(model, positions, _bandwidth(model, informative, USE_BANDWIDTH, 0.5)) > FAITHFUL
+    returns = fidelity(model, positions, _bandwidth(model, informative, USE_BANDWIDTH, 0.5))
+    is_resident = enough and returns > FAITHFUL
     learns_places = is_resident and choices.potential == AUTO
 
     # On filtered fixes the likelihood is no judge of rest, which is known to help only an animal that keeps to places.
@@ -91,6 +92,9 @@ def learn(
     learnt = _learnt(searches, is_filtered)
     if is_filtered and learnt.model.rest:
         learnt = _unhide(learnt, movement)
+    elif is_filtered:  # the less an animal keeps to places, the fewer the bouts of rest that one regime leaves out
+        widening = np.interp(np.log(returns), (0, np.log(FAITHFUL)), (LEAST_WIDENING, WIDENING))
+        learnt = dataclasses.replace(learnt, widening=float(widening))
     model = learnt.model if is_coastal else learnt.model._stepping_as(learnt.model.replace(domain=None))
     learnt = dataclasses.replace(learnt, model=model)
     return _with_habits(learnt, y, informative, rng, progress) if learns_places else learnt
@@ -176,7 +180,7 @@ def _unhide(learnt: Learnt, movement: set[str]) -> Learnt:
     rest = dataclasses.replace(RESIDENT_REST, speed=RESIDENT_REST.speed / factors.get("nu", 1))
     model = model.replace(rest=rest, **{name: params[name].estimate for name in factors})
     calibrated = (*learnt.calibrated, *factors)
-    return dataclasses.replace(learnt, model=model, params=params, calibrated=calibrated, widening=RESIDENT_WIDENING)
+    return dataclasses.replace(learnt, model=model, params=params, calibrated=calibrated, widening=LEAST_WIDENING)
 
 
 def _bandwidth(model: PenalizedLangevin, y: np.ndarray, in_errors: float, in_strides: float) -> float:

@@ -103,8 +103,11 @@ class Search:
     def _hold(self, model: PenalizedLangevin) -> None:
         """Fix the steps and the initial law, so that the likelihood is smooth in the parameters."""
         self.physics, self.steps = gaussian_form(model, self.y)
-        if self.is_switching:
-            self.steps = make_steps(model.times, 3 * float(np.median(np.diff(model.times))), graded=True)
+        longest = 3 * float(np.median(np.diff(model.times))) if self.is_switching else np.inf
+        if self.is_switching or not (model.potential or self.physics.softness):  # times without a fix need no step
+            rows = np.union1d(0, np.flatnonzero(~np.isnan(self.y[:, 0])))
+            steps = make_steps(model.times[rows], longest, graded=self.is_switching)
+            self.steps = steps._replace(row=np.where(steps.row < 0, -1, rows[steps.row]))
 
     def model(self, scores: np.ndarray) -> PenalizedLangevin:
         clipped = np.clip(scores, -FARTHEST, FARTHEST)
