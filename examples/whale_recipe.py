@@ -1,6 +1,7 @@
 """The recipe of the paper's bowhead whale, on any Argos file, beside this package's default.
 
-Class Z is dropped. tau and nu come from the Kalman likelihood without the penalty, under priors too weak to matter.
+Class Z is dropped. tau and nu come from the Kalman likelihood without the penalty, under weak priors and with the
+classes' own heavy tails: under Gaussian errors, gross outliers send nu to infinity.
 The potential is flat, the errors are the paper's classes, and the particle filter takes single Lie-Trotter steps
 with lambda = 1.34 hour² and 1,000 particles. Prints the share of each method's positions that lie on land.
 """
@@ -24,14 +25,14 @@ def recipe(track, land: gpd.GeoSeries) -> dict[str, float]:
     fit = track.langevin.fit(water, error=ml.ArgosX.paper(), rebound=SOFTNESS, tau="1h", nu=1, method="kalman")
     paper, y = fit.model.replace(scheme="lie-trotter", max_step=math.inf, guide="paper"), fit.y
 
+    kalman = ml.estimate(paper.replace(domain=None), y, ["tau", "nu"]).model
     errors = paper.error.ground
     sd = [errors.scale[name] * math.sqrt(errors.df[name] / (errors.df[name] - 2)) for name in errors.classes]
-    kalman = ml.estimate(paper.replace(domain=None, error=ml.Gaussian(sd)), y, ["tau", "nu"]).model
     print(f"{track.id}: {len(y)} fixes, tau = {kalman.tau / 3600:.2f} h, nu = {kalman.nu * 3.6:.2f} km/h")
 
     positions = {
         "raw fixes": y,
-        "Kalman filter, no penalty": ml.kalman_filter(kalman, y).mean,
+        "Kalman filter, no penalty": ml.kalman_filter(kalman.replace(error=ml.Gaussian(sd)), y).mean,
         "penalized particle filter": ml.particle_filter(paper.replace(tau=kalman.tau, nu=kalman.nu), y, 1000).mean,
         "this package's default": shapely.get_coordinates(track.langevin.filter(water).df.geometry.to_crs(fit.crs)),
     }

@@ -124,7 +124,7 @@ def _fit_errors(
     if min(is_b.sum(), (seen & ~is_b).sum()) < ENOUGH / 2:
         return [_search(model, y, movement | errors, scan=True)], False
     others = np.where(is_b[:, None], np.nan, y)
-    search = _search(model, others, movement | errors - {"df", "poor_scale", "east_scale"}, scan=True)
+    search = _search(model, others, movement | errors - {"df", "poor_scale", "east_scale", "gps_scale"}, scan=True)
     model = search.fitted
     if _echo_gain(model, y, is_b) < ECHO_GAIN:
         return [_search(model, y, movement | errors, scan=False)], False

@@ -43,7 +43,7 @@ def _coordinates(axes: np.ndarray, solution: Solution, is_outlier: np.ndarray) -
         ax.plot(seen[~is_outlier], raw[~is_outlier], ".", color=COLOURS["fix"], ms=2, alpha=0.6, label="fixes")
         ax.plot(seen[is_outlier], raw[is_outlier], "x", color=COLOURS["outlier"], ms=4, mew=0.8, label="outliers")
         ax.set_ylabel(f"{'xy'[axis]}, km" + (f"\nfrom {fixes.plane}" if fixes.plane else ""))
-    axes[0].legend(loc="upper right", fontsize="small", ncols=4)
+    axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), fontsize="small", ncols=4, frameon=False)
 
 
 def _particles(ax: Axes, solution: Solution) -> None:

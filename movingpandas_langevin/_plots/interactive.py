@@ -31,7 +31,7 @@ def explore(solution: Solution, times: Any, max_gap: Any, **options: Any) -> Any
             shape = shapely.transform(shapely.segmentize(shape, 40 * LONGEST_EDGE), degrees)
             folium.GeoJson(shape, name=name, style_function=lambda _: style, interactive=False).add_to(chart)
 
-    def add_points(name: str, points: np.ndarray, labels: list[str], colour: str, radius: int, show: bool) -> None:
+    def add_points(name: str, points: np.ndarray, labels: list[str], colour: str, show: bool) -> None:
         every = 1 + len(points) // MOST_MARKERS
         features = [
             {"type": "Feature", "geometry": {"type": "Point", "coordinates": point}, "properties": {"label": label}}
@@ -41,7 +41,7 @@ def explore(solution: Solution, times: Any, max_gap: Any, **options: Any) -> Any
             folium.GeoJson(
                 {"type": "FeatureCollection", "features": features},
                 name=name + f" (1 in {every})" * (every > 1),
-                marker=folium.CircleMarker(radius=radius, stroke=False, fill_color=colour, fill_opacity=0.7),
+                marker=folium.CircleMarker(radius=2.5, stroke=False, fill_color=colour, fill_opacity=0.7),
                 tooltip=folium.GeoJsonTooltip(["label"], labels=False),
                 show=show,
             ).add_to(chart)
@@ -51,23 +51,23 @@ def explore(solution: Solution, times: Any, max_gap: Any, **options: Any) -> Any
     land = shapely.multipolygons(shapely.simplify(scene.land, 2.0)) if len(scene.land) else None
     add_shape("land", land, color=COLOURS["coast"], weight=1, fillColor=COLOURS["land"], fillOpacity=0.6)
     add_shape("95% region", scene.band, weight=0, fillColor=COLOURS["band"], fillOpacity=0.5)
+    for name, among, colour in (("fixes", ~scene.is_outlier, "fix"), ("outliers", scene.is_outlier, "outlier")):
+        fixes = zip(scene.fix_times[among], scene.outlier_probability[among], strict=True)
+        labels = [f"{time:%Y-%m-%d %H:%M:%S}, outlier probability {chance:.2f}" for time, chance in fixes]
+        add_points(name, scene.fixes[among], labels, COLOURS[colour], show=True)
     lines = [shapely.LineString(line) for line in scene.lines if len(line) > 1]
     add_shape(
         f"track of {_as_text(solution.fixes.id)}", shapely.MultiLineString(lines), color=COLOURS["track"], weight=1.5
     )
-    for name, among, colour in (("fixes", ~scene.is_outlier, "fix"), ("outliers", scene.is_outlier, "outlier")):
-        fixes = zip(scene.fix_times[among], scene.outlier_probability[among], strict=True)
-        labels = [f"{time:%Y-%m-%d %H:%M:%S}, outlier probability {chance:.2f}" for time, chance in fixes]
-        add_points(name, scene.fixes[among], labels, COLOURS[colour], 3, show=True)
     reported = (scene.rows["kind"] != "waypoint").to_numpy()
     labels = [
         f"{time:%Y-%m-%d %H:%M:%S}, 95% within {r:,.0f} m" for time, r in scene.rows["radius_95"][reported].items()
     ]
-    add_points("positions", scene.points[reported], labels, COLOURS["track"], 3, show=False)
+    add_points("positions", scene.points[reported], labels, COLOURS["track"], show=False)
 
     folium.LayerControl(collapsed=False).add_to(chart)
     if solution.credit:
-        style = "position:absolute;right:0;bottom:18px;z-index:999;padding:0 5px;font-size:11px;background:#fffc"
+        style = "position:absolute;right:0;bottom:26px;z-index:999;padding:0 5px;font-size:11px;background:#fffc"
         chart.get_root().html.add_child(folium.Element(f'<div style="{style}">{_as_text(solution.credit)}</div>'))
     corners = degrees(scene.points)[:, ::-1]
     chart.fit_bounds([corners.min(axis=0).tolist(), corners.max(axis=0).tolist()], padding=(20, 20), max_zoom=16)

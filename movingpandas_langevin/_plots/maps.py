@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from .._geometry.polygons import polygons_of
 from .._tracks.job import Solution
 from .scene import COLOURS, Scene
 
+LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "fontsize": "small", "frameon": False, "columnspacing": 1}
 DECADES = 3  # of relative use that the potential's colours span
 
 
@@ -22,16 +24,17 @@ def plot_track(solution: Solution, ax: Axes | None, times: Any, max_gap: Any) ->
     ax = _base(solution, scene, ax)
     _fill(ax, scene.band, facecolor=COLOURS["band"], edgecolor="none", alpha=0.5)
     beyond = ((scene.fixes < scene.bounds[:2]) | (scene.fixes > scene.bounds[2:])).any(axis=1).sum()
-    outliers = "outliers" + f" ({beyond} fixes are off the map)" * bool(beyond)
+    fixes = "fixes" + f" ({beyond:,} off the map)" * bool(beyond)
     gap = np.full((1, 2), np.nan)
     track = np.vstack([part for line in scene.lines for part in (line, gap)])
     handles = [
-        *ax.plot(*scene.fixes[~scene.is_outlier].T, ".", color=COLOURS["fix"], ms=2.5, alpha=0.6, label="fixes"),
-        *ax.plot(*scene.fixes[scene.is_outlier].T, "x", color=COLOURS["outlier"], ms=4, mew=0.8, label=outliers),
+        *ax.plot(*scene.fixes[~scene.is_outlier].T, ".", color=COLOURS["fix"], ms=2.5, alpha=0.6, label=fixes),
+        *ax.plot(*scene.fixes[scene.is_outlier].T, "x", color=COLOURS["outlier"], ms=4, mew=0.8, label="outliers"),
         *ax.plot(*track.T, color=COLOURS["track"], lw=0.9 if len(track) < 2000 else 0.45, label="track"),
         Patch(color=COLOURS["band"], alpha=0.5, label="95% region"),
     ]
-    ax.legend(handles=handles, loc="upper right", fontsize="small")
+    below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
+    ax.legend(handles=handles, **LEGEND, bbox_to_anchor=(0.5, 0), bbox_transform=below)
     return ax
 
 

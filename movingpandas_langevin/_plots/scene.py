@@ -40,7 +40,7 @@ class Scene:
         discs = np.flatnonzero(rows["kind"] != "waypoint")
         discs = discs[:: 1 + len(discs) // MOST_DISCS]
         radii = rows["radius_95"].to_numpy()[discs]
-        margin = 0.05 * np.ptp(points, axis=0).max() + 1.5 * np.median(radii)
+        margin = 0.1 * np.ptp(points, axis=0).max() + 1.5 * np.median(radii)
         bounds = np.concatenate([points.min(axis=0) - margin, points.max(axis=0) + margin])
         around = shapely.box(*bounds).buffer(2 * (bounds[2:] - bounds[:2]).max(), join_style="mitre")
         water = model._water
