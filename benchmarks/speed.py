@@ -148,7 +148,7 @@ def harbour(data: Path | None) -> Iterator[Row]:
 def kalman(data: Path | None) -> Iterator[Row]:
     from movingpandas.trajectory_smoother import KalmanSmootherCV
 
-    track, given = animal(argos_gaps(2000)), {"tau": "2h", "nu": 0.5, "method": "kalman"}
+    track, given = animal(argos_gaps(2000)).to_crs(4326), {"tau": "2h", "nu": 0.5, "method": "kalman"}
     works = [lambda: track.langevin.filter(error=ml.Gaussian(700), **given)] * 3
     works += [lambda: track.langevin.filter(error=ml.StudentT(500, 4), **given)] * 3
     *ours, theirs = best(*works, lambda: KalmanSmootherCV(track).smooth(0.01, 700))
@@ -186,7 +186,11 @@ def length(data: Path | None) -> Iterator[Row]:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             seconds, gigabytes = pool.submit(time_and_memory, n).result()
         growth = f", {seconds / before:.1f} × the row above" if before else ""
-        yield f"Default `filter`, {n:,} fixes", f"{seconds:.1f} s{growth}, {gigabytes:.2f} GB", "≤ 12 ×, < 2 GB" * bool(before)
+        yield (
+            f"Default `filter`, {n:,} fixes",
+            f"{seconds:.1f} s{growth}, {gigabytes:.2f} GB",
+            "≤ 12 ×, < 2 GB" * bool(before),
+        )
         before = seconds
 
 

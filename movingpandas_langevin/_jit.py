@@ -67,19 +67,23 @@ def helper(function: Function) -> Function:
     return njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
 
 
-def compile_aside(slow: Any, rehearse: Callable[[], None]) -> None:
-    """Unless the kernel `slow` is cached, have a spare core call `rehearse`, which compiles it into the cache."""
+def compile_aside(slow: Any, rehearse: Callable[[], None]) -> bool:
+    """Unless the kernel `slow` is cached, have a spare core call `rehearse`, which compiles it into the cache.
+
+    Returns whether this call set that going.
+    """
     if slow.compiler or slow.outer.signatures or not slow.outer.stats.cache_path:
-        return
+        return False
     is_cached = any(Path(slow.outer.stats.cache_path).glob(f"*.{slow.__name__}-*.nbc"))
     is_python = Path(sys.executable or "").name.lower().startswith("python")  # and not a program that embeds it
     if is_cached or not is_python or multiprocessing.parent_process() or joblib.cpu_count() < 2:
-        return
+        return False
     code = f"import sys; sys.path[:] = sys.argv[1:]; from {rehearse.__module__} import {rehearse.__name__} as f; f()"
     with contextlib.suppress(OSError):  # whatever goes wrong there, the kernel is compiled here when it is called
         command, silent = [sys.executable, "-c", code, *map(str, sys.path)], subprocess.DEVNULL
         slow.compiler = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
         atexit.register(slow.compiler.kill)
+    return slow.compiler is not None
 
 
 @functools.cache

@@ -1,11 +1,13 @@
 """The compiled geometry against shapely."""
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 
 from movingpandas_langevin._geometry import shore
 from movingpandas_langevin._geometry.index import index_shore
+from movingpandas_langevin._geometry.plane import Plane
 
 
 def archipelago(seed):
@@ -58,3 +60,15 @@ def test_points_set_afloat_are_in_the_nearest_water(shape, points, land):
 
 def test_no_land_is_all_water(points):
     assert shore.contains(index_shore(shapely.MultiPolygon(), land=True), points).all()
+
+
+@pytest.mark.parametrize(("lon", "lat"), [(0, 0), (-152, 56), (180, -72), (20, 88), (8, -88)])
+def test_the_planes_jacobians_match_geodesics(lon, lat):
+    plane, geod = Plane(lon, lat), pyproj.Geod(ellps="WGS84")
+    points = np.random.default_rng(0).normal(0, 3e6, (50, 2))
+    project = pyproj.Proj(plane.crs)
+    places = project(*points.T, inverse=True)
+    steps = [
+        np.column_stack(project(*geod.fwd(*places, np.full(50, way), np.ones(50))[:2])) - points for way in (90, 0)
+    ]
+    assert plane.jacobians(points) == pytest.approx(np.stack(steps, axis=2), abs=1e-4)

@@ -67,7 +67,9 @@ def test_a_long_gap_has_no_invented_loops():
     times = T0 + pd.to_timedelta(np.r_[0:20, 1440:1460], "h")
     points = HOME + np.c_[np.r_[0:20, 300:320] * 1000.0, np.zeros(40)]
     for options in ({}, {"rest": True}):
-        track = trajectory(points, times).langevin.filter(error=ml.Gaussian(100), times="6h", tau="2h", nu=0.5, **options)
+        track = trajectory(points, times).langevin.filter(
+            error=ml.Gaussian(100), times="6h", tau="2h", nu=0.5, **options
+        )
         assert np.hypot(*np.diff(xy(track), axis=0).T).sum() < 1.02 * 319e3
 
 

@@ -28,16 +28,17 @@ def index_shore(polygons: shapely.Geometry, land: bool = False) -> Shore:
         left=float(corner[0]),
         bottom=float(corner[1]),
         per_cell=1 / side,
-        wet=np.zeros(shape, bool),
-        clearance=np.zeros(shape, np.int16),
-        cell_start=np.zeros(1, np.int32),
+        wet=np.full(shape, land),
+        clearance=np.full(shape, 2**15 - 1, np.int16),
+        cell_start=np.zeros(2, np.int32),
         cell_edges=np.zeros(0, np.int32),
         boxes=boxes,
         leaf_edges=leaf_edges,
     )
+    if len(edges) == 0:
+        return bare
     cell_start, cell_edges, flips = _rasterize(bare)
-    empty = (np.diff(cell_start) == 0).reshape(shape)
-    clearance = ndimage.distance_transform_cdt(empty) if len(edges) else np.full(shape, 2**15 - 1)
+    clearance = ndimage.distance_transform_cdt((np.diff(cell_start) == 0).reshape(shape))
     return bare._replace(
         wet=np.logical_xor.accumulate(flips, axis=1) ^ land,
         clearance=clearance.astype(np.int16),

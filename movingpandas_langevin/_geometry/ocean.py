@@ -69,8 +69,8 @@ def _release() -> str:
         return importlib.metadata.version("roaring-landmask")
     except importlib.metadata.PackageNotFoundError:
         raise ImportError(
-            'Domain.ocean needs the extra "coast": pip install "movingpandas-langevin[coast]", which installs the same '
-            "as pip install roaring-landmask"
+            'Domain.ocean needs the extra "coast". In a clone of movingpandas-langevin: pip install ".[coast]"; '
+            "or anywhere: pip install roaring-landmask"
         ) from None
 
 

@@ -20,6 +20,8 @@ def transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
 
 def transform(points: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> np.ndarray:
     """(n, 2) points in another CRS."""
+    if source is target or source.srs == target.srs:
+        return points.copy()
     return np.column_stack(transformer(source, target).transform(*np.ascontiguousarray(points.T)))
 
 
@@ -53,10 +55,16 @@ class Plane:
 
     def jacobians(self, points: np.ndarray) -> np.ndarray:
         """(n, 2, 2) matrices that take metres east and north at points of the plane to the plane's own axes."""
-        lon, lat = transform(points, self.crs, LON_LAT).T
-        north = GEOD.fwd(lon, lat, np.zeros(len(lon)), np.ones(len(lon)))[:2]
-        dx, dy = (transform(np.column_stack(north), LON_LAT, self.crs) - points).T
-        return np.stack([dy, dx, -dx, dy], axis=1).reshape(-1, 2, 2)
+        centre = np.radians(self.lat)
+        centre -= GEOD.es * np.sin(centre) * np.cos(centre)  # on the conformal sphere, to first order
+        sin, cos = np.sin(np.pi / 4 - centre / 2), np.cos(np.pi / 4 - centre / 2)
+        stretch = 1 + GEOD.es / 2 * np.sin(centre) ** 2  # from the ellipsoid to that sphere
+        z = (points[:, 0] + 1j * points[:, 1]) * stretch / (2 * GEOD.a)
+        to_north, from_south = 1j * sin - cos * z, cos - 1j * sin * z  # each is 0 at its pole
+        sine = 2 * np.abs(from_south) ** 2 / (1 + np.abs(z) ** 2) - 1  # of the latitude
+        scale = (1 + np.abs(z) ** 2) * (1 + GEOD.es / 2 * sine**2) / stretch
+        north = scale * np.exp(1j * np.angle(to_north * from_south))
+        return np.stack([north.imag, north.real, -north.real, north.imag], axis=1).reshape(-1, 2, 2)
 
 
 @functools.lru_cache(maxsize=64)

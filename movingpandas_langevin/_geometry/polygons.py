@@ -42,9 +42,21 @@ def merge(parts: np.ndarray, seam: float) -> np.ndarray:
     size = shapely.get_num_coordinates(parts) + np.linspace(0, 0.5, len(parts))
     larger, smaller = pairs = pairs[:, size[pairs[0]] > size[pairs[1]]]
     shapely.prepare(parts[larger])
-    joined = np.isin(np.arange(len(parts)), pairs[:, shapely.dwithin(parts[larger], parts[smaller], seam)])
-    grown = shapely.union_all(shapely.buffer(parts[joined], seam, join_style="mitre"))
-    return np.concatenate([parts[~joined], polygons_of(shapely.buffer(grown, -seam, join_style="mitre"))])
+    pairs = pairs[:, shapely.dwithin(parts[larger], parts[smaller], seam)]
+    if pairs.size == 0:
+        return parts
+    joined = np.unique(pairs)
+    *others, largest = parts[joined[np.argsort(size[joined])]]  # the largest goes through one overlay alone
+    fillers = [_crack(one, other, seam) for one, other in parts[pairs.T]]
+    return np.concatenate([np.delete(parts, joined), polygons_of(largest | shapely.union_all([*others, *fillers]))])
+
+
+def _crack(one: shapely.Polygon, other: shapely.Polygon, seam: float) -> shapely.Geometry:
+    """What lies within `seam` of both."""
+    bounds = shapely.bounds([one, other])
+    shared = *(bounds[:, :2].max(axis=0) - 3 * seam), *(bounds[:, 2:].min(axis=0) + 3 * seam)
+    near = [shapely.multipolygons(repair(polygons_of(shapely.clip_by_rect(part, *shared)))) for part in (one, other)]
+    return shapely.intersection(*shapely.buffer(near, seam, join_style="mitre")) or shapely.Polygon()
 
 
 def unwrap(parts: np.ndarray, whole_turns: bool) -> np.ndarray:

@@ -62,6 +62,8 @@ def learn(
     free = {"tau": choices.tau is None, "nu": choices.nu is None, "omega": choices.omega is None}
     movement = {name for name, is_free in free.items() if is_free}
     errors = set(tags._unknowns()) if isinstance(tags, TagError) else set()
+    if choices.is_gaussian and not movement | errors:
+        return Learnt(model, {})
     searches, is_filtered = _fit_errors(model, y, movement, errors)
     start, search = model, searches[-1]
     if choices.is_gaussian:

@@ -105,7 +105,10 @@ def _steadied(shore: Shore, clouds: np.ndarray, lines: np.ndarray) -> np.ndarray
     """
     centres = medians(shore, clouds)
     rows = np.flatnonzero(~np.isnan(lines[:, 0]))
-    away, chance2 = centres[rows] - lines[rows], CHANCE**2 * clouds[rows, :, :2].var(axis=1).sum(axis=1) / clouds.shape[1]
+    away, chance2 = (
+        centres[rows] - lines[rows],
+        CHANCE**2 * clouds[rows, :, :2].var(axis=1).sum(axis=1) / clouds.shape[1],
+    )
     drawn = lines[rows] + away * (1 - chance2 / np.maximum((away**2).sum(axis=1), chance2 + 1e-300))[:, None]
     centres[rows] = np.where(contains(shore, drawn)[:, None], drawn, centres[rows])
     return centres

@@ -4,18 +4,25 @@ import numpy as np
 
 from .._jit import compile_aside
 from .._model.cloud import Problem
-from .._model.dynamics import WIDTH
+from .._model.dynamics import RESTING, WIDTH
 from .._model.errors import Gaussian
 from .._model.langevin import PenalizedLangevin
 from .._model.proposals import NO_AIM
 from .legs import run_leg
+from .posterior import Ensemble
 
 
 def warm_up() -> None:
-    compile_aside(run_leg, rehearse)
+    if compile_aside(run_leg, rehearse):  # what comes after the smoother would otherwise wait for it
+        paths = Ensemble(np.zeros(1), np.zeros((1, RESTING + 1)), np.zeros((1, 2, RESTING + 1), np.float32))
+        paths.summary(_model()._dynamics, np.zeros(1), 1.0)
 
 
 def rehearse() -> None:
-    model, y = PenalizedLangevin(times=[0], tau=1, nu=1, error=Gaussian(1)), np.zeros((1, 2))
+    model, y = _model(), np.zeros((1, 2))
     problem = Problem(model._physics(y), model._steps, y, model._noise, NO_AIM)
     run_leg(problem, 0, np.zeros((1, WIDTH)), np.zeros(1), 2, np.random.default_rng(0))
+
+
+def _model() -> PenalizedLangevin:
+    return PenalizedLangevin(times=[0], tau=1, nu=1, error=Gaussian(1))

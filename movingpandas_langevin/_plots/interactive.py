@@ -47,7 +47,8 @@ def explore(solution: Solution, times: Any, max_gap: Any, **options: Any) -> Any
             ).add_to(chart)
 
     scene = Scene.of(solution, times, max_gap)
-    chart = folium.Map(**{"prefer_canvas": True, "control_scale": True} | options)
+    options = {"prefer_canvas": True, "control_scale": True} | options
+    chart: Any = folium.Map(**options)
     land = shapely.multipolygons(shapely.simplify(scene.land, 2.0)) if len(scene.land) else None
     add_shape("land", land, color=COLOURS["coast"], weight=1, fillColor=COLOURS["land"], fillOpacity=0.6)
     add_shape("95% region", scene.band, weight=0, fillColor=COLOURS["band"], fillOpacity=0.5)

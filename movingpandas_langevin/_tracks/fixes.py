@@ -1,5 +1,6 @@
 """A Trajectory as arrays on a local plane, and the way back."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,15 +41,15 @@ class Fixes:
         if len(trajectory.df) > MOST_FIXES:
             raise ValueError(f"there are {len(trajectory.df):,} fixes, above the limit of {MOST_FIXES:,}; split them")
         frame = _frame(trajectory)
-        points = _points(frame)
+        points, crs = _points(frame), frame.crs
         timed = ~(frame.index.isna() | frame.index.duplicated())
         placed = np.isfinite(points).all(axis=1)
         reason = np.select([frame.index.isna(), ~timed, ~placed], ["no time", "a repeated time", "no position"], "")
         if (usable := reason == "").sum() < 2:
             raise ValueError(f"only {usable.sum()} of {len(frame)} rows have a time and a position; 2 are needed")
         plane, y = None, points
-        if frame.crs is not None:
-            lon_lat = transform(points, frame.crs, LON_LAT)
+        if crs is not None:
+            lon_lat = transform(points, crs, LON_LAT)
             _require_on_earth(frame, points, usable & ~((np.abs(lon_lat) <= (360, 90)).all(axis=1)))
             plane = Plane.around(lon_lat[usable])
             y = transform(lon_lat, LON_LAT, plane.crs)
@@ -64,10 +65,15 @@ class Fixes:
             plane=plane,
             raw=points[timed],
             y=np.where((reason == "")[:, None], y, np.nan)[timed],
-            is_0_to_360=bool(frame.crs and frame.crs.is_geographic and points[usable, 0].max() > 180),
+            is_0_to_360=bool(crs is not None and points[usable, 0].max() > 180 and crs.is_geographic),
         )
 
-    @property
+    @functools.cached_property
+    def crs(self) -> Any:
+        """A pyproj.CRS, unless `plane` is None."""
+        return self.frame.crs
+
+    @functools.cached_property
     def times(self) -> pd.DatetimeIndex:
         return self.frame.index[self.timed]
 
@@ -81,19 +87,23 @@ class Fixes:
         return ~np.isnan(self.y[:, 0])
 
     def seconds(self, times: pd.DatetimeIndex) -> np.ndarray:
-        return np.asarray((times - self.t0) / pd.Timedelta(seconds=1), float)
+        return (times.to_numpy() - self.t0.to_datetime64()) / np.timedelta64(1, "s")
+
+    def rows_at(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """Where these times are among the model's, or -1."""
+        return np.arange(len(times)) if times.equals(self.times) else self.times.get_indexer(times)
 
     def stamps(self, seconds: np.ndarray) -> pd.DatetimeIndex:
         return self.t0 + pd.TimedeltaIndex(np.round(seconds * 1e6).astype("timedelta64[us]"))
 
     def to_plane(self, points: np.ndarray) -> np.ndarray:
-        return transform(points, self.frame.crs, self.plane.crs) if self.plane else points
+        return transform(points, self.crs, self.plane.crs) if self.plane else points
 
     def from_plane(self, points: np.ndarray) -> np.ndarray:
         """Points of the plane in the trajectory's CRS and convention of longitude."""
         if self.plane is None:
             return points
-        points = transform(points, self.plane.crs, self.frame.crs)
+        points = transform(points, self.plane.crs, self.crs)
         if self.is_0_to_360:
             points[:, 0] %= 360
         return points
@@ -110,7 +120,7 @@ class Fixes:
         azimuth, _, length = GEOD.inv(*a, *b)
         geodesic = transform(np.column_stack(GEOD.fwd(a[0], a[1], azimuth, length / 2)[:2]), LON_LAT, self.plane.crs)
         first, step = self.from_plane(starts), self.from_plane(ends) - self.from_plane(starts)
-        if self.frame.crs.is_geographic:
+        if self.crs.is_geographic:
             step[:, 0] = (step[:, 0] + 180) % 360 - 180
         (dx, dy), length = (ends - starts).T, np.maximum(np.hypot(*(ends - starts).T), 1e-9)
         middles = np.stack([geodesic, self.to_plane(first + step / 2)]) - starts
@@ -119,20 +129,21 @@ class Fixes:
 
 def _frame(trajectory: mpd.Trajectory) -> gpd.GeoDataFrame:
     frame = trajectory.df
-    if frame.geometry.isna().all() and {getattr(trajectory, "x", None), getattr(trajectory, "y", None)} <= set(frame):
+    if {getattr(trajectory, "x", None), getattr(trajectory, "y", None)} <= set(frame) and frame.geometry.isna().all():
         points = gpd.points_from_xy(frame[trajectory.x], frame[trajectory.y], crs=frame.crs)
         frame = frame.drop(columns=[trajectory.x, trajectory.y]).assign(**{frame.geometry.name: points})
     stale = {*DERIVED, *(getattr(trajectory, f"{name}_col_name", None) for name in DERIVED)}
-    return frame.drop(columns=[name for name in frame if name in stale]).sort_index(kind="stable")
+    frame = frame.drop(columns=outdated) if (outdated := [name for name in frame if name in stale]) else frame.copy()
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index(kind="stable")
 
 
 def _points(frame: gpd.GeoDataFrame) -> np.ndarray:
     shapes = np.asarray(frame.geometry)
     if (other := shapely.get_type_id(shapes) > 0).any():
         raise ValueError(f"the row at {frame.index[other][0]} is a {shapes[other][0].geom_type}, not a Point")
-    shapes = shapes.copy()
-    shapes[shapely.is_empty(shapes)] = None
-    return np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
+    points, (found, rows) = np.full((len(shapes), 2), np.nan), shapely.get_coordinates(shapes, return_index=True)
+    points[rows] = found
+    return points
 
 
 def _require_on_earth(frame: gpd.GeoDataFrame, points: np.ndarray, impossible: np.ndarray) -> None:

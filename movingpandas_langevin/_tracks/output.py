@@ -13,6 +13,8 @@ from .._model.noise import inverse
 from .fixes import Fixes
 from .wrapping import wrap
 
+KINDS = pd.Index(["predicted", "fix", "waypoint"])
+
 
 def ground_columns(fixes: Fixes, summary: Summary) -> dict[str, np.ndarray]:
     """A summary's uncertainty and velocity in metres east and north."""
@@ -41,20 +43,22 @@ def to_trajectory(
     is_waypoint: np.ndarray,
 ) -> mpd.Trajectory:
     """A trajectory with these columns, and at the fixes the raw position and the user's own columns."""
-    source = fixes.frame[fixes.timed]
-    rows = np.where(is_waypoint, -1, source.index.get_indexer(times))
+    source, geometry = fixes.frame, fixes.frame.active_geometry_name
+    rows = np.where(is_waypoint, -1, fixes.rows_at(times))
     at_fix = (rows >= 0) & fixes.seen[rows]
     raw = np.where(at_fix[:, None], fixes.raw[rows], np.nan)
-    kind = np.where(is_waypoint, "waypoint", np.where(at_fix, "fix", "predicted"))
+    kind = KINDS.take(np.where(is_waypoint, 2, at_fix)).array
     columns = columns | {"kind": kind, "raw_x": raw[:, 0], "raw_y": raw[:, 1]}
-    geometry = source.geometry.name
-    own = pd.DataFrame(source.drop(columns=[geometry, fixes.id_column], errors="ignore"))
-    if (rows < 0).any():  # whole numbers and booleans must be able to be missing
-        own = own.astype({k: {"b": "boolean"}.get(t.kind, "Int64") for k, t in own.dtypes.items() if t.kind in "ib"})
-    own = own.reset_index(drop=True).reindex(rows).set_axis(times).rename(columns=_aside(own.columns, columns))
-    frame = pd.concat([pd.DataFrame(columns, index=times), own], axis=1)
-    frame[geometry] = gpd.array.from_shapely(shapely.points(fixes.from_plane(points)), crs=source.crs)
-    return wrap(gpd.GeoDataFrame(frame, geometry=geometry), identity, fixes.id_column, fixes.obj_id, fixes.zone)
+    rows, renamed = np.where(rows < 0, -1, np.flatnonzero(fixes.timed)[rows]), _aside(source.columns, columns)
+    for name, own in source.items():
+        if name not in (geometry, fixes.id_column):
+            may_lack = (rows < 0).any() and own.dtype.kind in "iub"  # then it needs a type that can be missing
+            columns[renamed.get(name, name)] = (own.convert_dtypes() if may_lack else own).array.take(
+                rows, allow_fill=True
+            )
+    columns[geometry] = gpd.array.GeometryArray(shapely.points(fixes.from_plane(points)), fixes.crs)
+    frame = gpd.GeoDataFrame(columns, times, geometry=geometry, copy=False)
+    return wrap(frame, identity, fixes.id_column, fixes.obj_id, fixes.zone)
 
 
 def _aside(names: pd.Index, ours: dict[str, Any]) -> dict[Any, str]:

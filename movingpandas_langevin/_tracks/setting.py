@@ -52,7 +52,7 @@ def waters_near(fixes: Fixes, domain: Domain, reach: float) -> Waters:
         if np.convolve(beyond, np.ones(5), "same").max() >= min(len(beyond), 5):  # no run of outliers is so long
             raise ValueError("this Domain.ocean was cut for other tracks, and lacks this one's coast; make one for it")
     radius = SMALLEST_WINDOW * 2 ** max(math.ceil(math.log2((reach + MARGIN) / SMALLEST_WINDOW)), 0)
-    return domain._waters(fixes.plane, min(radius, LARGEST_WINDOW), fixes.frame.crs)
+    return domain._waters(fixes.plane, min(radius, LARGEST_WINDOW), fixes.crs)
 
 
 def water_on_plane(fixes: Fixes, domain: Domain, errors: np.ndarray) -> tuple[Water, list[str]]:

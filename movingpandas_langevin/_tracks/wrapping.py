@@ -7,7 +7,9 @@ import geopandas as gpd
 import movingpandas as mpd
 
 
-def wrap(frame: gpd.GeoDataFrame, identity: Any, id_column: str, obj_id: Any = None, zone: Any = None) -> mpd.Trajectory:
+def wrap(
+    frame: gpd.GeoDataFrame, identity: Any, id_column: str, obj_id: Any = None, zone: Any = None
+) -> mpd.Trajectory:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mpd.trajectory.MissingCRSWarning)  # the user had it with the input
         warnings.filterwarnings("ignore", "The inplace keyword")  # from pandas to MovingPandas
