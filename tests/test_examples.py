@@ -1,34 +1,96 @@
-"""The examples run as their readers would run them."""
+"""The examples, the notebooks and the manual's code run as their readers would run them."""
 
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
 import geopandas as gpd
+import matplotlib.pyplot as plt
+import nbclient
+import nbformat
+import pytest
+
+import movingpandas_langevin as ml
 
 ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
 
 
-def quickstart(monkeypatch, *arguments):
-    monkeypatch.setattr(sys, "argv", ["quickstart.py", *map(str, arguments)])
-    runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
+def script(monkeypatch, name, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    runpy.run_path(str(ROOT / name), run_name="__main__")
+
+
+def page(monkeypatch, folder, name):
+    """Run a page's Python blocks in turn, beside the example's tag file, and return their variables."""
+    shutil.copy(EXAMPLES / "Locations.csv", folder)
+    monkeypatch.chdir(folder)
+    variables = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.DOTALL):
+        exec(block, variables)
+    return variables
+
+
+@pytest.fixture
+def files(tmp_path, islander, land):
+    fixes = islander[1].to_crs(4326).df.iloc[:25]
+    fixes.assign(lon=fixes.geometry.x, lat=fixes.geometry.y)[["lc", "lon", "lat"]].to_csv(tmp_path / "seal.csv")
+    gpd.GeoSeries([land], crs=islander[1].df.crs).to_file(tmp_path / "land.gpkg")
+    return tmp_path / "seal.csv", tmp_path / "land.gpkg"
 
 
 def test_quickstart_cleans_a_simulated_seal(monkeypatch, capsys, tmp_path):
-    quickstart(monkeypatch, "--out", tmp_path)
+    script(monkeypatch, "examples/quickstart.py", "--out", tmp_path)
     (before, on_land), (after, still_on_land) = re.findall(r"(\d+) m, +(\d+)% on land", capsys.readouterr().out)
     assert int(after) < int(before) / 2
     assert int(on_land) > 0 == int(still_on_land)
     assert (tmp_path / "map.png").stat().st_size > 10_000
 
 
-def test_quickstart_cleans_given_files(monkeypatch, tmp_path, islander, land):
-    fixes = islander[1].to_crs(4326).df.iloc[:25]
-    fixes.assign(lon=fixes.geometry.x, lat=fixes.geometry.y)[["lc", "lon", "lat"]].to_csv(tmp_path / "seal.csv")
-    gpd.GeoSeries([land], crs=islander[1].df.crs).to_file(tmp_path / "land.gpkg")
-    quickstart(monkeypatch, tmp_path / "seal.csv", tmp_path / "land.gpkg", "--out", tmp_path)
+def test_quickstart_cleans_given_files(monkeypatch, tmp_path, files, islander, land):
+    script(monkeypatch, "examples/quickstart.py", *files, "--out", tmp_path)
     clean = gpd.read_file(tmp_path / "clean.gpkg").to_crs(islander[1].df.crs)
     assert (clean["kind"] == "fix").sum() == 25
     assert not clean.intersects(land).any()
     assert (tmp_path / "map.png").exists()
+
+
+def test_the_whale_recipe_reports_the_share_on_land(monkeypatch, capsys, files):
+    script(monkeypatch, "examples/whale_recipe.py", *files)
+    raw, *_, default = shares = re.findall(r"([\d.]+)% on land", capsys.readouterr().out)
+    assert len(shares) == 4
+    assert float(raw) > 0 == float(default)
+
+
+@pytest.mark.xdist_group("ocean")
+def test_the_readme_reaches_a_map_of_each_animal(monkeypatch, tmp_path):
+    assert len(page(monkeypatch, tmp_path, "README.md")["fits"]) == len(plt.get_fignums()) == 3
+
+
+@pytest.mark.xdist_group("ocean")
+def test_the_guide_runs(monkeypatch, tmp_path):
+    assert len(page(monkeypatch, tmp_path, "docs/guide.md")["paths"]) == 20
+    assert "radius_95" in gpd.read_file(tmp_path / "clean.gpkg")
+
+
+def test_the_page_on_particles_runs(monkeypatch, tmp_path):
+    variables = page(monkeypatch, tmp_path, "docs/particles.md")
+    assert variables["run"].logLt == pytest.approx(variables["filtered"].loglik, abs=3)
+
+
+def test_the_api_page_names_all_that_is_public():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in ml.__all__ if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param("collection", marks=pytest.mark.xdist_group("ocean")), "reserve", "statistician"]
+)
+def test_a_notebook_runs_and_draws(monkeypatch, tmp_path, name):
+    monkeypatch.delenv("MPLBACKEND")
+    shutil.copy(EXAMPLES / "Locations.csv", tmp_path)
+    notebook = nbclient.execute(nbformat.read(EXAMPLES / f"{name}.ipynb", 4), cwd=str(tmp_path))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)

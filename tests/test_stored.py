@@ -1,0 +1,113 @@
+"""Pickles, of today and of each released format. Running this file writes the sample of the current format."""
+
+import gzip
+import io
+import pickle
+from pathlib import Path
+
+import movingpandas as mpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from scenes import HOME, UTM, WELLS, model, seal, trajectory, xy
+
+import movingpandas_langevin as ml
+from movingpandas_langevin import _stored
+from movingpandas_langevin._model.potentials import UseDensity
+from movingpandas_langevin._model.surface import tabulate
+
+SAMPLES = Path(__file__).with_name("stored")
+pytestmark = pytest.mark.xdist_group("stored")
+
+
+def everything():
+    """One of each thing that can be stored, with what it gives as plain numbers."""
+    water = ml.Domain.from_land(shapely.box(501e3, 6390e3, 510e3, 6410e3), crs=UTM).buffer(-50)
+    argos, options = seal(8, gap=600, domain=water)[1], {"tau": "2h", "nu": 0.5, "n_particles": 200}
+    lost = trajectory([HOME, (np.nan, np.nan)], id="lost")
+    with pytest.warns(ml.LangevinWarning, match="1 of 2 animals failed"):
+        fits = mpd.TrajectoryCollection([argos, lost]).langevin.fit(water, **options)
+    knots = np.linspace(-9, 9, 5)
+    surface, plain = tabulate(knots, knots, np.cos(knots[:, None] + knots)), model(10)
+    simulation = ml.simulate(plain)
+    things = {
+        "domain": water,
+        "fits": fits,
+        "kalman fit": argos.langevin.fit(method="kalman", error=ml.Ellipse(900, 300, 80), **options),
+        "paper's model": model(10, potential=WELLS, error=ml.ArgosX(0.2), domain=shapely.box(-2, -2, 2, 2), softness=0.1),
+        "learnt model": model(10, potential=UseDensity(surface, 2), rest=ml.Rest(0.2, 1, 2), error=ml.StudentT(0.2)),
+        "simulation": simulation,
+        "result": ml.kalman_filter(plain, simulation.y),
+        "estimate": ml.estimate(plain, simulation.y),
+    }
+    return things, readings(things)
+
+
+def readings(things):
+    y, found = things["simulation"].y, {}
+    for name, fit in (("fit", things["fits"]["seal"]), ("kalman fit", things["kalman fit"])):
+        track = fit.track(times="10min")
+        found[f"{name}'s track"] = np.column_stack([xy(track) - HOME, track.df["radius_95"]])
+        found[f"{name}'s params"] = fit.params["estimate"].to_numpy()
+        found[f"{name}'s residuals"] = fit.fixes["residual_east"].to_numpy()
+    for name in ("paper's model", "learnt model"):
+        found[name] = ml.extended_kalman_filter(things[name], y).mean
+    found["domain"] = np.array(things["domain"]._waters().shape.bounds)
+    return found | {"result": things["result"].cov, "estimate": np.array(things["estimate"].params["nu"])}
+
+
+def contents(data):
+    """The fields of each of our classes in a pickle, and those of our modules that it names."""
+    fields, modules = {}, set()
+
+    def note(version, name, values):
+        fields.setdefault(name, set()).update(values)
+        return _stored.restore(version, name, values)
+
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.update([module] * module.startswith(ml.__name__))
+            return note if module == _stored.__name__ else super().find_class(module, name)
+
+    Reader(io.BytesIO(data)).load()
+    return fields, modules
+
+
+def sample(version):
+    return gzip.decompress((SAMPLES / f"format-{version}.pickle.gz").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return pickle.dumps(everything())
+
+
+@pytest.mark.parametrize("version", [None, *range(1, _stored.FORMAT + 1)])
+def test_what_was_stored_opens_whole(fresh, version):
+    things, expected = pd.read_pickle(io.BytesIO(sample(version) if version else fresh))
+    for name, values in readings(things).items():
+        assert values == pytest.approx(expected[name], rel=1e-5, abs=1e-6), name
+    assert list(things["fits"].failures) == ["lost"]
+    assert len(things["fits"]["seal"].sample(2, route=True)) == 2
+
+
+def test_a_change_of_fields_comes_with_a_new_format(fresh):
+    fields, modules = contents(fresh)
+    assert modules == {_stored.__name__}
+    assert set(fields) == {name for names in _stored.HOMES.values() for name in names}
+    assert fields == contents(sample(_stored.FORMAT))[0]
+
+
+def test_a_later_format_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(_stored, "FORMAT", _stored.FORMAT + 1)
+        data = pickle.dumps(ml.Gaussian(1))
+    with pytest.raises(ValueError, match="stored by a later"):
+        pickle.loads(data)
+
+
+if __name__ == "__main__":
+    SAMPLES.mkdir(exist_ok=True)
+    with gzip.open(SAMPLES / f"format-{_stored.FORMAT}.pickle.gz", "xb") as file:  # a released sample never changes
+        pickle.dump(everything(), file)
