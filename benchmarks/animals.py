@@ -53,7 +53,10 @@ def lon_lat(track: mpd.Trajectory) -> np.ndarray:
 
 def trespasses(routed: mpd.Trajectory, land: gpd.GeoSeries, plane: pyproj.CRS) -> dict[str, int]:
     points, land = shapely.get_coordinates(routed.df.geometry.to_crs(plane)), land.to_crs(plane).make_valid()
-    shapes = {"on land": shapely.points(points), "crossings": shapely.linestrings(np.stack([points[:-1], points[1:]], 1))}
+    shapes = {
+        "on land": shapely.points(points),
+        "crossings": shapely.linestrings(np.stack([points[:-1], points[1:]], 1)),
+    }
     return {name: len(set(land.buffer(-m).sindex.query(shapes[name], "intersects")[0])) for name, m in INLAND.items()}
 
 
@@ -61,7 +64,9 @@ def one_animal(case: Path, peers: dict, seed: int) -> list[dict]:
     warnings.simplefilter("ignore")
     (track,), truth, land = ml.read_tracks(case / "argos.csv"), pd.read_csv(case / "truth.csv"), case / "land.fgb"
     group = "calibration" if case.name in CALIBRATION else case.parent.name
-    best = {key: min(peer[key] for peer in peers[f"{case.parent.name}/{case.name}"].values()) for key in ("median", "mean")}
+    best = {
+        key: min(peer[key] for peer in peers[f"{case.parent.name}/{case.name}"].values()) for key in ("median", "mean")
+    }
     rows = []
     for name, options in variants(track.df, ml.Domain.from_land(land)).items():
         fit = track.langevin.fit(seed=seed, progress=False, **options)

@@ -41,7 +41,8 @@ def one_track(animal: str, factor: int, errors: str, seed: int) -> dict:
 
     true = shapely.get_coordinates(truth.df.geometry).T
     ours, theirs = (
-        pyproj.Geod(ellps="WGS84").inv(*true, *found)[2] for found in (shapely.get_coordinates(clean.df.geometry).T, kalman)
+        pyproj.Geod(ellps="WGS84").inv(*true, *found)[2]
+        for found in (shapely.get_coordinates(clean.df.geometry).T, kalman)
     )
     row = {"errors": errors, "animal": animal, "factor": factor, "default km": ours.mean() / 1000}
     return row | {"Kalman km": theirs.mean() / 1000, "covered": np.mean(ours <= clean.df["radius_95"].to_numpy())}

@@ -23,7 +23,9 @@ raw, clean = (shapely.get_coordinates(t.df.geometry[days].to_crs(fit.crs)) for t
 middle, reach = (clean.min(axis=0) + clean.max(axis=0)) / 2, 0.62 * np.ptp(clean, axis=0).max() * np.array([1.15, 1])
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
-for ax, title, points, colour in zip(axes, ("As reported", "Cleaned"), (raw, clean), ("#d7301f", "#08519c"), strict=True):
+for ax, title, points, colour in zip(
+    axes, ("As reported", "Cleaned"), (raw, clean), ("#d7301f", "#08519c"), strict=True
+):
     land.to_crs(fit.crs).plot(ax=ax, facecolor="#e3d7b8", edgecolor="#9c8f6e", lw=0.4)
     ax.plot(*points.T, color=colour, lw=0.6)
     xlim, ylim = np.column_stack([middle - reach, middle + reach])

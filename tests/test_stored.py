@@ -35,7 +35,9 @@ def everything():
         "domain": water,
         "fits": fits,
         "kalman fit": argos.langevin.fit(method="kalman", error=ml.Ellipse(900, 300, 80), **options),
-        "paper's model": model(10, potential=WELLS, error=ml.ArgosX(0.2), domain=shapely.box(-2, -2, 2, 2), softness=0.1),
+        "paper's model": model(
+            10, potential=WELLS, error=ml.ArgosX(0.2), domain=shapely.box(-2, -2, 2, 2), softness=0.1
+        ),
         "learnt model": model(10, potential=UseDensity(surface, 2), rest=ml.Rest(0.2, 1, 2), error=ml.StudentT(0.2)),
         "simulation": simulation,
         "result": ml.kalman_filter(plain, simulation.y),
