@@ -22,7 +22,7 @@ fit = track.langevin.fit(ml.Domain.from_land(land))
 raw, clean = (shapely.get_coordinates(t.df.geometry[days].to_crs(fit.crs)) for t in (track, fit.track(route=True)))
 middle, reach = (clean.min(axis=0) + clean.max(axis=0)) / 2, 0.62 * np.ptp(clean, axis=0).max() * np.array([1.15, 1])
 
-figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(10, 4.7), layout="constrained")
 for ax, title, points, colour in zip(
     axes, ("As reported", "Cleaned"), (raw, clean), ("#d7301f", "#08519c"), strict=True
 ):
@@ -30,6 +30,7 @@ for ax, title, points, colour in zip(
     ax.plot(*points.T, color=colour, lw=0.6)
     xlim, ylim = np.column_stack([middle - reach, middle + reach])
     ax.set(title=title, xlim=xlim, ylim=ylim, xticks=[], yticks=[], xlabel="", ylabel="", facecolor="#f4f9fc")
-axes[1].plot(xlim[0] + reach[0] * 0.08 + np.array([0, 5000]), [ylim[0] + reach[1] * 0.08] * 2, "k", lw=2)
-axes[1].annotate("5 km", (xlim[0] + reach[0] * 0.08 + 2500, ylim[0] + reach[1] * 0.12), ha="center")
+x, y = middle + reach * (-0.9, 0.85)
+axes[1].plot([x, x + 2000], [y, y], "k", lw=2)
+axes[1].annotate("2 km", (x + 1000, y), (0, 4), textcoords="offset points", ha="center")
 figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)

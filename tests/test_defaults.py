@@ -45,6 +45,15 @@ def test_rest_is_found_where_there_is_some():
     assert metres_between(fit.track(), truth).mean() < 0.95 * one_regime
 
 
+@pytest.mark.parametrize("smooth", [True, False])
+def test_particles_that_collapse_to_one_do_not_pass_for_certainty(smooth):
+    truth, argos = seal(200)
+    clean = argos.langevin.filter(**QUICK | {"n_particles": 4}, smooth=smooth)
+    assert clean.df["radius_95"].min() > 100
+    if smooth:  # a filter of four particles also loses the animal, which no spread makes up for
+        assert np.mean(metres_between(clean, truth) < clean.df["radius_95"]) > 0.8
+
+
 def test_the_table_of_fixes_flags_outliers_and_has_standard_residuals():
     argos = seal(300, error=ml.Gaussian(300))[1]
     points = xy(argos)

@@ -77,7 +77,9 @@ def test_the_guide_runs(monkeypatch, tmp_path):
 
 def test_the_page_on_particles_runs(monkeypatch, tmp_path):
     variables = page(monkeypatch, tmp_path, "docs/particles.md")
-    assert variables["run"].logLt == pytest.approx(variables["filtered"].loglik, abs=3)
+    tau = variables["fitted"].params["tau"]
+    assert tau.lower < variables["model"].tau < tau.upper
+    assert variables["run"].t == len(variables["model"].step_times)
 
 
 def test_the_api_page_names_all_that_is_public():

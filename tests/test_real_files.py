@@ -15,6 +15,6 @@ def test_a_real_file_is_cleaned(shared, name):
     (track,) = ml.read_tracks(shared / f"{name}.csv")
     clean = track.langevin.filter(n_particles=200)
     assert clean.df.index.equals(track.df.index)
-    assert (clean.df["radius_95"] > 0).all()
+    assert clean.df["radius_95"].min() > 3
     assert np.median(metres_between(clean, track)) < (100 if "GPS" in name else 5000)
     assert clean.get_length() < track.get_length()

@@ -60,7 +60,7 @@ def test_max_gap_leaves_gaps_empty_and_numbers_the_stretches(gapped):
 def test_a_long_gap_is_cheap_and_honestly_wide(gapped):
     track = gapped.track(times="1D").df
     assert len(gapped.model.step_times) < 2500
-    assert track["radius_95"].iloc[30] > 10 * track["radius_95"].iloc[0]
+    assert track["radius_95"].iloc[30] > 10 * gapped.track().df["radius_95"].median()
 
 
 def test_a_long_gap_has_no_invented_loops():

@@ -38,7 +38,7 @@ def test_any_meridian_or_pole_is_as_good_as_any_other_place(islander, land, fit,
     points = there(xy(argos))
     if from_zero:
         points[:, 0] %= 360
-    clean = moved(argos, points, 4326).langevin.filter(coast, route=True, n_particles=600)
+    clean = moved(argos, points, 4326).langevin.filter(coast, route=True, n_particles=1500)
     lons = xy(clean)[:, 0]
     assert ((lons >= 0) & (lons <= 360) if from_zero else np.abs(lons) <= 180).all()
     home = moved(clean, xy(clean.to_crs(f"+proj=aeqd +lon_0={lon} +lat_0={lat}")) + HOME, UTM)

@@ -41,10 +41,14 @@ def medians(shore: Shore, clouds: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def widen(shore: Shore, clouds: np.ndarray, centres: np.ndarray, factor: float) -> None:
-    """Move each point, in place, `factor` times as far from its cloud's centre, but never onto or over land."""
+def nudge(shore: Shore, clouds: np.ndarray, shifts: np.ndarray) -> None:
+    """Shift each point of (n, M, 2+) clouds in place, but never onto or over land."""
     for k in range(len(clouds)):
         for i in range(clouds.shape[1]):
             x, y = clouds[k, i, 0], clouds[k, i, 1]
-            dx, dy = (factor - 1) * (x - centres[k, 0]), (factor - 1) * (y - centres[k, 1])
-            clouds[k, i, 0], clouds[k, i, 1] = beyond(shore, x, y, dx, dy)
+            clouds[k, i, 0], clouds[k, i, 1] = beyond(shore, x, y, shifts[k, i, 0], shifts[k, i, 1])
+
+
+def widen(shore: Shore, clouds: np.ndarray, centres: np.ndarray, factor: float) -> None:
+    """Nudge each point `factor` times as far from its cloud's centre."""
+    nudge(shore, clouds, (factor - 1) * (clouds[..., :2] - centres[:, None]))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from .._model.aiming import guiding
 from .._model.cloud import resample
 from .._model.dynamics import RESTING
 from .._model.gaussian import forward
@@ -14,6 +15,7 @@ from .particle import Engine
 from .posterior import Ensemble, GaussianChain, roots
 from .result import require_finite
 from .smoother import Pass, particle_pass
+from .twins import Twins
 
 PATHS = 128
 LONG_GAP = 20  # in taus
@@ -58,11 +60,16 @@ def filtered_ensemble(
     model: PenalizedLangevin, y: np.ndarray, n: int, rng: np.random.Generator, progress: bool
 ) -> tuple[Ensemble, np.ndarray]:
     """The particle filter's clouds at the fixes, and its effective sample size at each step."""
-    engine = Engine(model, y, n, rng)
+    normals, engine = rng.standard_normal((PATHS, 2)), Engine(model, y, n, rng)
+    problem = engine.fk.problem
+    twins = Twins(
+        problem, forward(guiding(problem.physics), problem.steps, y, problem.noise, True).cov[:, :2, :2].copy()
+    )
     anchors, offsets = np.empty((len(y), RESTING + 1)), np.empty((len(y), PATHS, RESTING + 1), np.float32)
     for row in engine.fixes(progress):
-        cloud = engine.fk.cloud[resample(engine.W, PATHS, 0.5), : RESTING + 1]
-        _, anchors[row], offsets[row] = _window(model.times, cloud[None])
+        cloud = engine.fk.cloud[None, resample(engine.W, PATHS, 0.5), : RESTING + 1]
+        twins.part(problem.steps.fixes[row], cloud, normals)
+        _, anchors[row], offsets[row] = _window(model.times, cloud)
     return Ensemble(model.times, anchors, offsets, causal=True), np.array(engine.summaries.ESSs)
 
 

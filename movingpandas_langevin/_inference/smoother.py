@@ -24,6 +24,7 @@ from .._progress import progress_bar
 from .kalman import kalman_smoother
 from .legs import Leg, run_leg, trace
 from .result import Result, require_finite
+from .twins import Twins
 
 MOST_PARTICLES = 50_000
 LAG = 1  # legs between the one that is read and the newest
@@ -89,7 +90,7 @@ class _Run(Generic[Kept]):
         spread: np.ndarray,
     ) -> None:
         self.problem, self.n, self.n_paths, self.rng, self.keep = problem, n, n_paths, rng, keep
-        self.expected, self.spread = expected, spread
+        self.expected, self.spread, self.twins = expected, spread, Twins(problem, spread)
         self.legs: list[Leg] = []  # the latest; `forgotten` came before them
         self.windows: list[Kept] = []
         self.lost: list[int] = []
@@ -161,7 +162,10 @@ class _Run(Generic[Kept]):
         chosen = trace(leg, chosen, paths[1:])
         if leg.start:
             paths[0] = self.legs[index - 1].clouds[-1, chosen, : RESTING + 1]
-        self.windows.append(self.keep(leg.start - 1, paths) if leg.start else self.keep(0, paths[1:]))
+        first, paths = (leg.start - 1, paths) if leg.start else (0, paths[1:])
+        if self.expected is not None:
+            self.twins.part(first, paths, self.rng.standard_normal((self.n_paths, 2)))
+        self.windows.append(self.keep(first, paths))
 
 
 def smooth(
