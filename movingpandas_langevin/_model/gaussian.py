@@ -7,11 +7,12 @@ import numpy as np
 from .._jit import kernel
 from .algebra import add, apply, gain, identity, mul, put, put_vector, sandwich
 from .dynamics import kick_time, linear_flow
-from .forces import Physics, centre_of, force, force_jacobian, remainder, spring
+from .forces import Physics, centre_of, force, force_jacobian, remainder, spring, temperature
 from .noise import Noise, gaussian_noise, precisions, update
 from .steps import Steps
 
 MOST_ROUNDS, SETTLED = 30, 0.02  # reweighting stops when few fixes' weights still change by this share
+JOLT = 4.0  # the most that a fix can credibly change the velocity, in its stationary sds
 
 
 class Chain(NamedTuple):
@@ -61,13 +62,19 @@ def linearize(
 
 @kernel
 def forward(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise, extended: bool) -> Chain:
-    """The Kalman filter. Unless it is extended, it holds the force constant over each step."""
+    """The Kalman filter. Unless it is extended, it holds the force constant over each step.
+
+    Linearised, a stiff wall is a spring that pulls both ways. A fix on its open side then seems to need an absurd
+    speed, from which the filter would never recover, so such a gap is taken again without the Jacobian.
+    """
     n = len(steps.h)
     vectors, matrices = np.empty((2, n, 4)), np.empty((4, n, 4, 4))
     chain = Chain(matrices[0], matrices[1], vectors[0], matrices[2], vectors[1], matrices[3], np.zeros(n))
     mean, cov = physics.start_mean, physics.start_cov
-    for t in range(n):
-        mean, f, q = linearize(physics, steps.h[t], mean, extended)
+    t = last_fix = 0
+    retaken = -1  # the step that ends the latest such gap
+    while t < n:
+        mean, f, q = linearize(physics, steps.h[t], mean, extended and t > retaken)
         cov = add(sandwich(f, cov), q, 1.0)
         put(chain.flow[t], f)
         put(chain.noise[t], q)
@@ -76,8 +83,14 @@ def forward(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise, extende
         row = steps.row[t]
         if row >= 0 and not np.isnan(y[row, 0]):
             chain.loglik[t] = update(noise, row, y[row, 0], y[row, 1], mean, cov)
+            jolt2 = (mean[2] - chain.predicted_mean[t, 2]) ** 2 + (mean[3] - chain.predicted_mean[t, 3]) ** 2
+            if extended and physics.softness > 0 and t > max(retaken, 0) and jolt2 > JOLT**2 * temperature(physics):
+                retaken, t, mean, cov = t, last_fix + 1, chain.mean[last_fix], chain.cov[last_fix]
+                continue
+            last_fix = t
         put_vector(chain.mean[t], mean)
         put(chain.cov[t], cov)
+        t += 1
     return chain
 
 
