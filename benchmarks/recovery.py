@@ -33,7 +33,7 @@ def one_track(setting: str, seed: int) -> list[dict]:
         start = start.replace(potential=ml.GaussianMixture([(0, 1)], [8], [np.diag([0.2, 0.2])]))
         free.append("potential")
     y = ml.simulate(true.replace(max_step=0.005), seed).y
-    params = ml.estimate(start, y, free, n_particles=0 if "uncorrected" in setting else 200, seed=seed).params
+    params = ml.estimate(start, y, free, n_particles=0 if "uncorrected" in setting else 1000, seed=seed).params
     return [
         {
             "setting": setting,

@@ -14,9 +14,10 @@ from .surface import LEVEL
 
 # The bumps of an aim: each is the Gaussian chain's likelihood to a power, with a share of the particles.
 FOR_FILTER = np.array([0.9, 0.15]), np.array([0.7, 0.3])
-FOR_SMOOTHER = np.array([0.7, 0.1]), np.array([0.6, 0.4])
+FOR_SMOOTHER = np.array([0.7, 0.03]), np.array([0.6, 0.4])
 WORTH_AIMING = 0.2  # a filter aims at a fix if the noise since the one before exceeds this share of its variance
-BOUNCE = 3.0  # the variance, in nu², that the chain adds to the velocity where it may meet the wall
+BOUNCE = 2.0  # the variance, in nu², that the chain adds to the velocity where it may meet the wall
+REACH = 2.5  # how far off that is, in the chain's sds: knowing no wall, it cuts the corner of every bounce
 
 
 def guiding(physics: Physics) -> Physics:
@@ -70,7 +71,7 @@ def _aims(
         offshore = afloat(physics.shore, points, 0.0) - points
         distance2 = ((nearest_points(physics.shore, points) - points) ** 2).sum(axis=1) * ~offshore.any(axis=1)
         blur2 = cov[:, 0, 0] + cov[:, 1, 1] + (physics.nu * np.minimum(steps.h, physics.tau)) ** 2
-        bounce = BOUNCE * physics.nu**2 * np.exp(-distance2 / (2 * blur2))
+        bounce = BOUNCE * physics.nu**2 * np.exp(-distance2 / (2 * REACH**2 * blur2))
         bounce *= np.minimum(physics.nu * steps.h / np.sqrt(blur2), 1)
         if physics.softness == 0:
             shift = offshore[steps.fixes]
