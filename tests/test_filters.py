@@ -90,6 +90,15 @@ def test_a_gross_outlier_drags_nothing_away(run, df):
     assert np.abs(run(m, y).mean - run(m, without).mean)[:, :2].max() < 0.25
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_extended_filter_survives_a_stiff_wall_between_sparse_fixes(seed):
+    m = model(times=np.arange(400) / 3, nu=5.0, domain=shapely.Polygon([(-3, -3), (4, -1), (0, 4)]), softness=0.0014)
+    truth, y = ml.simulate(m.replace(max_step=0.002), seed)
+    mean = ml.extended_kalman_filter(m, y).mean
+    assert np.hypot(*(mean - truth)[:, :2].T).max() < 2
+    assert np.abs(mean[:, 2:]).max() < 10 * m.nu
+
+
 def test_the_penalty_and_smoothing_each_lower_the_error():
     m = model(times=np.arange(500) / 30, domain=shapely.box(-3, -0.3, 3, 0.3), softness=0.002, error=ml.Gaussian(0.4))
     truth, y = ml.simulate(m)

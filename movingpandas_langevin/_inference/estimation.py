@@ -1,7 +1,8 @@
 """Estimates of a model's parameters, with intervals.
 
 The likelihood is a Kalman filter's, under weak priors. A Kalman filter cannot feel a reflecting wall, so near one
-the estimate goes on up the particles' likelihood, by Fisher scoring with the Kalman filter's curvature.
+the estimate goes on up the particles' likelihood, by Fisher scoring with the Kalman filter's curvature. Bounces
+hide some of the movement, so the intervals widen as far as the particles' likelihood proves flatter.
 """
 
 import dataclasses
@@ -27,6 +28,7 @@ from .switching import switching_loglik
 Z95 = 1.96
 FARTHEST = 6.0  # prior standard deviations
 PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
+FLATTEST = 0.25  # the least curvature that is believed of the particles, as a share of the Kalman filter's
 STRIDE = 0.35  # prior standard deviations that one step of scoring may move
 
 
@@ -183,19 +185,23 @@ class Search:
         probes = reach[:, None] * axes
 
         def probe(cost: Callable[[np.ndarray], float]) -> np.ndarray:
-            return np.array([[cost(self.scores + sign * move) for move in probes] for sign in (-1, 1)])
+            here = cost(self.scores)
+            return np.array([[cost(self.scores + sign * move) - here for move in probes] for sign in (-1, 1)])
 
-        skew = np.subtract(*probe(self.cost))  # what the probes show even at the top
-        scatter, settled = [], 0
+        kalman = probe(self.cost)
+        skew, bend = np.subtract(*kalman), np.maximum(kalman.sum(axis=0), 1e-9)  # what the probes show at a top
+        rises, settled = [], 0
         for _ in range(rounds):
             costs = probe(functools.partial(self._particle_cost, self.fitted, n_particles, rng))
+            rises.append(costs.sum(axis=0))
+            flatter = 1 / np.clip(np.mean(rises, axis=0) / bend, FLATTEST, 1)
             steps = (np.subtract(*costs) - skew) / (2 * reach)
-            scatter.append(np.var(costs.sum(axis=0) - reach**2, ddof=1) if len(index) > 1 else 0.0)
             settled += bool(settled) or np.abs(steps).max() < 2  # from then on, the steps are averaged
-            shift = steps @ axes / max(settled, 1)
+            shift = (steps * np.sqrt(flatter)) @ axes / max(settled, 1)
             self.scores = self.scores + shift * STRIDE / max(np.abs(shift).max(), STRIDE)
-        noise = axes * np.sqrt(np.median(scatter) / max(settled, 1)) / (2 * reach[:, None])
-        self.corrected_cov = cov + noise.T @ noise
+        scatter = np.median(np.var(np.array(rises) - bend, axis=1, ddof=1)) if len(index) > 1 else 0.0
+        added = flatter - 1 + flatter * scatter / max(settled, 1) / (2 * reach) ** 2
+        self.corrected_cov = cov + axes.T * added @ axes
 
     def _particle_cost(self, held: PenalizedLangevin, n: int, rng: np.random.Generator, scores: np.ndarray) -> float:
         model = self.model(scores)._stepping_as(held)
