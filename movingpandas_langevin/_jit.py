@@ -1,5 +1,6 @@
 """Compilation with numba: the decorators, a cache that notices every edit, and a word while it compiles."""
 
+import _signal  # `signal` without its enums, which cost more than a small kernel
 import atexit
 import contextlib
 import functools
@@ -8,8 +9,10 @@ import hashlib
 import multiprocessing
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
+from signal import SIGINT
 from typing import Any, TypeVar, cast
 
 import joblib
@@ -49,7 +52,21 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self.compiler:
             self.compiler.wait()
-        return self.outer(*arguments)
+        return _uninterrupted(self.outer, arguments)
+
+
+def _uninterrupted(compiled: Any, arguments: tuple[Any, ...]) -> Any:
+    """Hold Ctrl-C until a kernel has returned: numba crashes the process if it lands while a result is handed over."""
+    usual, held = _signal.getsignal(SIGINT), []
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        return compiled(*arguments)
+    _signal.signal(SIGINT, lambda *signal: usual(*signal) if _WATCHER.depth else held.append(signal))
+    try:
+        return compiled(*arguments)
+    finally:
+        _signal.signal(SIGINT, usual)
+        if held:
+            usual(*held[0])
 
 
 def kernel(function: Function) -> Function:
@@ -125,4 +142,5 @@ def _is_ours(compiling: event.Event) -> bool:
     return (compiling.data["dispatcher"].py_func.__module__ or "").startswith(__package__)
 
 
-event.register("numba:compile", _Watcher())
+_WATCHER = _Watcher()
+event.register("numba:compile", _WATCHER)

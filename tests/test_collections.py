@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import joblib
@@ -98,5 +99,6 @@ def test_ctrl_c_stops_a_long_fit():
         seen = b""
         while b"smoothing" not in seen and run.poll() is None:
             seen += run.stderr.read1()
+        time.sleep(0.05)  # into a kernel
         run.send_signal(signal.SIGINT)
         assert b"KeyboardInterrupt" in run.communicate()[1]

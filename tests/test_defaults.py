@@ -51,7 +51,7 @@ def test_particles_that_collapse_to_one_do_not_pass_for_certainty(smooth):
     clean = argos.langevin.filter(**QUICK | {"n_particles": 4}, smooth=smooth)
     assert clean.df["radius_95"].min() > 100
     if smooth:  # a filter of four particles also loses the animal, which no spread makes up for
-        assert np.mean(metres_between(clean, truth) < clean.df["radius_95"]) > 0.8
+        assert np.mean(metres_between(clean, truth) < clean.df["radius_95"]) > 0.6  # unspread, under 0.1
 
 
 def test_the_table_of_fixes_flags_outliers_and_has_standard_residuals():

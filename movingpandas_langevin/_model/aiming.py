@@ -14,7 +14,7 @@ from .surface import LEVEL
 
 # The bumps of an aim: each is the Gaussian chain's likelihood to a power, with a share of the particles.
 FOR_FILTER = np.array([0.9, 0.15]), np.array([0.7, 0.3])
-FOR_SMOOTHER = np.array([0.7, 0.03]), np.array([0.6, 0.4])
+FOR_SMOOTHER = np.array([0.7, 0.1]), np.array([0.6, 0.4])
 WORTH_AIMING = 0.2  # a filter aims at a fix if the noise since the one before exceeds this share of its variance
 BOUNCE = 2.0  # the variance, in nu², that the chain adds to the velocity where it may meet the wall
 REACH = 2.5  # how far off that is, in the chain's sds: knowing no wall, it cuts the corner of every bounce
