@@ -33,6 +33,7 @@ ECHO_GAIN, REST_GAIN, FAITHFUL = 10.0, 12.0, 12.0  # log likelihoods that each m
 TETHER, TETHER_GAIN, WIDE = "weight[0]", 8.0, 1e4  # its parameter; the log likelihood it must add; its well in ranges
 USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
 SCOUTS, CORRECTORS = 100, 250  # particles that find the animal's places, and that correct for the wall
+MOST_CORRECTED = 30_000  # steps: on more, that takes minutes, and the likelihood of so few particles is too noisy
 
 # Fixes that Argos has filtered, from an animal that sends most of them at rest, hide its quick trips. These make up
 # for that, as calibrated on the GPS of four harbour seals.
@@ -89,7 +90,8 @@ def learn(
         tethered = _search(_tether(start, y, free["nu"]), y, {*movement, *errors, TETHER}, scan=False)
         if tethered.loglik > search.loglik + TETHER_GAIN:
             return _with_habits(_untether(_learnt([tethered], False), start), y, y, rng, progress)
-    if movement and enough and is_coastal and search.meets_wall and not (is_filtered or learns_places):
+    may_correct = enough and is_coastal and search.meets_wall and len(model._steps.h) <= MOST_CORRECTED
+    if movement and may_correct and not (is_filtered or learns_places):
         search.correct(sorted(movement), CORRECTORS, rng, rounds=2)
     learnt = _learnt(searches, is_filtered)
     if is_filtered and learnt.model.rest:
