@@ -27,11 +27,17 @@ def about(lon, lat):
     return lambda points: np.column_stack(place(*(points - HOME).T, inverse=True))
 
 
+@pytest.fixture(scope="module")
+def usual_error(islander, water):
+    truth, argos = islander
+    return np.mean([metres_between(argos.langevin.filter(water, n_particles=1500, seed=k), truth) for k in range(2)])
+
+
 @pytest.mark.parametrize(
     ("lon", "lat", "from_zero"),
     [(180, 52, False), (180, -60, True), (0, 50, False), (0, 50, True), (200, 10, True), (30, 89.95, False)],
 )
-def test_any_meridian_or_pole_is_as_good_as_any_other_place(islander, land, fit, lon, lat, from_zero):
+def test_any_meridian_or_pole_is_as_good_as_any_other_place(islander, land, usual_error, lon, lat, from_zero):
     truth, argos = islander
     there = about(lon, lat)
     coast = ml.Domain.from_land(shapely.transform(land, lambda p: p - HOME), f"+proj=aeqd +lon_0={lon} +lat_0={lat}")
@@ -44,7 +50,7 @@ def test_any_meridian_or_pole_is_as_good_as_any_other_place(islander, land, fit,
     home = moved(clean, xy(clean.to_crs(f"+proj=aeqd +lon_0={lon} +lat_0={lat}")) + HOME, UTM)
     assert not shapely.intersects(segments(home), land).any()
     home.df = home.df[home.df["kind"] == "fix"]
-    assert metres_between(home, truth).mean() < 1.06 * metres_between(fit.track(), truth).mean()
+    assert metres_between(home, truth).mean() < 1.06 * usual_error
 
 
 @pytest.mark.parametrize(
