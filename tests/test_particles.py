@@ -135,9 +135,9 @@ def test_pmmh_finds_nu():
             return super().logpdf(theta).item()  # numpy 2 will not put an array of one into a scalar's place
 
     prior = Prior({"tau": distributions.Gamma(4, 4), "nu": distributions.Gamma(2, 0.5)})
-    start = np.array([(1.0, 5.0)], [("tau", float), ("nu", float)])
+    start = np.array([(5.0, 1.0)], prior.dtype)  # nu, tau: `particles` sorts the names, and copies by position
     chain = mcmc.PMMH(
-        ssm_cls=base.replace, prior=prior, data=base.pad(y), fk_cls=ssm.AuxiliaryPF, Nx=50, niter=250, theta0=start
+        ssm_cls=base.replace, prior=prior, data=base.pad(y), fk_cls=ssm.AuxiliaryPF, Nx=300, niter=250, theta0=start
     )
     chain.run()
     assert np.median(chain.chain.theta["nu"][100:]) == pytest.approx(2, abs=0.8)
