@@ -22,7 +22,7 @@ HOMES = {
     "_model.tags": ["TagError"],
     "_model.surface": ["Surface"],
     "_model.potentials": ["GaussianMixture", "UseDensity"],
-    "_model.rest": ["Rest"],
+    "_model.levels": ["Rest", "Pace"],
     "_model.langevin": ["PenalizedLangevin"],
     "_inference.result": ["Result"],
     "_inference.simulation": ["Simulation"],

@@ -4,20 +4,23 @@ import numpy as np
 
 from .._jit import kernel
 from .._model.algebra import add, apply, cholesky, dot, gain, identity, mul, put, sandwich, transpose
-from .._model.dynamics import RESTING, pace
+from .._model.dynamics import LEVEL
 from .._model.forces import Physics, is_aground, reflect
-from .._model.linear import free_flow
+from .._model.levels import CRUISE
+from .._model.linear import free_flow, stretch_flow
 
 
 @kernel
 def bridge(
-    tau: float, nu: float, omega: float, since: float, until: float
+    tau: float, nu: float, omega: float, since: float, until: float, stretch: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A, B and C: a state is N(A a + B b, C) given a, `since` earlier, and b, `until` later (0: there is no b)."""
     f, q = free_flow(since, tau, nu, omega)
+    stretch_flow(f, q, stretch)
     if until == 0 or since == 0:
         return f, identity(0.0), q
     onward, more = free_flow(until, tau, nu, omega)
+    stretch_flow(onward, more, stretch)
     b = gain(q, onward, add(sandwich(onward, q), more, 1.0))
     kept = add(identity(1.0), mul(b, onward), -1.0)
     return mul(kept, f), b, add(sandwich(kept, q), sandwich(b, more), 1.0)
@@ -29,23 +32,32 @@ def fill_paths(
     ends: np.ndarray,
     since: np.ndarray,
     until: np.ndarray,
+    stretch: np.ndarray,
     chained: np.ndarray,
     normals: np.ndarray,
 ) -> np.ndarray:
-    """(n, M, 5) states between (n, 2, M, 5) ends. Where `chained`, the earlier end is the state just drawn."""
+    """(n, M, 5) states between (n, 2, M, 5) ends. Where `chained`, the earlier end is the state just drawn.
+
+    The level is that of the later end. Without one, the animal cruises, and covers the ground of its average travel.
+    """
+    mean_square = 0.0
+    for level in range(len(physics.speeds)):
+        mean_square += physics.shares[level] * physics.speeds[level] ** 2
+    travel = mean_square**0.5 / physics.speeds[CRUISE]
     n, m = len(ends), ends.shape[2]
-    out = np.empty((n, m, RESTING + 1))
+    out = np.empty((n, m, LEVEL + 1))
     for k in range(n):
         first, last, z = out[k - 1] if chained[k] else ends[k, 0], ends[k, 1], normals[k % len(normals)]
         if since[k] == 0:
             put(out[k], first)
             continue
-        a, b, cov = bridge(physics.tau, physics.nu, physics.omega, since[k], until[k])
+        factor = stretch[k] if until[k] else stretch[k] * travel
+        a, b, cov = bridge(physics.tau, physics.nu, physics.omega, since[k], until[k], factor)
         root = cholesky(cov)
         for i in range(m):
-            out[k, i, RESTING] = last[i, RESTING] if until[k] else 0.0
-            speed = pace(physics, out[k, i, RESTING])
-            rescale, u = speed / pace(physics, first[i, RESTING]), out[k, i]
+            out[k, i, LEVEL] = last[i, LEVEL] if until[k] else CRUISE
+            speed = physics.speeds[int(out[k, i, LEVEL])]
+            rescale, u = speed / physics.speeds[int(first[i, LEVEL])], out[k, i]
             for j in range(4):
                 u[j] = dot(a, j, first[i, 0], first[i, 1], rescale * first[i, 2], rescale * first[i, 3])
                 u[j] += dot(b, j, last[i, 0], last[i, 1], last[i, 2], last[i, 3])
@@ -65,11 +77,12 @@ def fill_gaussians(
     gains: np.ndarray,
     since: np.ndarray,
     until: np.ndarray,
+    stretch: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The moments between Gaussian ends, (n, 2, 4) and (n, 2, 4, 4), of which `gains` regress the first on the last."""
     mean, cov = np.empty((len(since), 4)), np.empty((len(since), 4, 4))
     for k in range(len(since)):
-        a, b, c = bridge(tau, nu, omega, since[k], until[k])
+        a, b, c = bridge(tau, nu, omega, since[k], until[k], stretch[k])
         early, late = apply(a, means[k, 0]), apply(b, means[k, 1])
         for j in range(4):
             mean[k, j] = early[j] + late[j]

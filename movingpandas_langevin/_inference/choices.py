@@ -27,6 +27,7 @@ class Choices:
     smooth: bool
     n_particles: int | None
     seed: int
+    max_speed: float | None
 
     @property
     def is_gaussian(self) -> bool:

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from .._model.aiming import guiding
 from .._model.cloud import resample
-from .._model.dynamics import RESTING
+from .._model.dynamics import LEVEL
 from .._model.gaussian import forward
 from .._model.langevin import PenalizedLangevin
 from .._model.laws import settle
@@ -41,6 +41,7 @@ def smoothed_ensemble(
     steps = model._steps
     thinning = 1 + (len(steps.h) - len(y)) // MOST_KNOTS
     is_knot = (steps.row >= 0) | (np.arange(len(steps.h)) % thinning == 0)
+    is_knot[:-1] |= steps.stretch[:-1] != steps.stretch[1:]
     n_paths = n_paths if len(y) < 2 * MOST_KNOTS else n_paths // 2
 
     def keep(first: int, paths: np.ndarray) -> Window:
@@ -62,12 +63,11 @@ def filtered_ensemble(
     """The particle filter's clouds at the fixes, and its effective sample size at each step."""
     normals, engine = rng.standard_normal((PATHS, 2)), Engine(model, y, n, rng)
     problem = engine.fk.problem
-    twins = Twins(
-        problem, forward(guiding(problem.physics), problem.steps, y, problem.noise, True).cov[:, :2, :2].copy()
-    )
-    anchors, offsets = np.empty((len(y), RESTING + 1)), np.empty((len(y), PATHS, RESTING + 1), np.float32)
+    physics = guiding(problem.physics)._replace(nu=model._mean_nu)
+    twins = Twins(problem, forward(physics, problem.steps, y, problem.noise, True).cov[:, :2, :2].copy())
+    anchors, offsets = np.empty((len(y), LEVEL + 1)), np.empty((len(y), PATHS, LEVEL + 1), np.float32)
     for row in engine.fixes(progress):
-        cloud = engine.fk.cloud[None, resample(engine.W, PATHS, 0.5), : RESTING + 1]
+        cloud = engine.fk.cloud[None, resample(engine.W, PATHS, 0.5), : LEVEL + 1]
         twins.part(problem.steps.fixes[row], cloud, normals)
         _, anchors[row], offsets[row] = _window(model.times, cloud)
     return Ensemble(model.times, anchors, offsets, causal=True), np.array(engine.summaries.ESSs)
@@ -79,7 +79,7 @@ def gaussian_chain(model: PenalizedLangevin, y: np.ndarray, extended: bool, smoo
         chain = GaussianChain(steps.times, smoothed.mean, smoothed.cov, smoothed.gain)
     else:
         physics, steps = gaussian_form(model, y)
-        filtered = forward(physics, steps, y, model._noise, extended)
+        filtered = forward(physics, steps, y, model._noise_of(y), extended)
         chain = GaussianChain(steps.times, filtered.mean.copy(), filtered.cov.copy(), np.zeros_like(filtered.cov), True)
     require_finite(chain.mean, chain.cov)
     return chain
@@ -93,8 +93,14 @@ def particle_paths(
     At a join the paths of the two windows are paired by nearness. What gap remains is closed by bending the earlier
     path as the guide's regressions say, which is exact where the posterior is Gaussian.
     """
-    run = particle_pass(model, y, n, n_paths, rng, lambda first, paths: (first, paths), progress)
-    paths = np.empty((len(model._steps.h), n_paths, RESTING + 1))
+    speeds = model._dynamics.speeds
+
+    def in_unit_speed(first: int, window: np.ndarray) -> tuple[int, np.ndarray]:
+        window[..., 2:4] /= speeds[window[..., LEVEL:].astype(int)]
+        return first, window
+
+    run = particle_pass(model, y, n, n_paths, rng, in_unit_speed, progress)
+    paths = np.empty((len(model._steps.h), n_paths, LEVEL + 1))
     for index, (first, window) in enumerate(reversed(run.windows)):
         last = first + len(window) - 1
         if index:
@@ -109,6 +115,7 @@ def particle_paths(
                 window[t - first, :, :4] += gap
             window[-1] = paths[last]
         paths[first : last + 1] = window
+    paths[..., 2:4] *= speeds[paths[..., LEVEL:].astype(int)]
     return _ensemble_of(model, model._steps.times, paths)
 
 
@@ -123,5 +130,5 @@ def gaussian_paths(model: PenalizedLangevin, chain: GaussianChain, n_paths: int,
 
 
 def _ensemble_of(model: PenalizedLangevin, knots: np.ndarray, paths: np.ndarray) -> Ensemble:
-    wet = settle(model._dynamics, paths.reshape(-1, RESTING + 1))[:, : RESTING + 1]
+    wet = settle(model._dynamics, paths.reshape(-1, LEVEL + 1))[:, : LEVEL + 1]
     return Ensemble(*_window(knots, wet.reshape(paths.shape)))

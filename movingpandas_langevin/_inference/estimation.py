@@ -8,25 +8,28 @@ hide some of the movement, so the intervals widen as far as the particles' likel
 import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from .._checks import count
 from .._model.gaussian import forward
 from .._model.langevin import PenalizedLangevin
 from .._model.steps import make_steps
+from .._model.switching import NO_HOME, Home, switching_filter
 from .._model.unknowns import Unknown
 from .._stored import stored
 from .kalman import gaussian_form
 from .smoother import MOST_PARTICLES, particle_pass
-from .switching import switching_loglik
 
 Z95 = 1.96
 FARTHEST = 6.0  # prior standard deviations
+IMPOSSIBLE = 1e100  # the cost where a filter fails
+NUDGE, LONGEST_CLIMB = 1e-3, 1.0  # prior standard deviations: of a finite difference, and of a step
+MOST_CLIMBS, SETTLED, NEARLY_SETTLED = 40, 0.1, 3.0  # steps; and what is left to gain, in log likelihood
 PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
 FLATTEST = 0.25  # the least curvature that is believed of the particles, as a share of the Kalman filter's
 STRIDE = 0.35  # prior standard deviations that one step of scoring may move
@@ -60,7 +63,7 @@ def estimate(
 ) -> Estimate:
     """Estimate the parameters named in `free`, starting from the model's own, and hold the others fixed.
 
-    The names are "tau", "nu" and "omega", the groups "error", "potential" and "rest", or single members of a
+    The names are "tau", "nu" and "omega", the groups "error", "potential", "rest" and "pace", or single members of a
     group, such as "weight[0]". `n_particles` serves the correction for a reflecting wall; 0 skips it.
     """
     y, offered = model._checked(y), unknowns_of(model)
@@ -85,21 +88,32 @@ def unknowns_of(model: PenalizedLangevin) -> dict[str, dict[str, Unknown]]:
         "error": model.error._unknowns(),
         "potential": model.potential._unknowns() if model.potential else {},
         "rest": model.rest._unknowns() if model.rest else {},
+        "pace": model.pace._unknowns() if model.pace else {},
     }
 
 
 class Search:
     """The posterior of some unknowns, in scores: each one's distance from its prior's centre, in the prior's sd."""
 
-    def __init__(self, model: PenalizedLangevin, y: np.ndarray, unknowns: Mapping[str, Unknown]) -> None:
+    def __init__(
+        self,
+        model: PenalizedLangevin,
+        y: np.ndarray,
+        unknowns: Mapping[str, Unknown],
+        home: Home = NO_HOME,
+        top_nu: float = math.inf,
+    ) -> None:
         self.start, self.y, self.unknowns = model, y, unknowns
+        self.home, self.top_nu = home, top_nu
         self.members = {group: set(names) & set(unknowns) for group, names in unknowns_of(model).items()}
         self.scores = np.array([unknown.score(unknown.value) for unknown in unknowns.values()])
-        self.root = np.eye(len(unknowns))  # of the posterior covariance
+        self.information = np.eye(len(unknowns))
         self.corrected_cov: np.ndarray | None = None
         self.converged = True
         self.meets_wall = model.softness is None and len(model._water.shore.edges) > 0
-        self.is_switching = bool(model.rest and not model.softness and not len(model._dynamics.wells))
+        self.is_switching = home != NO_HOME or bool(
+            (model.rest or model.pace) and not model.softness and not len(model._dynamics.wells)
+        )
         self._hold(model)
 
     def _hold(self, model: PenalizedLangevin) -> None:
@@ -108,16 +122,17 @@ class Search:
         longest = 3 * float(np.median(np.diff(model.times))) if self.is_switching else np.inf
         if self.is_switching or not (model.potential or self.physics.softness):  # times without a fix need no step
             rows = np.union1d(0, np.flatnonzero(~np.isnan(self.y[:, 0])))
-            steps = make_steps(model.times[rows], longest, graded=self.is_switching)
+            steps = make_steps(model.times[rows], longest, self.is_switching, model._spells)
             self.steps = steps._replace(row=np.where(steps.row < 0, -1, rows[steps.row]))
 
-    def model(self, scores: np.ndarray) -> PenalizedLangevin:
+    def values(self, scores: np.ndarray) -> dict[str, float]:
         clipped = np.clip(scores, -FARTHEST, FARTHEST)
-        values = {
-            name: unknown.at(score) for (name, unknown), score in zip(self.unknowns.items(), clipped, strict=True)
-        }
+        return {name: unknown.at(score) for (name, unknown), score in zip(self.unknowns.items(), clipped, strict=True)}
+
+    def model(self, scores: np.ndarray) -> PenalizedLangevin:
+        values = self.values(scores)
         changes: dict[str, Any] = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
-        for group in ("error", "potential", "rest"):
+        for group in ("error", "potential", "rest", "pace"):
             if self.members[group]:
                 changes[group] = getattr(self.start, group)._with(
                     **{name: values[name] for name in self.members[group]}
@@ -134,14 +149,19 @@ class Search:
 
     def logliks(self, scores: np.ndarray) -> np.ndarray:
         model = self.model(scores)
-        physics = model._moving(self.physics)
+        physics, noise = model._moving(self.physics), model._noise_of(self.y)
+        self.count = getattr(self, "count", 0) + 1
         if self.is_switching:
-            return switching_loglik(physics, self.steps, self.y, model._noise)
-        return forward(physics._replace(nu=model._mean_nu), self.steps, self.y, model._noise, True).loglik
+            home = self.home._replace(radius=self.values(scores).get("home_range", self.home.radius))
+            return switching_filter(physics, self.steps, self.y, noise, home)[0]
+        return forward(physics._replace(nu=model._mean_nu), self.steps, self.y, noise, True).loglik
 
     def cost(self, scores: np.ndarray) -> float:
-        cost = scores @ scores / 2 - self.logliks(scores).sum()
-        return float(cost) if np.isfinite(cost) else 1e100
+        return self._cost(scores, self.logliks(scores))
+
+    def _cost(self, scores: np.ndarray, logliks: np.ndarray) -> float:
+        cost = scores @ scores / 2 - logliks.sum()
+        return float(cost) if np.isfinite(cost) else IMPOSSIBLE
 
     def run(self, scan: bool = True) -> None:
         if not self.unknowns:
@@ -159,23 +179,41 @@ class Search:
         self.scores = min((self.scores + shift for shift in itertools.product(*axes)), key=self.cost)
 
     def _climb(self) -> None:
-        """Quasi-Newton steps, on axes on which the fixes' own slopes say that the posterior is round."""
-        for _ in range(4):
-            origin, self.root = self.scores, self._round_axes()
-            options = {"eps": 0.01, "gtol": 0.15, "ftol": 0, "maxiter": 12, "maxls": 8}
-            found = optimize.minimize(self._about(origin), np.zeros(len(origin)), method="L-BFGS-B", options=options)
-            self.scores = origin + self.root @ found.x
-            self.converged = bool(np.abs(found.jac).max() < 0.5 and found.fun < 1e100)
-            if self.converged:
+        """Scoring, with the outer product of the fixes' own slopes as the information (Berndt, Hall, Hall and
+        Hausman 1974, Annals of Economic and Social Measurement 3)."""
+        self.converged = False
+        for _ in range(MOST_CLIMBS):
+            here, gradient, self.information = self._slopes()
+            step = -np.linalg.solve(self.information, gradient)
+            promised = -gradient @ step / 2
+            if promised < SETTLED:
+                self.converged = here < IMPOSSIBLE
+                return
+            step *= min(1.0, LONGEST_CLIMB / np.abs(step).max())
+            step, there = self._along(step, here, gradient @ step)
+            if there < here:
+                self.scores = self.scores + step
+            if here - there < SETTLED:
+                self.converged = promised < NEARLY_SETTLED
                 return
 
-    def _round_axes(self) -> np.ndarray:
-        here, axes = self.logliks(self.scores), np.eye(len(self.scores))
-        slopes = np.nan_to_num([(self.logliks(self.scores + 1e-3 * axis) - here) / 1e-3 for axis in axes])
-        return _inverse_root(slopes @ slopes.T + axes)
+    def _slopes(self) -> tuple[float, np.ndarray, np.ndarray]:
+        """The cost, its gradient, and the information."""
+        axes, here = np.eye(len(self.scores)), self.logliks(self.scores)
+        slopes = np.nan_to_num([(self.logliks(self.scores + NUDGE * axis) - here) / NUDGE for axis in axes])
+        return self._cost(self.scores, here), self.scores - slopes.sum(axis=1), slopes @ slopes.T + axes
 
-    def _about(self, origin: np.ndarray) -> Callable[[np.ndarray], float]:
-        return lambda offset: self.cost(origin + self.root @ offset)
+    def _along(self, step: np.ndarray, here: float, slope: float) -> tuple[np.ndarray, float]:
+        """A good multiple of a step, by parabolas through the cost and its slope here, and the cost there."""
+        costs, length = {}, 1.0
+        for _ in range(6):
+            costs[length] = self.cost(self.scores + length * step)
+            if len(costs) > 1 and min(costs.values()) < here:
+                break
+            bend = max((costs[length] - here - slope * length) / length**2, 1e-12)
+            length = float(np.clip(-slope / (2 * bend), length / 5, 3 * length))
+        best = min(costs, key=costs.__getitem__)
+        return best * step, costs[best]
 
     def correct(self, names: list[str], n_particles: int, rng: np.random.Generator, rounds: int) -> None:
         """Move the named parameters to the top of the particles' likelihood. The others follow, by regression."""
@@ -210,10 +248,7 @@ class Search:
     def _cov(self) -> np.ndarray:
         if self.corrected_cov is not None:
             return self.corrected_cov
-        self.root = self._round_axes()
-        back = np.linalg.inv(self.root)
-        root = _inverse_root(back.T @ _hessian(self._about(self.scores), len(self.scores)) @ back)
-        return root @ root.T
+        return np.linalg.inv(self.information)
 
     def result(self) -> Estimate:
         sds = np.sqrt(np.minimum(np.diag(self._cov()), 1))
@@ -224,18 +259,3 @@ class Search:
         vague = tuple(name for name, sd in zip(params, sds, strict=True) if sd > 0.5)
         converged = self.converged and bool((np.abs(self.scores) < FARTHEST).all())
         return Estimate(self.fitted, params, self.loglik, converged, vague)
-
-
-def _inverse_root(precision: np.ndarray) -> np.ndarray:
-    """A root of the covariance, which is nowhere wider than the prior's."""
-    values, vectors = np.linalg.eigh(precision)
-    return vectors / np.sqrt(np.maximum(values, 1))
-
-
-def _hessian(cost: Callable[[np.ndarray], float], n: int, step: float = 0.5) -> np.ndarray:
-    axes, middle = step * np.eye(n), cost(np.zeros(n))
-    up, down = (np.array([cost(sign * axis) for axis in axes]) for sign in (1, -1))
-    hessian = np.diag(up + down - 2 * middle)
-    for i, j in itertools.combinations(range(n), 2):
-        hessian[i, j] = hessian[j, i] = cost(axes[i] + axes[j]) - up[i] - up[j] + middle
-    return np.minimum(hessian / step**2, 1e12)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from .._geometry.shore import contains
-from .._model.dynamics import RESTING
+from .._model.dynamics import LEVEL
 from .._model.langevin import PenalizedLangevin
+from .._model.levels import REST
 from .._model.potentials import UseDensity
 from .._model.start import wander
 from .._model.surface import Surface, tabulate, values_at
@@ -27,13 +28,6 @@ def fidelity(model: PenalizedLangevin, positions: np.ndarray, reach: float) -> f
     return float((seen + len(rows) / 4) / (expected + len(rows) / 4))
 
 
-def is_bounded(y: np.ndarray) -> bool:
-    """Whether fixes far apart in time are hardly further apart than close ones. A free walk gives a ratio near 3."""
-    points = y[np.isfinite(y[:, 0])]
-    near, far = (np.median(np.hypot(*(points[lag:] - points[:-lag]).T)) for lag in len(points) // np.array([24, 3]))
-    return bool(far < 1.4 * near)
-
-
 class Visits:
     """Posterior positions near the fixes, each with the time that it stands for."""
 
@@ -41,8 +35,8 @@ class Visits:
         after = np.clip(np.searchsorted(model.times, ensemble.knots), 1, len(model.times) - 1)
         apart = np.minimum(ensemble.knots - model.times[after - 1], model.times[after] - ensemble.knots)
         near = apart <= 2 * np.median(np.diff(model.times))
-        states = (ensemble.anchors[near, None] + ensemble.offsets[near]).reshape(-1, RESTING + 1)
-        self.points, self.resting = states[:, :2].copy(), states[:, RESTING] > 0
+        states = (ensemble.anchors[near, None] + ensemble.offsets[near]).reshape(-1, LEVEL + 1)
+        self.points, self.resting = states[:, :2].copy(), states[:, LEVEL] == REST
         self.weights = np.repeat(np.gradient(ensemble.knots)[near], ensemble.offsets.shape[1])
         self.shore = model._water.shore
 

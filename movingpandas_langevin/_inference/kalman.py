@@ -14,7 +14,7 @@ def kalman_filter(model: PenalizedLangevin, y: ArrayLike) -> Result:
     """The Kalman filter, which holds the potential's force and the penalty constant over each step.
 
     Errors that are not Gaussian enter by matching the moments of each update, so outliers get little weight.
-    A Gaussian cannot follow a reflecting wall or regimes: the first is ignored, and the second averaged.
+    A Gaussian cannot follow a reflecting wall or levels of speed: the first is ignored, and the second averaged.
     """
     return _filter(model, y, extended=False)
 
@@ -27,19 +27,19 @@ def extended_kalman_filter(model: PenalizedLangevin, y: ArrayLike) -> Result:
 def _filter(model: PenalizedLangevin, y: ArrayLike, extended: bool) -> Result:
     y = model._checked(y)
     physics, steps = gaussian_form(model, y)
-    chain = forward(physics, steps, y, model._noise, extended)
+    chain = forward(physics, steps, y, model._noise_of(y), extended)
     return Result(chain.mean[steps.fixes], chain.cov[steps.fixes], float(chain.loglik.sum()))
 
 
 def kalman_smoother(model: PenalizedLangevin, y: np.ndarray, extended: bool) -> tuple[Steps, Smoothed]:
     physics, steps = gaussian_form(model, y)
-    return steps, robust_smoother(physics, steps, y, model._noise, extended)
+    return steps, robust_smoother(physics, steps, y, model._noise_of(y), extended)
 
 
 def gaussian_form(model: PenalizedLangevin, y: np.ndarray) -> tuple[Physics, Steps]:
     """A model's physics and steps, less what no Gaussian can follow."""
     changes: dict[str, object] = {"domain": None} if model.domain is not None and model.softness is None else {}
-    if model.rest:
-        changes |= {"rest": None, "nu": model._mean_nu}
+    if model.rest or model.pace:
+        changes |= {"rest": None, "pace": None, "nu": model._mean_nu}
     model = model.replace(**changes) if changes else model
     return model._physics(y), model._steps

@@ -8,7 +8,7 @@ import numpy as np
 from .._jit import kernel
 from .._model.algebra import put_vector
 from .._model.cloud import Problem, advance, look_ahead, normalize, resample
-from .._model.dynamics import RESTING, WIDTH
+from .._model.dynamics import LEVEL, WIDTH
 from .._model.noise import log_density
 
 SHORTEST, LONGEST, RESAMPLINGS = 6, 48, 2  # a leg ends after so many resamplings, within these numbers of steps
@@ -38,10 +38,7 @@ def run_leg(
     ess, fit, normals, picks = np.empty(length), np.zeros(length), np.empty((n, 4)), np.empty(n)
     while True:
         t, ahead = start + done, log_weights.copy()
-        uniforms, uniform = np.empty(len(cloud)), rng.random()
-        for i in range(len(cloud)):  # each is uniform, and neighbours differ
-            uniforms[i] = uniform = uniform + GOLDEN - (uniform + GOLDEN >= 1)
-        outlook = look_ahead(problem, min(t, total - 1), cloud, uniforms)
+        outlook = look_ahead(problem, min(t, total - 1), cloud)
         for i in range(len(cloud) if t < total else 0):
             ahead[i] += outlook.sums[i, -1]
         weights, log_sum, size = normalize(ahead)
@@ -53,8 +50,10 @@ def run_leg(
         if size < RESAMPLE_BELOW * n or len(cloud) != n:
             parents, resamplings = resample(weights, n, rng.random()), resamplings + 1
             ahead = np.full(n, log_sum - math.log(n))
+        uniform = rng.random()
         for i in range(n):  # neighbours are often twins: one draw, turned by right angles, spreads four of them best
-            picks[i] = picks[i - 1] if i % 2 else rng.standard_exponential()
+            uniform += GOLDEN - (uniform + GOLDEN >= 1)  # each is uniform, and neighbours differ
+            picks[i] = -math.log(1 - uniform)
             for j in range(4):
                 normals[i, j] = normals[i - 1, j ^ 1] * (1 - 2 * (j % 2)) if i % 4 else rng.standard_normal()
         _, log_weights = advance(problem, t, outlook, cloud, parents, normals, picks, clouds[done])
@@ -77,7 +76,7 @@ def trace(leg: Leg, chosen: np.ndarray, paths: np.ndarray) -> np.ndarray:
     chosen = chosen.copy()
     for t in range(len(leg.clouds) - 1, -1, -1):
         for i in range(len(chosen)):
-            for j in range(RESTING + 1 if t < len(paths) else 0):
+            for j in range(LEVEL + 1 if t < len(paths) else 0):
                 paths[t, i, j] = leg.clouds[t, chosen[i], j]
             chosen[i] = leg.parents[t, chosen[i]]
     return chosen

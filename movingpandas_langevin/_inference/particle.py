@@ -28,7 +28,7 @@ class CompiledGuide(GuidedPF):
     def __init__(self, model: PenalizedLangevin, y: np.ndarray, rng: np.random.Generator) -> None:
         super().__init__(ssm=model, data=model.pad(y))
         self.rng = rng
-        self.problem = Problem(model._physics(y), model._steps, y, model._noise, model._filter_aims(y))
+        self.problem = Problem(model._physics(y), model._steps, y, model._noise_of(y), model._filter_aims(y))
         self.looks_ahead = model.guide != "paper" and bool(self.problem.aims.active[1:].any())
 
     @property
@@ -53,13 +53,12 @@ class CompiledGuide(GuidedPF):
         return self.log_weights
 
     def _look(self, t: int) -> None:
-        uniforms = self.rng.random(len(self.cloud)) if self.ssm.rest else UNUSED
-        self.outlook = look_ahead(self.problem, t, self.cloud, uniforms)
+        self.outlook = look_ahead(self.problem, t, self.cloud)
 
     def _move(self, t: int) -> np.ndarray:
         before, self.cloud, aimed = self.cloud, np.empty_like(self.cloud), self.problem.aims.active[t]
         normals = self.rng.standard_normal((len(before), 4))
-        picks = self.rng.standard_exponential(len(before)) if aimed else UNUSED
+        picks = self.rng.standard_exponential(len(before)) if self.outlook.sums.shape[1] > 1 else UNUSED
         states, self.log_weights = advance(
             self.problem, t, self.outlook, before, self.parents, normals, picks, self.cloud
         )

@@ -10,8 +10,10 @@ from scipy import special
 
 from .._geometry.shore import Shore, afloat, contains
 from .._geometry.water import open_water
-from .._model.dynamics import RESTING
+from .._model.dynamics import LEVEL
 from .._model.forces import Physics
+from .._model.levels import REST
+from .._model.steps import STILL, stretch_at
 from .._stored import stored
 from .bridges import fill_gaussians, fill_paths
 from .centres import medians, widen
@@ -26,6 +28,14 @@ class Summary(NamedTuple):
     velocity: np.ndarray  # (n, 2)
     cov: np.ndarray  # (n, 2, 2) of the position
     radius: np.ndarray  # (n,) about `position`, holding 95% of the posterior
+    p_rest: np.ndarray  # (n,)
+    speed: np.ndarray  # (n,) the mean of the speed
+
+    def in_spells(self, physics: Physics, times: np.ndarray) -> "Summary":
+        """The summary with what is known of these times, where a state's velocity is only what it would have been."""
+        stretch = stretch_at(physics.spells, times)
+        p_rest = np.where(stretch == STILL, 1.0, self.p_rest)
+        return self._replace(velocity=self.velocity * stretch[:, None], speed=self.speed * stretch, p_rest=p_rest)
 
 
 class Place(NamedTuple):
@@ -61,8 +71,8 @@ class Ensemble:
     def states(self, physics: Physics, times: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         """(n, M, 5) at increasing times: whole paths with `rng`, and else a cloud that depends on its time alone."""
         m, place = self.offsets.shape[1], Place.of(times, self.knots, self.causal)
-        out = np.empty((len(times), m, RESTING + 1))
-        for rows, flip in ((np.flatnonzero(place.early)[::-1], REVERSED), (np.flatnonzero(~place.early), 1.0)):
+        out = np.empty((len(times), m, LEVEL + 1))
+        for rows, flip in ((np.flatnonzero(place.early)[::-1], REVERSED), (np.flatnonzero(~place.early), np.ones(5))):
             ends, since, chained = place.ends[rows], place.since[rows], np.zeros(len(rows), bool)
             if rng:
                 chained[1:] = ends[1:, 0] == ends[:-1, 0]
@@ -70,7 +80,8 @@ class Ensemble:
             normals = rng.standard_normal((len(rows), m, 4)) if rng else _even_normals(m)
             states = (self.anchors[ends, None] + self.offsets[ends]) * flip
             moving = physics._replace(omega=-physics.omega) if flip is REVERSED else physics
-            out[rows] = fill_paths(moving, states, since, place.until[rows], chained, normals) * flip
+            stretch = stretch_at(physics.spells, times[rows] - flip[2] * since / 2)
+            out[rows] = fill_paths(moving, states, since, place.until[rows], stretch, chained, normals) * flip
         return out
 
     def clouds(self, physics: Physics, times: np.ndarray) -> Iterator[np.ndarray]:
@@ -86,8 +97,19 @@ class Ensemble:
             offsets = clouds[..., :2] - means[:, None, :2]
             distances = np.hypot(clouds[..., 0] - centres[:, :1], clouds[..., 1] - centres[:, 1:])
             cov = offsets.swapaxes(1, 2) @ offsets / (clouds.shape[1] - 1)
-            parts.append((centres, means[:, 2:4], cov, np.quantile(distances, 0.95, axis=1, method="weibull")))
-        return Summary(*map(np.concatenate, zip(*parts, strict=True)))
+            radius = np.quantile(distances, 0.95, axis=1, method="weibull")
+            parts.append((centres, means[:, 2:4], cov, radius, _mean_speed(clouds)))
+        position, velocity, cov, radius, speed = map(np.concatenate, zip(*parts, strict=True))
+        return Summary(position, velocity, cov, radius, self._p_rest(physics, times), speed).in_spells(physics, times)
+
+    def _p_rest(self, physics: Physics, times: np.ndarray) -> np.ndarray:
+        """Between knots the level is the later one's. Beyond them the chance of rest tends to its stationary value."""
+        place = Place.of(times, self.knots, self.causal)
+        before, after = (self.offsets[place.ends, :, LEVEL] == REST).mean(axis=2).T
+        stop, go = 1 / physics.travel_time, 1 / physics.rest_time
+        stationary = stop / (stop + go)
+        beyond = stationary + (before - stationary) * np.exp(-(stop + go) * place.since)
+        return np.where((place.since > 0) & (place.until > 0), after, beyond).clip(0, 1)
 
     def _lines(self, physics: Physics, times: np.ndarray) -> np.ndarray:
         """Where a straight line across a long gap is at these times; NaN outside such gaps."""
@@ -96,6 +118,10 @@ class Ensemble:
             corners = medians(hard_shore(physics), self.states(physics, ends))
             lines[inside] = np.column_stack([np.interp(times[inside], ends, axis) for axis in corners.T])
         return lines
+
+
+def _mean_speed(clouds: np.ndarray) -> np.ndarray:
+    return np.hypot(clouds[..., 2], clouds[..., 3]).mean(axis=1)
 
 
 def _steadied(shore: Shore, clouds: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -132,9 +158,9 @@ class GaussianChain:
             if rows.any():
                 ends, flips = place.ends[rows], np.outer(flip, flip)
                 around = self.mean[ends] * flip, self.cov[ends] * flips, self.gain[ends[:, 0]]
-                filled = fill_gaussians(
-                    physics.tau, physics.nu, physics.omega * flip[2], *around, place.since[rows], place.until[rows]
-                )
+                since, until = place.since[rows], place.until[rows]
+                stretch = stretch_at(physics.spells, times[rows] - flip[2] * since / 2)
+                filled = fill_gaussians(physics.tau, physics.nu, physics.omega * flip[2], *around, since, until, stretch)
                 mean[rows], cov[rows] = filled[0] * flip, filled[1] * flips
         return mean, cov
 
@@ -149,7 +175,16 @@ class GaussianChain:
         middle, half = (cov[:, 0, 0] + cov[:, 1, 1]) / 2, np.hypot((cov[:, 0, 0] - cov[:, 1, 1]) / 2, cov[:, 0, 1])
         position = afloat(hard_shore(physics), mean[:, :2].copy(), 0.0)
         radius = np.sqrt(middle + half) * _radius_factor()((middle - half) / (middle + half))
-        return Summary(position, mean[:, 2:], cov[:, :2, :2], radius + np.hypot(*(position - mean[:, :2]).T))
+        radius += np.hypot(*(position - mean[:, :2]).T)
+        speed = _gaussian_mean_speed(mean[:, 2:], cov[:, 2, 2] + cov[:, 3, 3])
+        summary = Summary(position, mean[:, 2:], cov[:, :2, :2], radius, np.zeros(len(times)), speed)
+        return summary.in_spells(physics, times)
+
+
+def _gaussian_mean_speed(velocity: np.ndarray, total_variance: np.ndarray) -> np.ndarray:
+    """The mean of the Rice distribution, which takes the spread of the velocity as round."""
+    ratio = (velocity**2).sum(axis=1) / (2 * total_variance)
+    return np.sqrt(np.pi * total_variance) / 2 * ((1 + 2 * ratio) * special.i0e(ratio) + 2 * ratio * special.i1e(ratio))
 
 
 def hard_shore(physics: Physics) -> Shore:

@@ -8,8 +8,8 @@ from .._jit import kernel
 from .._model.algebra import put_vector
 from .._model.cloud import Problem, advance, look_ahead
 from .._model.dynamics import VX, VY, WIDTH
+from .._model.echo import draw_fixes
 from .._model.langevin import PenalizedLangevin
-from .._model.noise import draw_errors
 from .._model.proposals import NO_AIM
 from .._model.steps import make_steps
 from .._stored import stored
@@ -18,7 +18,7 @@ from .result import require_finite
 
 @stored
 class Simulation(NamedTuple):
-    states: np.ndarray  # (n, 4) true x, y, vx, vy; with a rest regime, a fifth column that is 1 while resting
+    states: np.ndarray  # (n, 4) true x, y, vx, vy; with levels of speed, a fifth column for the level
     y: np.ndarray  # (n, 2) fixes
 
 
@@ -27,25 +27,25 @@ def simulate(model: PenalizedLangevin, seed: Any = 0) -> Simulation:
     if model.initial is None:
         raise ValueError("to be simulated, the model needs initial=(mean, cov)")
     rng, n = np.random.default_rng(seed), len(model.times)
-    steps = make_steps(model.times, model._stepping[0], graded=False)
+    steps = make_steps(model.times, model._stepping[0], graded=False, spells=model._spells)
     unseen = np.full((n, 2), np.nan)
     problem = Problem(model._physics(unseen), steps, unseen, model._noise, NO_AIM)
-    states = _walk(problem, rng)[:, : 5 if model.rest else 4].copy()
+    states = _walk(problem, rng)[:, : model._width].copy()
     require_finite(states)
-    return Simulation(states, states[:, :2] + draw_errors(model._noise, np.arange(n), rng))
+    return Simulation(states, draw_fixes(model._noise, model.error._echo(), model.times, states[:, :2], rng))
 
 
 @kernel
 def _walk(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     track = np.empty((len(problem.y), WIDTH))
     before, after, parent = np.zeros((1, WIDTH)), np.zeros((1, WIDTH)), np.zeros(1, np.int64)
-    uniform, normals = np.empty(1), np.empty((1, 4))
+    pick, normals = np.empty(1), np.empty((1, 4))
     for t in range(len(problem.steps.h)):
-        uniform[0] = rng.random()
-        outlook = look_ahead(problem, t, before, uniform)
+        pick[0] = rng.standard_exponential()
+        outlook = look_ahead(problem, t, before)
         for j in range(4):
             normals[0, j] = rng.standard_normal()
-        if advance(problem, t, outlook, before, parent, normals, uniform, after)[1][0] < np.log(rng.random()):
+        if advance(problem, t, outlook, before, parent, normals, pick, after)[1][0] < np.log(rng.random()):
             put_vector(after[0], before[0])  # the step would have jumped land, so the animal turns back
             after[0, VX], after[0, VY] = -before[0, VX], -before[0, VY]
         before, after = after, before

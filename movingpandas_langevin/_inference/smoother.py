@@ -1,7 +1,7 @@
 """Smoothing under the constraint.
 
 A robust Kalman smoother tells the particles where the later fixes lie, which leaves them the coast, the potential,
-the regimes and the errors' tails to correct for. They go forward in legs. A leg's paths are read off the family
+the levels of speed and the errors' tails to correct for. They go forward in legs. A leg's paths are read off the family
 tree a few legs later, before resampling has thinned it, so memory does not grow with the length of the track.
 """
 
@@ -14,10 +14,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import count, one_of
 from .._geometry.shore import afloat
-from .._model import aiming
 from .._model.cloud import Problem, moments, normalize, resample
-from .._model.dynamics import RESTING, WIDTH
-from .._model.gaussian import robust_smoother
+from .._model.dynamics import LEVEL, WIDTH
+from .._model.guides import guided
 from .._model.langevin import PenalizedLangevin
 from .._model.noise import log_densities
 from .._progress import progress_bar
@@ -59,13 +58,12 @@ def particle_pass(
 
     Each window but the first begins with the last step of the one before.
     """
-    physics, steps, noise = model._physics(y), model._steps, model._noise
-    guide = robust_smoother(aiming.guiding(physics), steps, y, noise, True, rounds=2)
+    problem, guide = guided(model, y)
     require_finite(guide.mean)
-    problem = Problem(physics, steps, y, noise, aiming.at_all_fixes(physics, steps, y, guide))
-    centres = afloat(physics.shore, np.ascontiguousarray(guide.mean[:, :2]), 0.0)
+    steps = problem.steps
+    centres = afloat(problem.physics.shore, np.ascontiguousarray(guide.mean[:, :2]), 0.0)
     expected = np.zeros(len(steps.h))
-    expected[steps.fixes] = np.nan_to_num(log_densities(noise, y - centres[steps.fixes]))
+    expected[steps.fixes] = np.nan_to_num(log_densities(problem.noise, y - centres[steps.fixes]))
     run = _Run(problem, n, n_paths, rng, keep, expected if recover else None, guide.cov[:, :2, :2].copy())
     gain = guide.gain.astype(np.float32)
     del guide
@@ -156,12 +154,12 @@ class _Run(Generic[Kept]):
     def _read(self, index: int) -> None:
         chosen = self.rng.permutation(resample(self.legs[-1].weights, self.n_paths, self.rng.random()))
         leg = self.legs[index]
-        paths = np.empty((len(leg.ess) + 1, self.n_paths, RESTING + 1))
+        paths = np.empty((len(leg.ess) + 1, self.n_paths, LEVEL + 1))
         for later in self.legs[:index:-1]:
             chosen = trace(later, chosen, paths[:0])
         chosen = trace(leg, chosen, paths[1:])
         if leg.start:
-            paths[0] = self.legs[index - 1].clouds[-1, chosen, : RESTING + 1]
+            paths[0] = self.legs[index - 1].clouds[-1, chosen, : LEVEL + 1]
         first, paths = (leg.start - 1, paths) if leg.start else (0, paths[1:])
         if self.expected is not None:
             self.twins.part(first, paths, self.rng.standard_normal((self.n_paths, 2)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._jit import compile_aside
 from .._model.cloud import Problem
-from .._model.dynamics import RESTING, WIDTH
+from .._model.dynamics import LEVEL, WIDTH
 from .._model.errors import Gaussian
 from .._model.langevin import PenalizedLangevin
 from .._model.proposals import NO_AIM
@@ -14,7 +14,7 @@ from .posterior import Ensemble
 
 def warm_up() -> None:
     if compile_aside(run_leg, rehearse):  # what comes after the smoother would otherwise wait for it
-        paths = Ensemble(np.zeros(1), np.zeros((1, RESTING + 1)), np.zeros((1, 2, RESTING + 1), np.float32))
+        paths = Ensemble(np.zeros(1), np.zeros((1, LEVEL + 1)), np.zeros((1, 2, LEVEL + 1), np.float32))
         paths.summary(_model()._dynamics, np.zeros(1), 1.0)
 
 

@@ -10,7 +10,7 @@ from .gaussian import Chain, Smoothed, forward, stand_ins
 from .noise import Noise, inverse
 from .proposals import Aims, blur, log_bump
 from .steps import Steps
-from .surface import LEVEL
+from .surface import FLAT
 
 # The bumps of an aim: each is the Gaussian chain's likelihood to a power, with a share of the particles.
 FOR_FILTER = np.array([0.9, 0.15]), np.array([0.7, 0.3])
@@ -22,14 +22,15 @@ REACH = 2.5  # how far off that is, in the chain's sds: knowing no wall, it cuts
 
 def guiding(physics: Physics) -> Physics:
     """The dynamics that steer the particles. A tabulated potential is too rough to linearise."""
-    return physics._replace(log_density=LEVEL)
+    return physics._replace(log_density=FLAT)
 
 
 def at_next_fix(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise) -> Aims:
     """Each error is given the variance that it is expected to have once seen, so an outlier drags nothing away."""
+    physics = physics._replace(nu=physics.nu * physics.speeds.max())
     chain = forward(guiding(physics), steps, y, noise, True)
-    precision = stand_ins(noise, y, chain.mean[steps.fixes], chain.cov[steps.fixes])
-    aims = _aims(physics, steps, y, precision, chain, chain.mean, chain.cov, False)
+    targets, precision = stand_ins(noise, y, chain.mean[steps.fixes], chain.cov[steps.fixes])
+    aims = _aims(physics, steps, targets, precision, chain, chain.mean, chain.cov, False)
     rows = np.flatnonzero(~np.isnan(y[:, 0]))
     gaps, worth = np.diff(steps.times[steps.fixes[rows]], prepend=-np.inf), np.zeros(len(y), bool)
     spread = 4 * physics.nu**2 / np.pi * physics.tau * gaps * np.minimum((gaps / physics.tau) ** 2 / 3, 1)
@@ -38,8 +39,8 @@ def at_next_fix(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise) -> 
     return aims._replace(active=worth[np.searchsorted(steps.fixes, np.arange(len(steps.h)))])
 
 
-def at_all_fixes(physics: Physics, steps: Steps, y: np.ndarray, guide: Smoothed) -> Aims:
-    return _aims(physics, steps, y, guide.precision, guide.chain, guide.mean, guide.cov, True)
+def at_all_fixes(physics: Physics, steps: Steps, guide: Smoothed) -> Aims:
+    return _aims(physics, steps, *guide.stand_ins, guide.chain, guide.mean, guide.cov, True)
 
 
 def as_published(steps: Steps, y: np.ndarray, noise: Noise) -> Aims:
@@ -51,7 +52,7 @@ def as_published(steps: Steps, y: np.ndarray, noise: Noise) -> Aims:
     anchor[steps.fixes, :2] = np.nan_to_num(y)
     form[steps.fixes, :, :2, :2] = whitener.swapaxes(2, 3) @ whitener
     form[steps.fixes, :, 4, 4] = -2 * np.log(np.maximum(noise.weight * np.abs(np.linalg.det(whitener)), 1e-300))
-    return Aims(anchor, form, (steps.row >= 0) & ~np.isnan(y[steps.row, 0]))
+    return Aims(anchor, form[:, None], (steps.row >= 0) & ~np.isnan(y[steps.row, 0]))
 
 
 def _aims(
@@ -77,7 +78,7 @@ def _aims(
             shift = offshore[steps.fixes]
             y, precision = y + shift, inverse(inverse(precision) + shift[:, :, None] * shift[:, None])
     form = _look_back(chain, steps, y, precision, mean, bounce, all_fixes, *(FOR_SMOOTHER if all_fixes else FOR_FILTER))
-    return Aims(mean, form, np.isfinite(form.sum(axis=(1, 2, 3))))
+    return Aims(mean, form[:, None], np.isfinite(form.sum(axis=(1, 2, 3))))
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .dynamics import arrive, chances_of_rest, log_passage, plan, predict
+from .dynamics import arrive, log_chances, log_passage, plan, predict
 from .forces import Physics
 from .noise import Noise, log_density
 from .proposals import Aims, Outlook, foresee, log_aim, propose, tilt
@@ -24,17 +24,13 @@ class Problem(NamedTuple):
 
 
 @kernel
-def look_ahead(problem: Problem, t: int, cloud: np.ndarray, uniforms: np.ndarray) -> Outlook:
-    """Choose each particle's regime for step t, and see how well it is placed for what follows."""
-    physics, step = problem.physics, plan(problem.physics, problem.steps.h[t])
-    resting = np.zeros(len(cloud), np.bool_)
-    if physics.rest_speed:
-        chances = chances_of_rest(physics, step.h, cloud)
-        for i in range(len(cloud)):
-            resting[i] = uniforms[i] < chances[i]
-    means, modes = predict(physics, step, cloud, resting)
+def look_ahead(problem: Problem, t: int, cloud: np.ndarray) -> Outlook:
+    """How well each particle is placed for step t and what follows, at each level."""
+    physics = problem.physics
+    step = plan(physics, problem.steps.h[t], problem.steps.stretch[t])
+    means, modes = predict(physics, step, cloud)
     aim = tilt(physics, step, problem.aims, t)
-    return Outlook(step, aim, means, modes, foresee(aim, means, modes))
+    return Outlook(step, aim, means, modes, foresee(aim, means, modes, log_chances(physics, step.h, cloud)))
 
 
 @kernel
@@ -50,10 +46,7 @@ def advance(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move the children of `parents` into the cloud `after`. Returns their states, and log weights less log eta."""
     physics, y, row = problem.physics, problem.y, problem.steps.row[t]
-    modes = np.empty(len(parents), np.int64)
-    for i in range(len(parents)):
-        modes[i] = outlook.modes[parents[i]]
-    landings = propose(outlook, parents, normals, picks)
+    landings, modes = propose(outlook, parents, normals, picks)
     states = arrive(physics, outlook.step.h, landings, modes, after)
     weights, aimed = log_passage(physics, outlook.step, before, parents, after), log_aim(outlook.aim, landings, modes)
     for i in range(len(weights)):

@@ -2,12 +2,12 @@
 
 Three kinds of array pass through a step, each with a row for a particle:
 
-- a *state* is x, y, vx, vy and, with two regimes, 1 for resting. Its transition density is Gaussian, so it may
+- a *state* is x, y, vx, vy and, with several levels of speed, the level. Its transition density is Gaussian, so it may
   have overshot the shore;
-- a *cloud* is the state after the reflecting wall has turned it back, with its regime and the force on it;
+- a *cloud* is the state after the reflecting wall has turned it back, with its level and the force on it;
 - a *landing* is where the linear flow ends, before Strang's closing kick.
 
-A particle's *mode* numbers its regime and its centre of splitting, which together fix the linear flow.
+A particle's *mode* numbers its level and its centre of splitting, which together fix the linear flow.
 """
 
 import math
@@ -16,13 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry.shore import detour, is_open
-from .._jit import kernel, scalar
-from .algebra import cholesky, dot, identity, put, put_vector
+from .._jit import helper, kernel, scalar
+from .algebra import apply, cholesky, dot, identity, put, put_vector, sandwich
 from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring
-from .linear import flow, free_flow
+from .levels import REST
+from .linear import flow, free_flow, stretch_flow
 from .surface import look_up
 
-X, Y, VX, VY, RESTING, GX, GY, WIDTH = range(8)  # the columns of a cloud
+X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
 DETOUR_COST, HIGHEST_COST = 0.15, 20.0
 
 
@@ -41,30 +42,30 @@ def centres(physics: Physics) -> int:
 
 
 @scalar
-def pace(physics: Physics, resting: float) -> float:
-    return physics.rest_speed if resting else 1.0
-
-
-@scalar
 def kick_time(physics: Physics, h: float, share: float, speed: float) -> float:
-    """The factor of the force in a kick. Scaling it by speed² gives both regimes the same stationary density."""
-    return share * min(h, physics.longest_kick) * speed**2
+    """The factor of the force in a kick. Scaling it by speed² gives all levels the same stationary density."""
+    return share * min(h, physics.longest_kick / max(speed, 1.0)) * speed**2
 
 
 @kernel
-def linear_flow(physics: Physics, h: float, centre: int, speed: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def linear_flow(
+    physics: Physics, h: float, stretch: float, centre: int, speed: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """F, offset and Q of one mode."""
     if h == 0:
-        return identity(0.0), physics.start_mean, physics.start_cov
-    offset = np.zeros(4)
-    if not physics.centered:
-        f, q = free_flow(h, physics.tau, physics.nu * speed, physics.omega)
-        return f, offset, q
-    stiffness = np.empty((2, 2))
+        scaling = identity(1.0)
+        scaling[VX, VX] = scaling[VY, VY] = speed
+        return identity(0.0), apply(scaling, physics.start_mean), sandwich(scaling, physics.start_cov)
     cx, cy, xx, xy, yy = spring(physics, centre)
-    stiffness[0, 0], stiffness[1, 1] = xx * speed**2, yy * speed**2
-    stiffness[0, 1] = stiffness[1, 0] = xy * speed**2
-    f, q = flow(h, physics.tau, physics.nu * speed, physics.omega, stiffness)
+    if physics.centered:
+        stiffness = np.empty((2, 2))
+        stiffness[0, 0], stiffness[1, 1] = xx * speed**2, yy * speed**2
+        stiffness[0, 1] = stiffness[1, 0] = xy * speed**2
+        f, q = flow(h, physics.tau, physics.nu * speed, physics.omega, stiffness)
+    else:
+        f, q = free_flow(h, physics.tau, physics.nu * speed, physics.omega)
+    stretch_flow(f, q, stretch)
+    offset = np.zeros(4)
     offset[0], offset[1] = cx, cy
     for i in range(4):
         offset[i] -= f[i, 0] * cx + f[i, 1] * cy
@@ -72,53 +73,81 @@ def linear_flow(physics: Physics, h: float, centre: int, speed: float) -> tuple[
 
 
 @kernel
-def plan(physics: Physics, h: float) -> Step:
-    modes = centres(physics) * (2 if physics.rest_speed else 1)
+def plan(physics: Physics, h: float, stretch: float) -> Step:
+    modes = centres(physics) * len(physics.speeds)
     step = Step(h, np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)))
     for mode in range(modes):
-        f, offset, q = linear_flow(physics, h, mode % centres(physics), pace(physics, mode // centres(physics)))
+        speed = physics.speeds[mode // centres(physics)]
+        f, offset, q = linear_flow(physics, h, stretch, mode % centres(physics), speed)
         put(step.flow[mode], f)
         put_vector(step.offset[mode], offset)
         put(step.root[mode], cholesky(q))
     return step
 
 
-@scalar
-def chances_of_switch(physics: Physics, h: float) -> tuple[float, float]:
-    """The chances, over a time h, that travel has become rest, and that rest has become travel."""
+@helper
+def level_chances(physics: Physics, h: float, chances: np.ndarray) -> None:
+    """Write the transition matrix of the levels over a time h. With h = 0 each row is the stationary law."""
+    h = h if h > 0 else 1e300
     stop, go = 1 / physics.travel_time, 1 / physics.rest_time
     forgotten = -math.expm1(-(stop + go) * h) / (stop + go)
-    return stop * forgotten, go * forgotten
+    stops, goes = stop * forgotten, go * forgotten
+    keeps_pace = math.exp(-(stop + 1 / physics.pace_time) * h)
+    redraws = max(1 - stops - keeps_pace, 0.0)
+    for i in range(len(chances)):
+        for j in range(len(chances)):
+            if j == REST:
+                chances[i, j] = 1 - goes if i == REST else stops
+            elif i == REST:
+                chances[i, j] = goes * physics.shares[j]
+            else:
+                chances[i, j] = redraws * physics.shares[j] + keeps_pace * (i == j)
 
 
 @kernel
-def chances_of_rest(physics: Physics, h: float, cloud: np.ndarray) -> np.ndarray:
-    """Each particle's chance of resting through the coming step."""
-    chances = np.zeros(len(cloud))
-    if physics.rest_speed:
-        stop, go = chances_of_switch(physics, h)
-        for i in range(len(cloud)):
-            odds = stop / (1 - stop)
-            if physics.rest_sites.per_cell and not cloud[i, RESTING]:
-                odds *= look_up(physics.rest_sites, cloud[i, X], cloud[i, Y])[0]
-            chances[i] = 1 - go if cloud[i, RESTING] else odds / (1 + odds)
-    return chances
-
-
-@kernel
-def predict(physics: Physics, step: Step, cloud: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each particle's mean landing and mode, given whether it rests through the step."""
-    means, modes = np.empty((len(cloud), 4)), np.empty(len(cloud), np.int64)
+def log_chances(physics: Physics, h: float, cloud: np.ndarray) -> np.ndarray:
+    """(N, levels): the log of each particle's chance of each level in the coming step."""
+    levels = len(physics.speeds)
+    out = np.zeros((len(cloud), levels))
+    if levels == 1:
+        return out
+    chances = np.empty((levels, levels))
+    level_chances(physics, h, chances)
+    logs = np.log(chances)
     for i in range(len(cloud)):
-        x, y, speed = cloud[i, X], cloud[i, Y], pace(physics, resting[i])
+        level = int(cloud[i, LEVEL])
+        put_vector(out[i], logs[level])
+        if physics.rest_sites.per_cell and level != REST and h > 0:
+            site = look_up(physics.rest_sites, cloud[i, X], cloud[i, Y])[0]
+            log_total = math.log(1 + (site - 1) * chances[level, REST])
+            out[i, REST] += math.log(site)
+            for j in range(levels):
+                out[i, j] -= log_total
+    return out
+
+
+@kernel
+def predict(physics: Physics, step: Step, cloud: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each particle's mean landing, (N, levels, 4), and its mode, (N, levels), at each level."""
+    levels = len(physics.speeds)
+    means, modes = np.empty((len(cloud), levels, 4)), np.empty((len(cloud), levels), np.int64)
+    for i in range(len(cloud)):
+        x, y, speed_before = cloud[i, X], cloud[i, Y], physics.speeds[int(cloud[i, LEVEL])]
         centre = centre_of(physics, x, y)
         gx, gy = remainder(physics, centre, x, y, cloud[i, GX], cloud[i, GY])
-        kick, rescale = kick_time(physics, step.h, 1 - physics.closing, speed), speed / pace(physics, cloud[i, RESTING])
-        vx, vy = rescale * cloud[i, VX] - kick * gx, rescale * cloud[i, VY] - kick * gy
-        mode = modes[i] = centre + centres(physics) * resting[i]
-        for j in range(4):
-            means[i, j] = step.offset[mode, j] + dot(step.flow[mode], j, x, y, vx, vy)
+        for level in range(levels):
+            kick = kick_time(physics, step.h, 1 - physics.closing, physics.speeds[level])
+            rescale = physics.speeds[level] / speed_before
+            vx, vy = rescale * cloud[i, VX] - kick * gx, rescale * cloud[i, VY] - kick * gy
+            mode = modes[i, level] = centre + centres(physics) * level
+            for j in range(4):
+                means[i, level, j] = step.offset[mode, j] + dot(step.flow[mode], j, x, y, vx, vy)
     return means, modes
+
+
+@scalar
+def level_of(physics: Physics, mode: int) -> int:
+    return mode // len(physics.wells) if physics.centered else mode
 
 
 @scalar
@@ -126,16 +155,16 @@ def closing_kick(
     physics: Physics, h: float, mode: int, x: float, y: float, gx: float, gy: float
 ) -> tuple[float, float]:
     """What is taken from the velocity of a landing at (x, y), where the force is g."""
-    resting = mode >= centres(physics)
-    gx, gy = remainder(physics, mode - resting * centres(physics), x, y, gx, gy)
-    kick = kick_time(physics, h, physics.closing, pace(physics, resting))
+    level = level_of(physics, mode)
+    gx, gy = remainder(physics, mode - level * centres(physics), x, y, gx, gy)
+    kick = kick_time(physics, h, physics.closing, physics.speeds[level])
     return kick * gx, kick * gy
 
 
 @kernel
 def arrive(physics: Physics, h: float, landings: np.ndarray, modes: np.ndarray, cloud: np.ndarray) -> np.ndarray:
     """The states that landings lead to, with their cloud written to `cloud`. With h = 0 states pass unchanged."""
-    states = np.empty((len(landings), 5 if physics.rest_speed else 4))
+    states = np.empty((len(landings), 5 if len(physics.speeds) > 1 else 4))
     for i in range(len(landings)):
         x, y = landings[i, X], landings[i, Y]
         gx, gy = force(physics, x, y)
@@ -146,9 +175,9 @@ def arrive(physics: Physics, h: float, landings: np.ndarray, modes: np.ndarray, 
             x, y, vx, vy = reflect(physics.shore, x, y, vx, vy)
             gx, gy = force(physics, x, y)
         cloud[i, X], cloud[i, Y], cloud[i, VX], cloud[i, VY], cloud[i, GX], cloud[i, GY] = x, y, vx, vy, gx, gy
-        cloud[i, RESTING] = modes[i] >= centres(physics)
-        if physics.rest_speed:
-            states[i, RESTING] = cloud[i, RESTING]
+        cloud[i, LEVEL] = level_of(physics, modes[i])
+        if len(physics.speeds) > 1:
+            states[i, LEVEL] = cloud[i, LEVEL]
     return states
 
 
@@ -173,10 +202,12 @@ def log_passage(physics: Physics, step: Step, before: np.ndarray, parents: np.nd
     weights = np.zeros(len(after))
     if physics.softness > 0 or step.h == 0 or len(physics.shore.edges) == 0:
         return weights
-    stride2 = step.root[0, 0, 0] ** 2 + (step.flow[0, 0, 2] * physics.nu) ** 2
     for i in range(len(after)):
         x, y = before[parents[i], X], before[parents[i], Y]
         dx, dy = after[i, X] - x, after[i, Y] - y
         if not is_open(physics.shore, x, y, dx, dy):
+            level = int(after[i, LEVEL])
+            mode, speed = level * centres(physics), physics.speeds[level] * physics.nu
+            stride2 = step.root[mode, X, X] ** 2 + (step.flow[mode, X, VX] * speed) ** 2
             weights[i] = -min(DETOUR_COST * detour(physics.shore, x, y, dx, dy) ** 2 / stride2, HIGHEST_COST)
     return weights

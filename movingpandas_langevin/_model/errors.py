@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .._checks import count, numbers, positive, require
 from .._stored import stored
 from . import presets
+from .echo import Echo
 from .noise import Noise, draw_errors, inverse, log_densities
 from .unknowns import Unknown
 
@@ -38,11 +39,15 @@ class ErrorModel(abc.ABC):
 
     def sample(self, n: int, seed: Any = 0) -> np.ndarray:
         """(n, 2) random errors, one for each row."""
-        return draw_errors(self._table(count("n", n, 10**8)), np.arange(n), np.random.default_rng(seed))
+        return draw_errors(self._table(count("n", n, 10**8)), np.arange(n), np.random.default_rng(seed))[0]
 
     def _table(self, n: int) -> Noise:
         noise = self._rows(n)
         return noise._replace(whitener=noise.whitener / self.error_scale)
+
+    def _echo(self) -> Echo | None:
+        """How fixes repeat the one before, if any do."""
+        return None
 
     @property
     def _needs_classes(self) -> bool:
@@ -105,7 +110,7 @@ def along_axes(scale: np.ndarray, df: np.ndarray, joint: Any, bearing: Any = np.
     n = len(scale)
     sin, cos = np.sin(bearing) * np.ones(n), np.cos(bearing) * np.ones(n)
     whitener = np.stack([sin, cos, -cos, sin], axis=1).reshape(n, 1, 2, 2) / scale[:, None, :, None]
-    return Noise(np.ones((n, 1)), whitener, df[:, None] * np.ones((n, 1, 2)), np.ones(n, bool) & joint)
+    return Noise.centred(np.ones((n, 1)), whitener, df[:, None] * np.ones((n, 1, 2)), np.ones(n, bool) & joint)
 
 
 @stored
@@ -195,7 +200,7 @@ class ArgosX(ErrorModel):
         )
         whitener = inverse(root) / self._column("scale", n)[:, None, None, None]
         df = self._column("df", n)[:, None, None] * np.ones((n, 2, 2))
-        return Noise(np.column_stack([p, 1 - p]), whitener, df, np.ones(n, bool))
+        return Noise.centred(np.column_stack([p, 1 - p]), whitener, df, np.ones(n, bool))
 
 
 @stored
@@ -230,6 +235,12 @@ class Projected(ErrorModel):
         w, back = noise.whitener, self._inverses
         whitener = w[..., :1] * back[..., :1, :] + w[..., 1:] * back[..., 1:, :]
         return noise._replace(whitener=whitener)
+
+    def _echo(self) -> Echo | None:
+        if (echo := self.ground._echo()) is None:
+            return None
+        back = self._inverses[echo.rows, 0]
+        return echo._replace(repeated=inverse(back) @ echo.repeated @ back)
 
     def _unknowns(self) -> dict[str, Unknown]:
         return self.ground._unknowns()

@@ -25,10 +25,13 @@ class Physics(NamedTuple):
     log_density: Surface
     shore: Shore
     softness: float  # 0 for the reflecting wall
-    rest_speed: float  # as a share of nu; 0 where there is one regime
+    speeds: np.ndarray  # (levels,) as multiples of nu
+    shares: np.ndarray  # (levels,) of the time spent travelling
     rest_time: float
-    travel_time: float
+    travel_time: float  # infinite for an animal that never rests
+    pace_time: float  # infinite for one that keeps its pace
     rest_sites: Surface  # multiplies the odds that travel ends
+    spells: np.ndarray  # (m, 3): start, end, and the factor of the ground covered
 
 
 @scalar

@@ -8,7 +8,7 @@ from .._jit import kernel
 from .algebra import add, apply, gain, identity, mul, put, put_vector, sandwich
 from .dynamics import kick_time, linear_flow
 from .forces import Physics, centre_of, force, force_jacobian, remainder, spring, temperature
-from .noise import Noise, gaussian_noise, precisions, update
+from .noise import Noise, gaussian_noise, inverse, nearest_gaussians, update
 from .steps import Steps
 
 MOST_ROUNDS, SETTLED = 30, 0.02  # reweighting stops when few fixes' weights still change by this share
@@ -44,11 +44,11 @@ def _kick(physics: Physics, centre: int, time: float, extended: bool, state: np.
 
 @kernel
 def linearize(
-    physics: Physics, h: float, state: np.ndarray, extended: bool
+    physics: Physics, h: float, state: np.ndarray, extended: bool, stretch: float = 1.0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where a step without noise takes a state, the Jacobian of that, and the covariance that the noise adds."""
     centre = centre_of(physics, state[0], state[1])
-    f, offset, q = linear_flow(physics, h, centre, 1.0)
+    f, offset, q = linear_flow(physics, h, stretch, centre, 1.0)
     if h > 0 and len(physics.wells) == 0 and not physics.log_density.per_cell and physics.softness == 0:
         return apply(f, state), f, q
     state = state.copy()
@@ -74,7 +74,7 @@ def forward(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise, extende
     t = last_fix = 0
     retaken = -1  # the step that ends the latest such gap
     while t < n:
-        mean, f, q = linearize(physics, steps.h[t], mean, extended and t > retaken)
+        mean, f, q = linearize(physics, steps.h[t], mean, extended and t > retaken, steps.stretch[t])
         cov = add(sandwich(f, cov), q, 1.0)
         put(chain.flow[t], f)
         put(chain.noise[t], q)
@@ -82,7 +82,7 @@ def forward(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise, extende
         put(chain.predicted_cov[t], cov)
         row = steps.row[t]
         if row >= 0 and not np.isnan(y[row, 0]):
-            chain.loglik[t] = update(noise, row, y[row, 0], y[row, 1], mean, cov)
+            chain.loglik[t] = update(noise, row, 0, noise.weight.shape[1], y[row, 0], y[row, 1], mean, cov)
             jolt2 = (mean[2] - chain.predicted_mean[t, 2]) ** 2 + (mean[3] - chain.predicted_mean[t, 3]) ** 2
             if extended and physics.softness > 0 and t > max(retaken, 0) and jolt2 > JOLT**2 * temperature(physics):
                 retaken, t, mean, cov = t, last_fix + 1, chain.mean[last_fix], chain.cov[last_fix]
@@ -112,18 +112,26 @@ def backward(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return means, covs, gains
 
 
+class StandIns(NamedTuple):
+    """Fixes with Gaussian errors, which say about the state what the real fixes say."""
+
+    y: np.ndarray  # (n, 2)
+    precision: np.ndarray  # (n, 2, 2)
+
+
 class Smoothed(NamedTuple):
     mean: np.ndarray
     cov: np.ndarray
     gain: np.ndarray
-    chain: Chain  # the filter under `precision`
-    precision: np.ndarray  # (n, 2, 2) of the Gaussian that stands in for each fix's error
+    chain: Chain  # the filter under the stand-ins
+    stand_ins: StandIns
     loglik: float
 
 
-def stand_ins(noise: Noise, y: np.ndarray, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
-    """The precisions of Gaussian stand-ins for the errors, given the states at the fixes."""
-    return precisions(noise, np.nan_to_num(y - mean[:, :2]), np.ascontiguousarray(cov))
+def stand_ins(noise: Noise, y: np.ndarray, mean: np.ndarray, cov: np.ndarray) -> StandIns:
+    """The stand-ins, given the states at the fixes."""
+    pulls, precision = nearest_gaussians(noise, np.nan_to_num(y - mean[:, :2]), np.ascontiguousarray(cov))
+    return StandIns(y - np.einsum("nij,nj->ni", inverse(precision), pulls), precision)
 
 
 def robust_smoother(
@@ -133,12 +141,12 @@ def robust_smoother(
     chain = forward(physics, steps, y, noise, extended)
     loglik = float(chain.loglik.sum())
     mean, cov, gains = backward(chain)
-    precision = stand_ins(noise, y, mean[steps.fixes], cov[steps.fixes])
+    gaussians = stand_ins(noise, y, mean[steps.fixes], cov[steps.fixes])
     for _ in range(rounds if np.isfinite(noise.df).any() else 0):
         del chain, gains
-        chain = forward(physics, steps, y, gaussian_noise(precision), extended)
+        chain = forward(physics, steps, gaussians.y, gaussian_noise(gaussians.precision), extended)
         mean, cov, gains = backward(chain)
-        before, precision = precision, stand_ins(noise, y, mean[steps.fixes], cov[steps.fixes])
-        if np.mean(np.abs(np.log(precision[:, 0, 0] / before[:, 0, 0])) > SETTLED) < 0.02:
+        before, gaussians = gaussians, stand_ins(noise, y, mean[steps.fixes], cov[steps.fixes])
+        if np.mean(np.abs(np.log(gaussians.precision[:, 0, 0] / before.precision[:, 0, 0])) > SETTLED) < 0.02:
             break
-    return Smoothed(mean, cov, gains, chain, precision, loglik)
+    return Smoothed(mean, cov, gains, chain, gaussians, loglik)

@@ -15,16 +15,17 @@ from .._geometry.domain import as_domain
 from .._geometry.water import Water, open_water
 from .._stored import stored
 from . import aiming, laws
-from .dynamics import RESTING, plan
+from .dynamics import Step, plan
+from .echo import given_fixes
 from .errors import ErrorModel
 from .forces import Physics
+from .levels import Pace, Rest, speeds_and_shares
 from .noise import Noise, scales
 from .potentials import NO_WELLS, Potential
 from .proposals import NO_AIM, Aims
-from .rest import Rest
 from .start import initial_law
-from .steps import Steps, make_steps
-from .surface import LEVEL
+from .steps import NO_SPELLS, Steps, make_steps
+from .surface import FLAT
 
 CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
 STEPS_A_FIX, STEPS_A_TRACK = 2.4, 2000  # what accuracy alone may ask for: the greater of the two
@@ -42,7 +43,9 @@ class PenalizedLangevin(StateSpaceModel):
     domain : a shapely (multi)polygon or a `Domain`, in the model's coordinates; None for no wall.
     softness : the paper's lambda, in time squared. None, its limit, reflects.
     potential : a `GaussianMixture`; None is flat.
-    rest : a `Rest` regime beside travel; None for one regime.
+    rest : a `Rest` level beside travel; None if the animal never rests.
+    pace : a `Pace`, for three levels of speed within travel; None for one.
+    spells : rows of start, end and a factor of the ground that is then covered. 0 is an animal known to be still.
     initial : mean and covariance of the first (x, y, vx, vy). By default, a broad law about the first fixes.
     scheme : "strang" or "lie-trotter".
     centered : split about the mixture's centre with the steepest gradient, as the paper does.
@@ -64,6 +67,8 @@ class PenalizedLangevin(StateSpaceModel):
         softness: float | None = None,
         potential: Potential | None = None,
         rest: Rest | None = None,
+        pace: Pace | None = None,
+        spells: ArrayLike | None = None,
         initial: tuple[ArrayLike, ArrayLike] | None = None,
         scheme: str = "strang",
         centered: bool = False,
@@ -80,6 +85,8 @@ class PenalizedLangevin(StateSpaceModel):
         self.softness = None if softness is None else checks.positive("softness", softness, infinite=True)
         self.potential = _instance("potential", potential, Potential | None, "a GaussianMixture or None")
         self.rest = _instance("rest", rest, Rest | None, "a Rest or None")
+        self.pace = _instance("pace", pace, Pace | None, "a Pace or None")
+        self.spells = None if spells is None or np.size(spells) == 0 else _spells(spells)
         self.initial = None if initial is None else _law(initial)
         self.scheme = checks.one_of("scheme", scheme, list(CLOSING))
         self.centered = checks.one_of("centered", centered, [False, True])
@@ -111,43 +118,42 @@ class PenalizedLangevin(StateSpaceModel):
     def pad(self, y: ArrayLike) -> np.ndarray:
         """The fixes with a NaN row for each step between them: the `data` for `particles`.
 
-        Without `initial`, this also tells `PX0` where the track starts.
+        Without `initial`, this also tells `PX0` where the track starts. It tells `PY` the fixes that an echo repeats.
         """
         y = self._checked(y)
         self._start = self._law_for(y)
+        self._padded_noise = self._noise_of(y)
         data = np.full((len(self._steps.h), 2), np.nan)
         data[self._steps.fixes] = y
         return data
 
     def reflect(self, states: ArrayLike) -> np.ndarray:
         """Where the animal is for (N, 4) states of a `particles` run, which may have overshot a reflecting wall."""
-        states = checks.numbers("states", states, (None, 5 if self.rest else 4))
+        states = checks.numbers("states", states, (None, self._width))
         return laws.settle(self._dynamics, states)[:, : states.shape[1]]
 
     # What `particles` calls. t counts steps.
 
     def PX0(self) -> laws.Transition:
-        return laws.Transition(self._started(), 0.0, None)
+        return laws.Transition(self._started(), self._step(0), None)
 
     def PX(self, t: int, xp: np.ndarray) -> laws.Transition:
-        return laws.Transition(self._dynamics, self._steps.h[t], xp)
+        return laws.Transition(self._dynamics, self._step(t), xp)
 
     def PY(self, t: int, xp: np.ndarray | None, x: np.ndarray) -> laws.Observation:
-        step = plan(self._dynamics, self._steps.h[t])
-        return laws.Observation(self._dynamics, step, self._noise, self._steps.row[t], xp, x)
+        return laws.Observation(self._dynamics, self._step(t), self._padded_noise, self._steps.row[t], xp, x)
 
     def proposal0(self, data: ArrayLike) -> laws.Transition:
-        return laws.Transition(self._started(), 0.0, None, self._aims_for(data), 0)
+        return laws.Transition(self._started(), self._step(0), None, self._aims_for(data), 0)
 
     def proposal(self, t: int, xp: np.ndarray, data: ArrayLike) -> laws.Transition:
-        return laws.Transition(self._dynamics, self._steps.h[t], xp, self._aims_for(data), t)
+        return laws.Transition(self._dynamics, self._step(t), xp, self._aims_for(data), t)
 
     def logeta(self, t: int, x: np.ndarray, data: ArrayLike) -> np.ndarray:
-        law = self.proposal(t + 1, x, data)
-        return law.outlook(law.cloud[:, RESTING] > 0).sums[:, -1]
+        return self.proposal(t + 1, x, data).outlook.sums[:, -1]
 
     def upper_bound_log_pt(self, t: int) -> float:
-        roots = plan(self._dynamics, self._steps.h[min(t, len(self._steps.h) - 1)]).root
+        roots = self._step(min(t, len(self._steps.h) - 1)).root
         return -np.linalg.slogdet(roots)[1].min() - 2 * math.log(2 * math.pi)
 
     # What the compiled filters read.
@@ -159,6 +165,28 @@ class PenalizedLangevin(StateSpaceModel):
     @functools.cached_property
     def _noise(self) -> Noise:
         return self.error._table(len(self.times))
+
+    @functools.cached_property
+    def _padded_noise(self) -> Noise:
+        """The errors of the fixes that `pad` was last given."""
+        return self._noise
+
+    def _noise_of(self, y: np.ndarray) -> Noise:
+        """The errors of these fixes, each given those before it."""
+        return given_fixes(self._noise, self.error._echo(), self.times, y)
+
+    @property
+    def _width(self) -> int:
+        """The columns of a state."""
+        return 5 if self.rest or self.pace else 4
+
+    @property
+    def _spells(self) -> np.ndarray:
+        return NO_SPELLS if self.spells is None else self.spells
+
+    def _step(self, t: int) -> Step:
+        physics = self._started() if t == 0 and self._start else self._dynamics
+        return plan(physics, self._steps.h[t], self._steps.stretch[t])
 
     @functools.cached_property
     def _aimed(self) -> tuple[Any, Aims]:
@@ -191,6 +219,8 @@ class PenalizedLangevin(StateSpaceModel):
             (needed if len(self.potential._wells) else wanted).append(self.potential._longest_step(self.nu))
         if self.rest:
             wanted.append(min(self.rest.rest_time, self.rest.travel_time) / 6)
+        if self.pace:
+            wanted.append(self.pace.time / 6)
         if min(needed) < math.inf:
             wanted.append(self.tau / 2)
         longest = min(*needed, max(min(wanted), self._affordable_step))
@@ -198,7 +228,7 @@ class PenalizedLangevin(StateSpaceModel):
 
     @functools.cached_property
     def _steps(self) -> Steps:
-        return make_steps(self.times, *self._stepping)
+        return make_steps(self.times, *self._stepping, self._spells)
 
     @functools.cached_property
     def _dynamics(self) -> Physics:
@@ -211,6 +241,7 @@ class PenalizedLangevin(StateSpaceModel):
             "closing": CLOSING[self.scheme],
             "longest_kick": longest if graded else math.inf,
             "shore": shore,
+            "spells": self._spells,
             "softness": self.softness if self.softness and len(shore.edges) else 0.0,
         }
         return self._moving(Physics(**stage))
@@ -218,24 +249,35 @@ class PenalizedLangevin(StateSpaceModel):
     def _moving(self, physics: Physics) -> Physics:
         """`physics` with this model's movement."""
         wells = self.potential._wells if self.potential else NO_WELLS
-        rest = self.rest or Rest(1.0, 1.0, 1.0)
+        speeds, shares = speeds_and_shares(self.rest, self.pace)
         return physics._replace(
             tau=self.tau,
             nu=self.nu,
             omega=self.omega,
             centered=self.centered and len(wells) > 0,
             wells=wells,
-            log_density=self.potential._log_density if self.potential else LEVEL,
-            rest_speed=rest.speed if self.rest else 0.0,
-            rest_time=rest.rest_time,
-            travel_time=rest.travel_time,
-            rest_sites=rest._sites,
+            log_density=self.potential._log_density if self.potential else FLAT,
+            speeds=speeds,
+            shares=shares,
+            rest_time=self.rest.rest_time if self.rest else 1.0,
+            travel_time=self.rest.travel_time if self.rest else math.inf,
+            pace_time=self.pace.time if self.pace else math.inf,
+            rest_sites=self.rest._sites if self.rest else FLAT,
         )
 
     @property
     def _mean_nu(self) -> float:
-        """The nu of a single regime with the same mean square velocity."""
-        return self.nu * math.sqrt(1 - self.rest.share * (1 - self.rest.speed**2)) if self.rest else self.nu
+        """The nu of a single level with the same mean square velocity."""
+        speeds, shares = speeds_and_shares(self.rest, self.pace)
+        square = speeds**2 @ shares
+        if self.rest:
+            square += self.rest.share * (self.rest.speed**2 - square)
+        return self.nu * math.sqrt(square)
+
+    @property
+    def _top_nu(self) -> float:
+        """The mean speed at the fastest level."""
+        return self.nu * float(speeds_and_shares(self.rest, self.pace)[0].max())
 
     def _stepping_as(self, other: "PenalizedLangevin") -> "PenalizedLangevin":
         model = self.replace()
@@ -243,7 +285,7 @@ class PenalizedLangevin(StateSpaceModel):
         return model
 
     def _law_for(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.initial or initial_law(self.times, y, self._noise, self.tau, self.nu)
+        return self.initial or initial_law(self.times, y, self._noise, self.tau, self.nu, self._top_nu)
 
     def _physics(self, y: np.ndarray) -> Physics:
         mean, cov = self._law_for(y)
@@ -262,8 +304,8 @@ class PenalizedLangevin(StateSpaceModel):
 
     def _filter_aims(self, y: np.ndarray) -> Aims:
         if self.guide == "paper":
-            return aiming.as_published(self._steps, y, self._noise)
-        return aiming.at_next_fix(self._physics(y), self._steps, y, self._noise)
+            return aiming.as_published(self._steps, y, self._noise_of(y))
+        return aiming.at_next_fix(self._physics(y), self._steps, y, self._noise_of(y))
 
     def _aims_for(self, data: Any) -> Aims:
         if self._aimed[0] is not data:
@@ -275,7 +317,7 @@ class PenalizedLangevin(StateSpaceModel):
     def _described(self) -> dict[str, str]:
         shown = {"times": f"{len(self.times):,} from {self.times[0]:g} to {self.times[-1]:g}"}
         for name, value in self._settings.items():
-            if name not in ("times", "initial") and value is not None:
+            if name not in ("times", "initial", "spells") and value is not None:
                 shown[name] = f"{value:.4g}" if isinstance(value, float) else repr(value)
         return shown
 
@@ -294,6 +336,16 @@ def _instance(name: str, value: Any, kind: Any, what: str) -> Any:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be {what}, not {value!r}")
     return value
+
+
+def _spells(given: ArrayLike) -> np.ndarray:
+    spells = checks.finite("spells", given, (None, 3))
+    spells = spells[spells[:, 0].argsort()]
+    starts, ends, factors = spells.T
+    checks.require("the end of a spell", ends, ends > starts, "after its start")
+    checks.require("the start of a spell", starts[1:], starts[1:] >= ends[:-1], "no sooner than the last one's end")
+    checks.require("the factor of a spell", factors, factors >= 0, "0 or more")
+    return spells
 
 
 def _law(initial: Any) -> tuple[np.ndarray, np.ndarray]:

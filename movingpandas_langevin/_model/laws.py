@@ -10,7 +10,7 @@ import numpy as np
 from particles.distributions import ProbDist
 
 from . import dynamics, proposals
-from .dynamics import RESTING, WIDTH, Step
+from .dynamics import LEVEL, WIDTH, Step
 from .forces import Physics
 from .noise import Noise, draw_errors, log_density
 from .proposals import NO_AIM, Aims, Outlook
@@ -19,11 +19,14 @@ from .proposals import NO_AIM, Aims, Outlook
 def settle(physics: Physics, states: np.ndarray) -> np.ndarray:
     """The cloud of these states."""
     states = np.atleast_2d(np.asarray(states, float))
-    resting = states[:, RESTING] if physics.rest_speed else np.zeros(len(states))
-    modes = (resting * (len(physics.wells) if physics.centered else 1)).astype(np.int64)
+    modes = _levels(physics, states) * (len(physics.wells) if physics.centered else 1)
     cloud = np.empty((len(states), WIDTH))
     dynamics.arrive(physics, 0.0, np.ascontiguousarray(states[:, :4]), modes, cloud)
     return cloud
+
+
+def _levels(physics: Physics, states: np.ndarray) -> np.ndarray:
+    return states[:, LEVEL].astype(np.int64) if len(physics.speeds) > 1 else np.zeros(len(states), np.int64)
 
 
 def _spread(rows: np.ndarray, n: int) -> np.ndarray:
@@ -31,40 +34,35 @@ def _spread(rows: np.ndarray, n: int) -> np.ndarray:
 
 
 class Transition(ProbDist):
-    """The law of the state a time h after the states `before`, tilted by the aim of step t. h = 0 is the start."""
+    """The law of the state a step after the states `before`, tilted by the aim of step t."""
 
-    def __init__(self, physics: Physics, h: float, before: np.ndarray | None, aims: Aims = NO_AIM, t: int = 0) -> None:
-        self.physics, self.step = physics, dynamics.plan(physics, h)
-        self.aim = proposals.tilt(physics, self.step, aims, t)
-        self.cloud = np.zeros((1, WIDTH)) if before is None else settle(physics, before)
-        self.dim = 5 if physics.rest_speed else 4
-
-    def outlook(self, resting: np.ndarray) -> Outlook:
-        means, modes = dynamics.predict(self.physics, self.step, _spread(self.cloud, len(resting)), resting)
-        return Outlook(self.step, self.aim, means, modes, proposals.foresee(self.aim, means, modes))
-
-    def _chances(self) -> np.ndarray:
-        return dynamics.chances_of_rest(self.physics, self.step.h, self.cloud)
+    def __init__(
+        self, physics: Physics, step: Step, before: np.ndarray | None, aims: Aims = NO_AIM, t: int = 0
+    ) -> None:
+        self.physics, self.step = physics, step
+        self.dim = 5 if len(physics.speeds) > 1 else 4
+        cloud = np.zeros((1, WIDTH)) if before is None else settle(physics, before)
+        aim = proposals.tilt(physics, step, aims, t)
+        means, modes = dynamics.predict(physics, step, cloud)
+        self.log_chances = dynamics.log_chances(physics, step.h, cloud)
+        self.outlook = Outlook(step, aim, means, modes, proposals.foresee(aim, means, modes, self.log_chances))
 
     def rvs(self, size: int | None = None) -> np.ndarray:
-        n = size or len(self.cloud)
-        outlook = self.outlook(np.random.random(n) < self._chances())
+        n = size or len(self.log_chances)
         normals, picks = np.random.standard_normal((n, 4)), np.random.standard_exponential(n)
-        landings = proposals.propose(outlook, np.arange(n), normals, picks)
-        return dynamics.arrive(self.physics, self.step.h, landings, outlook.modes, np.empty((n, WIDTH)))
+        landings, modes = proposals.propose(self.outlook, np.arange(n) % len(self.log_chances), normals, picks)
+        return dynamics.arrive(self.physics, self.step.h, landings, modes, np.empty((n, WIDTH)))
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
         states = np.atleast_2d(np.asarray(x, float))
-        states = _spread(states, max(len(states), len(self.cloud)))
-        resting = states[:, RESTING] > 0 if self.dim > 4 else np.zeros(len(states), bool)
-        outlook = self.outlook(resting)
-        landings = dynamics.retrace(self.physics, self.step.h, states, outlook.modes)
-        z = np.einsum("nij,nj->ni", np.linalg.inv(self.step.root)[outlook.modes], landings - outlook.means)
+        states = _spread(states, max(len(states), len(self.log_chances)))
+        parents, levels = np.arange(len(states)) % len(self.log_chances), _levels(self.physics, states)
+        means, modes = self.outlook.means[parents, levels], self.outlook.modes[parents, levels]
+        landings = dynamics.retrace(self.physics, self.step.h, states, modes)
+        z = np.einsum("nij,nj->ni", np.linalg.inv(self.step.root)[modes], landings - means)
         log_volume = np.log(np.diagonal(self.step.root, axis1=1, axis2=2)).sum(axis=1) + 2 * np.log(2 * np.pi)
-        with np.errstate(divide="ignore"):
-            regime = np.log(np.where(resting, self._chances(), 1 - self._chances()))
-        tilted = proposals.log_aim(self.aim, landings, outlook.modes) - outlook.sums[:, -1]
-        return regime - (z * z).sum(axis=1) / 2 - log_volume[outlook.modes] + tilted
+        tilted = proposals.log_aim(self.outlook.aim, landings, modes) - self.outlook.sums[parents, -1]
+        return self.log_chances[parents, levels] - (z * z).sum(axis=1) / 2 - log_volume[modes] + tilted
 
 
 class Observation(ProbDist):
@@ -82,7 +80,7 @@ class Observation(ProbDist):
         if self.row < 0:
             return np.full((n, 2), np.nan)
         rng = np.random.default_rng(np.random.randint(2**31, size=4))
-        return self.cloud[:, :2] + draw_errors(self.noise, np.full(n, self.row), rng)
+        return self.cloud[:, :2] + draw_errors(self.noise, np.full(n, self.row), rng)[0]
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
         east, north = np.ravel(x)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .._jit import kernel, scalar
+from .._jit import helper, kernel, scalar
 from .algebra import add, identity, mul, sandwich, transpose
 
 SHORT = 0.25  # the most that a step, times the drift's rate, may be for the series
@@ -63,3 +63,53 @@ def flow(h: float, tau: float, nu: float, omega: float, stiffness: np.ndarray) -
     for _ in range(doublings):
         f, q = mul(f, f), add(q, sandwich(f, q), 1.0)
     return f, q
+
+
+@scalar
+def stretch_flow(f: np.ndarray, q: np.ndarray, stretch: float) -> None:
+    """Change F and Q in place, so that the same velocities cover `stretch` times the ground."""
+    for i in range(2):
+        for j in range(4):
+            f[i, j] = (i == j) + stretch * (f[i, j] - (i == j))
+            q[i, j] *= stretch
+            q[j, i] *= stretch
+
+
+@helper
+def spring_flow(
+    h: float, rate: complex, sigma2: float, speed: float, stiffness: float, f: np.ndarray, q: np.ndarray
+) -> None:
+    """Write F and Q of dX = speed V dt, dV = -(rate V + speed stiffness X) dt + sigma dW.
+
+    The method is that of `flow`. A round spring lets X and V be complex numbers, and that is many times quicker.
+    """
+    pull, doublings = speed * stiffness, 0
+    fastest = abs(rate.real) + abs(rate.imag) + math.sqrt(speed * pull)
+    while h * fastest > SHORT and doublings < 200:
+        h, doublings = h / 2, doublings + 1
+    a, b, c, d = 1 + 0j, 0j, 0j, 1 + 0j  # F, row by row
+    xx, xv, vv = 0.0, 0j, 0.0
+    for order in range(7, 0, -1):  # Horner's rule
+        step = h / order
+        a, c = 1 + step * speed * c, -step * (pull * a + rate * c)
+        b, d = step * speed * d, 1 - step * (pull * b + rate * d)
+        xx, xv, vv = (
+            step * 2 * speed * xv.real,
+            step * (speed * vv - pull * xx - rate.conjugate() * xv),
+            step * (sigma2 - 2 * pull * xv.real - 2 * rate.real * vv),
+        )
+    for _ in range(doublings):
+        ax, av = a * xx + b * xv.conjugate(), a * xv + b * vv
+        cx, cv = c * xx + d * xv.conjugate(), c * xv + d * vv
+        xx += (ax * a.conjugate() + av * b.conjugate()).real
+        xv += ax * c.conjugate() + av * d.conjugate()
+        vv += (cx * c.conjugate() + cv * d.conjugate()).real
+        a, b, c, d = a * a + b * c, b * (a + d), c * (a + d), d * d + b * c
+    _put_complex(f, 0, 0, a)
+    _put_complex(f, 0, 2, b)
+    _put_complex(f, 2, 0, c)
+    _put_complex(f, 2, 2, d)
+    _put_complex(q, 0, 0, complex(xx))
+    _put_complex(q, 0, 2, xv)
+    _put_complex(q, 2, 0, xv.conjugate())
+    _put_complex(q, 2, 2, complex(vv))

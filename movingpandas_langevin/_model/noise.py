@@ -13,17 +13,23 @@ BOTH = -1  # in the place of an axis: the two together
 
 
 class Noise(NamedTuple):
-    """The error of each fix as a mixture of K parts. In a part, whitener @ error is a standard t."""
+    """The error of each fix as a mixture of K parts. In a part, whitener @ (error - offset) is a standard t."""
 
     weight: np.ndarray  # (n, K)
     whitener: np.ndarray  # (n, K, 2, 2)
     df: np.ndarray  # (n, K, 2), infinite for a Gaussian
     joint: np.ndarray  # (n,) one bivariate t with the first df, or else one t on each axis and K = 1
+    offset: np.ndarray  # (n, K, 2), which is 0 but for an echo
+
+    @classmethod
+    def centred(cls, weight: np.ndarray, whitener: np.ndarray, df: np.ndarray, joint: np.ndarray) -> "Noise":
+        return cls(weight, whitener, df, joint, np.zeros((*weight.shape, 2)))
 
 
 @scalar
 def _whiten(noise: Noise, row: int, part: int, ex: float, ey: float) -> tuple[float, float]:
     w = noise.whitener[row, part]
+    ex, ey = ex - noise.offset[row, part, 0], ey - noise.offset[row, part, 1]
     return w[0, 0] * ex + w[0, 1] * ey, w[1, 0] * ex + w[1, 1] * ey
 
 
@@ -74,6 +80,8 @@ def log_density(noise: Noise, row: int, x: float, y: float, positions: np.ndarra
     """The log density of the fix (x, y) from each position, the first two columns of an array."""
     out = np.full(len(positions), -math.inf)
     for part in range(noise.weight.shape[1]):
+        if noise.weight[row, part] == 0:
+            continue
         df, df_y, joint = noise.df[row, part, 0], noise.df[row, part, 1], noise.joint[row]
         peak = _log_area(noise, row, part) + (_log_peak(df, 2) if joint else _log_peak(df, 1) + _log_peak(df_y, 1))
         for i in range(len(positions)):
@@ -131,9 +139,13 @@ def _over_scales(
 
 
 @helper
-def _absorb(noise: Noise, row: int, axis: int, x: float, y: float, mean: np.ndarray, cov: np.ndarray) -> float:
+def _absorb(
+    noise: Noise, row: int, first: int, stop: int, axis: int, x: float, y: float, mean: np.ndarray, cov: np.ndarray
+) -> float:
     total, gx, gy, xx, xy, yy = -math.inf, 0.0, 0.0, 0.0, 0.0, 0.0
-    for part in range(noise.weight.shape[1]):
+    for part in range(first, stop):
+        if noise.weight[row, part] == 0:
+            continue
         w = noise.whitener[row, part]
         u, v = _whiten(noise, row, part, x - mean[0], y - mean[1])
         uu, uv, vv = _whiten_cov(w, cov)
@@ -162,29 +174,31 @@ def _absorb(noise: Noise, row: int, axis: int, x: float, y: float, mean: np.ndar
 
 
 @scalar
-def update(noise: Noise, row: int, x: float, y: float, mean: np.ndarray, cov: np.ndarray) -> float:
-    """Condition a Gaussian state on the fix (x, y), in place, and return the fix's log predictive density.
+def update(
+    noise: Noise, row: int, first: int, stop: int, x: float, y: float, mean: np.ndarray, cov: np.ndarray
+) -> float:
+    """Condition a Gaussian state, in place, on the fix (x, y) with an error from the parts range(first, stop).
 
-    This is Kalman's update for a Gaussian error. For any other it matches the posterior's mean and covariance.
+    Returns the log predictive density of that. This is Kalman's update for a Gaussian error. For any other it matches
+    the posterior's mean and covariance (Masreliez 1975, IEEE Transactions on Automatic Control 20).
     """
     total = 0.0
     for axis in range(BOTH if noise.joint[row] else 0, 0 if noise.joint[row] else 2):
-        total += _absorb(noise, row, axis, x, y, mean, cov)
+        total += _absorb(noise, row, first, stop, axis, x, y, mean, cov)
     return total
 
 
 @kernel
-def precisions(noise: Noise, errors: np.ndarray, covs: np.ndarray) -> np.ndarray:
-    """(n, 2, 2) precisions of the Gaussians that stand in for errors with these means and covariances."""
-    out = np.zeros((len(errors), 2, 2))
+def nearest_gaussians(noise: Noise, errors: np.ndarray, covs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Gaussians that stand in for errors with these means and covariances: precision × mean, and precision."""
+    pulls, precisions = np.zeros((len(errors), 2)), np.zeros((len(errors), 2, 2))
     for row in range(len(errors)):
         total = -math.inf
         for part in range(noise.weight.shape[1]):
-            w, df, df_y = (
-                noise.whitener[row, part],
-                min(noise.df[row, part, 0], 1e15),
-                min(noise.df[row, part, 1], 1e15),
-            )
+            if noise.weight[row, part] == 0:
+                continue
+            w = noise.whitener[row, part]
+            df, df_y = min(noise.df[row, part, 0], 1e15), min(noise.df[row, part, 1], 1e15)
             u, v = _whiten(noise, row, part, errors[row, 0], errors[row, 1])
             uu, _, vv = _whiten_cov(w, covs[row])
             uu, vv = uu + u * u, vv + v * v
@@ -192,11 +206,14 @@ def precisions(noise: Noise, errors: np.ndarray, covs: np.ndarray) -> np.ndarray
             on_v = on_u if noise.joint[row] else (df_y + 1) / (df_y + vv)
             mass = _log_area(noise, row, part) - _log_fall(uu + vv, df, 2)
             total = log_add(total, mass)
+            share = math.exp(mass - total)
             for i in range(2):
+                pulls[row, i] *= 1 - share
                 for j in range(2):
                     precision = on_u * w[0, i] * w[0, j] + on_v * w[1, i] * w[1, j]
-                    out[row, i, j] += math.exp(mass - total) * (precision - out[row, i, j])
-    return out
+                    precisions[row, i, j] += share * (precision - precisions[row, i, j])
+                    pulls[row, i] += share * precision * noise.offset[row, part, j]
+    return pulls, precisions
 
 
 def inverse(matrices: np.ndarray) -> np.ndarray:
@@ -211,7 +228,7 @@ def gaussian_noise(precision: np.ndarray) -> Noise:
     whitener = np.zeros((n, 1, 2, 2))
     first = whitener[:, 0, 0] = precision[:, 0] / np.sqrt(precision[:, 0, :1])
     whitener[:, 0, 1, 1] = np.sqrt(np.maximum(precision[:, 1, 1] - first[:, 1] ** 2, 1e-14 * precision[:, 1, 1]))
-    return Noise(np.ones((n, 1)), whitener, np.full((n, 1, 2), np.inf), np.ones(n, bool))
+    return Noise.centred(np.ones((n, 1)), whitener, np.full((n, 1, 2), np.inf), np.ones(n, bool))
 
 
 def scales(noise: Noise) -> np.ndarray:
@@ -220,10 +237,10 @@ def scales(noise: Noise) -> np.ndarray:
     return np.abs(w[:, 0, 0] * w[:, 1, 1] - w[:, 0, 1] * w[:, 1, 0]) ** -0.5
 
 
-def draw_errors(noise: Noise, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One random error for each of these rows."""
+def draw_errors(noise: Noise, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """One random error for each of these rows, less its offset, and the part that it came from."""
     parts = (rng.random((len(rows), 1)) > noise.weight[rows].cumsum(axis=1)[:, :-1]).sum(axis=1)
     df = np.minimum(noise.df[rows, parts], 1e15)
     spread = np.sqrt(df / rng.chisquare(df))
     standard = rng.standard_normal((len(rows), 2)) * np.where(noise.joint[rows, None], spread[:, :1], spread)
-    return np.einsum("nij,nj->ni", inverse(noise.whitener[rows, parts]), standard)
+    return np.einsum("nij,nj->ni", inverse(noise.whitener[rows, parts]), standard), parts

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import finite, positive_definite
 from .._stored import stored
 from .forces import derivatives
-from .surface import LEVEL, Surface, values_at
+from .surface import FLAT, Surface, values_at
 from .unknowns import Unknown
 
 NO_WELLS = np.zeros((0, 6))
@@ -20,7 +20,7 @@ class Potential(abc.ABC):
     """A potential H, which the kernels take as a sum of wells and a tabulated log density."""
 
     _wells = NO_WELLS
-    _log_density = LEVEL
+    _log_density = FLAT
 
     @abc.abstractmethod
     def _longest_step(self, nu: float) -> float:
@@ -68,7 +68,7 @@ class GaussianMixture(Potential):
 
     def _derivatives(self, points: ArrayLike) -> np.ndarray:
         points = _points(points)
-        return derivatives(self._wells, LEVEL, 0.0, points.reshape(-1, 2)).reshape(*points.shape[:-1], 5)
+        return derivatives(self._wells, FLAT, 0.0, points.reshape(-1, 2)).reshape(*points.shape[:-1], 5)
 
     def _longest_step(self, nu: float) -> float:
         sharpest = np.linalg.eigvalsh(self.precisions)[:, 1] * (self.weights != 0)

@@ -1,8 +1,11 @@
 """Guided proposals: the transition, tilted towards what the coming fixes say.
 
 An *aim* is a sum of K Gaussian bumps, psi(u) = sum exp(-d' W d / 2) with d = (u - anchor, 1) and W a 5 by 5
-*form*. A particle is proposed from transition × psi, and its weight is then eta / psi, where eta is the
-transition's mean of psi. Any aim gives the right answer; a good one gives it with few particles.
+*form*. Each level of speed may have an aim of its own. A particle's level and landing are proposed from
+transition × psi, and its weight is then eta / psi, where eta is the transition's mean of psi. This is the twisted
+filter of Guarniero, Johansen and Lee (2017, JASA 112).
+
+Any aim gives the right answer; a good one gives it with few particles.
 """
 
 import math
@@ -12,25 +15,25 @@ import numpy as np
 
 from .._jit import kernel, scalar
 from .algebra import add, cholesky, dot, identity, invert_lower, mul, put, sandwich, transpose
-from .dynamics import Step, closing_kick
+from .dynamics import Step, closing_kick, level_of
 from .forces import Physics, force
 from .noise import log_add
 
 
 class Aims(NamedTuple):
     anchor: np.ndarray  # (T, 4)
-    form: np.ndarray  # (T, K, 5, 5)
+    form: np.ndarray  # (T, levels or 1, K, 5, 5)
     active: np.ndarray  # (T,) elsewhere the proposal is the transition
 
 
-NO_AIM = Aims(np.zeros((1, 4)), np.zeros((1, 1, 5, 5)), np.zeros(1, bool))  # its one step stands for all
+NO_AIM = Aims(np.zeros((1, 4)), np.zeros((1, 1, 1, 5, 5)), np.zeros(1, bool))  # its one step stands for all
 
 
 class Tilt(NamedTuple):
     """One step's aim, worked out for each mode. K is 0 where there is no aim."""
 
     anchor: np.ndarray  # (modes, 4) as a landing
-    form: np.ndarray  # (K, 5, 5)
+    form: np.ndarray  # (modes, K, 5, 5)
     blurred: np.ndarray  # (modes, K, 5, 5) the form of eta, about the mean landing
     pull: np.ndarray  # (modes, K, 4, 5) the proposal's mean, less the transition's, is pull @ d
     root: np.ndarray  # (modes, K, 4, 4) of the proposal's covariance
@@ -69,10 +72,10 @@ def _offset(points: np.ndarray, i: int, anchor: np.ndarray) -> tuple[float, floa
 @kernel
 def tilt(physics: Physics, step: Step, aims: Aims, t: int) -> Tilt:
     t = min(t, len(aims.active) - 1)
-    modes, k = len(step.root), aims.form.shape[1] * aims.active[t]
+    modes, k = len(step.root), aims.form.shape[2] * aims.active[t]
     out = Tilt(
         np.empty((modes, 4)),
-        aims.form[t, :k],
+        np.empty((modes, k, 5, 5)),
         np.empty((modes, k, 5, 5)),
         np.empty((modes, k, 4, 5)),
         np.empty((modes, k, 4, 4)),
@@ -83,7 +86,9 @@ def tilt(physics: Physics, step: Step, aims: Aims, t: int) -> Tilt:
         kx, ky = closing_kick(physics, step.h, mode, x, y, gx, gy)
         out.anchor[mode, 0], out.anchor[mode, 1], out.anchor[mode, 2], out.anchor[mode, 3] = x, y, vx + kx, vy + ky
         for bump in range(k):
-            blurred, pull, root = blur(out.form[bump], step.root[mode])
+            form = aims.form[t, level_of(physics, mode) % aims.form.shape[1], bump]
+            blurred, pull, root = blur(form, step.root[mode])
+            put(out.form[mode, bump], form)
             put(out.blurred[mode, bump], blurred)
             put(out.pull[mode, bump], pull)
             put(out.root[mode, bump], root)
@@ -91,59 +96,69 @@ def tilt(physics: Physics, step: Step, aims: Aims, t: int) -> Tilt:
 
 
 @kernel
-def foresee(aim: Tilt, means: np.ndarray, modes: np.ndarray) -> np.ndarray:
-    """(N, K + 1): the log of each bump's part in eta, summed up to that bump. The last column is log eta."""
-    k = len(aim.form)
-    sums = np.zeros((len(means), k + 1))
-    for i in range(len(means) if k else 0):
-        a, b, c, d = _offset(means, i, aim.anchor[modes[i]])
+def foresee(aim: Tilt, means: np.ndarray, modes: np.ndarray, log_chances: np.ndarray) -> np.ndarray:
+    """(N, levels × K): the log of each level's and bump's part in eta, summed up to it. The last column is log eta."""
+    levels, k = modes.shape[1], aim.form.shape[1]
+    sums = np.empty((len(means), levels * max(k, 1)))
+    for i in range(len(means)):
         total = -math.inf
-        for bump in range(k):
-            total = sums[i, bump] = log_add(total, log_bump(aim.blurred[modes[i], bump], a, b, c, d))
-        sums[i, k] = total
+        for level in range(levels):
+            if k == 0:
+                total = sums[i, level] = log_add(total, log_chances[i, level])
+                continue
+            mode = modes[i, level]
+            a, b, c, d = _offset(means[i], level, aim.anchor[mode])
+            for bump in range(k):
+                part = log_chances[i, level] + log_bump(aim.blurred[mode, bump], a, b, c, d)
+                total = sums[i, level * k + bump] = log_add(total, part)
     return sums
 
 
 @kernel
 def log_aim(aim: Tilt, landings: np.ndarray, modes: np.ndarray) -> np.ndarray:
     """log psi at each landing."""
-    out = np.zeros(len(landings))
-    for i in range(len(landings) if len(aim.form) else 0):
+    out, k = np.zeros(len(landings)), aim.form.shape[1]
+    for i in range(len(landings) if k else 0):
         a, b, c, d = _offset(landings, i, aim.anchor[modes[i]])
         total = -math.inf
-        for bump in range(len(aim.form)):
-            total = log_add(total, log_bump(aim.form[bump], a, b, c, d))
+        for bump in range(k):
+            total = log_add(total, log_bump(aim.form[modes[i], bump], a, b, c, d))
         out[i] = total
     return out
 
 
 class Outlook(NamedTuple):
-    """All that is known of a step before its noise is drawn."""
+    """All that is known of a step before its levels and its noise are drawn."""
 
     step: Step
     aim: Tilt
-    means: np.ndarray
-    modes: np.ndarray
-    sums: np.ndarray
+    means: np.ndarray  # (N, levels, 4)
+    modes: np.ndarray  # (N, levels)
+    sums: np.ndarray  # as `foresee` gives them
 
 
 @kernel
-def propose(outlook: Outlook, parents: np.ndarray, normals: np.ndarray, picks: np.ndarray) -> np.ndarray:
-    """A landing for the child of each parent. `picks` are standard exponentials, and choose the bumps."""
+def propose(
+    outlook: Outlook, parents: np.ndarray, normals: np.ndarray, picks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A landing and a mode for the child of each parent. `picks`, standard exponentials, choose levels and bumps."""
     step, aim, means, modes, sums = outlook
-    k, landings = len(aim.form), np.empty((len(parents), 4))
+    k, last = aim.form.shape[1], sums.shape[1] - 1
+    landings, taken = np.empty((len(parents), 4)), np.empty(len(parents), np.int64)
     for i in range(len(parents)):
-        parent = parents[i]
-        mode, z0, z1, z2, z3 = modes[parent], normals[i, 0], normals[i, 1], normals[i, 2], normals[i, 3]
+        parent, level, bump = parents[i], 0, 0
+        for earlier in range(last):
+            bump += sums[parent, earlier] < sums[parent, last] - picks[i]
+            if bump == max(k, 1):
+                level, bump = level + 1, 0
+        mode = taken[i] = modes[parent, level]
+        z0, z1, z2, z3 = normals[i, 0], normals[i, 1], normals[i, 2], normals[i, 3]
         if k == 0:
             for j in range(4):
-                landings[i, j] = means[parent, j] + dot(step.root[mode], j, z0, z1, z2, z3)
+                landings[i, j] = means[parent, level, j] + dot(step.root[mode], j, z0, z1, z2, z3)
             continue
-        bump = 0
-        for earlier in range(k - 1):
-            bump += sums[parent, earlier] < sums[parent, k] - picks[i]
-        a, b, c, d = _offset(means, parent, aim.anchor[mode])
+        a, b, c, d = _offset(means[parent], level, aim.anchor[mode])
         for j in range(4):
             shift = dot(aim.pull[mode, bump], j, a, b, c, d) + aim.pull[mode, bump, j, 4]
-            landings[i, j] = means[parent, j] + shift + dot(aim.root[mode, bump], j, z0, z1, z2, z3)
-    return landings
+            landings[i, j] = means[parent, level, j] + shift + dot(aim.root[mode, bump], j, z0, z1, z2, z3)
+    return landings, taken

@@ -21,7 +21,7 @@ class Surface(NamedTuple):
     values: np.ndarray
 
 
-LEVEL = Surface(0.0, 0.0, 0.0, np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+FLAT = Surface(0.0, 0.0, 0.0, np.zeros(0), np.zeros(0), np.zeros((0, 0)))
 LONGEST_RULER = 50_000
 
 

@@ -19,6 +19,7 @@ class Unknown(NamedTuple):
     kind: str  # one of SCALES
     centre: float  # of the prior, as a value
     spread: float  # of the prior, on the free scale
+    least: float = 0.0  # that a positive parameter can be
 
     @classmethod
     def positive(cls, value: float, spread: float) -> "Unknown":
@@ -31,8 +32,8 @@ class Unknown(NamedTuple):
     def score(self, value: float) -> float:
         """A value as the prior's standard deviations from its centre."""
         free = SCALES[self.kind][0]
-        return (free(value) - free(self.centre)) / self.spread
+        return (free(value - self.least) - free(self.centre - self.least)) / self.spread
 
     def at(self, score: float) -> float:
         free, back = SCALES[self.kind]
-        return back(free(self.centre) + score * self.spread)
+        return self.least + back(free(self.centre - self.least) + score * self.spread)

@@ -23,13 +23,14 @@ GPS_SENSOR = r"(?:fast(?:loc)?[ _-]?)?gps|fastloc|gnss"
 
 @dataclass(frozen=True)
 class Quality:
-    """One value a fix in each array. Floats are NaN where absent, and an ellipse is whole or absent."""
+    """One value a fix in each array. Floats are NaN where absent, and an ellipse has both its axes or neither."""
 
     classes: np.ndarray  # Argos 3, 2, 1, 0, A, B or Z; G for GPS; U for a position entered by hand; "" if unknown
     semi_major: np.ndarray  # metres
     semi_minor: np.ndarray  # metres
     orientation: np.ndarray  # of the major axis, in degrees clockwise from north
     satellites: np.ndarray
+    hdop: np.ndarray  # the horizontal dilution of precision of a GPS fix
     sd_east: np.ndarray  # metres
     sd_north: np.ndarray  # metres
 
@@ -38,7 +39,8 @@ def quality(frame: pd.DataFrame) -> Quality:
     """Read the quality columns of any service, in any letter case, from numbers or text."""
     classes, satellites = _classes(frame)
     geolocated = classes == GEOLOCATION
-    return Quality(np.where(geolocated, "", classes), *_ellipses(frame), satellites, *_sds(frame, geolocated))
+    hdop = _positive(_measure(frame, names.HDOP))
+    return Quality(np.where(geolocated, "", classes), *_ellipses(frame), satellites, hdop, *_sds(frame, geolocated))
 
 
 def _columns(frame: pd.DataFrame, role: tuple[str, ...]) -> list[pd.Series]:
@@ -88,8 +90,9 @@ def _ellipses(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     major = _positive(_measure(frame, names.SEMI_MAJOR), ABSURD_AXIS)
     minor = _positive(_measure(frame, names.SEMI_MINOR), ABSURD_AXIS)
     orientation = _measure(frame, names.ORIENTATION)
-    broken = np.isnan(major + minor) | ~(np.abs(orientation) <= 360)
-    major[broken] = minor[broken] = orientation[broken] = np.nan
+    broken = np.isnan(major + minor)
+    major[broken] = minor[broken] = np.nan
+    orientation[broken | ~(np.abs(orientation) <= 360)] = np.nan
     return major, minor, orientation
 
 

@@ -6,7 +6,7 @@ import movingpandas as mpd
 import numpy as np
 
 from .._geometry.water import Water
-from .._inference.automatic import NU, TAU, Learnt, learn
+from .._inference.automatic import Learnt, learn
 from .._inference.choices import Choices
 from .._inference.ensembles import filtered_ensemble, gaussian_chain, smoothed_ensemble
 from .._inference.posterior import Ensemble, GaussianChain
@@ -14,6 +14,7 @@ from .._model.errors import Projected
 from .._model.langevin import PenalizedLangevin
 from .._model.noise import scales
 from .._model.potentials import GaussianMixture
+from .._model.priors import PRIORS
 from .._stored import stored
 from .fixes import Fixes
 from .options import Options
@@ -60,8 +61,8 @@ class Job:
         choices, y, rng = self.choices, self.fixes.y, np.random.default_rng(self.choices.seed)
         start = PenalizedLangevin(
             times=self.fixes.seconds(self.fixes.times),
-            tau=choices.tau or TAU.value,
-            nu=choices.nu or NU.value,
+            tau=choices.tau or PRIORS["tau"].centre,
+            nu=choices.nu or PRIORS["nu"].centre,
             omega=choices.omega or 0.0,
             error=self.error,
             domain=self.water,

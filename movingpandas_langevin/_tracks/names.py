@@ -25,9 +25,10 @@ SEMI_MAJOR = ("argossemimajor", "errorsemimajoraxis", "semimajoraxis", "semimajo
 SEMI_MINOR = ("argossemiminor", "errorsemiminoraxis", "semiminoraxis", "semiminor", "smin")
 ORIENTATION = ("argosorientation", "errorellipseorientation", "ellipseorientation", "eor")
 SATELLITES = ("gpssatellitecount", "satellites", "nsats")
+HDOP = ("gpshdop", "hdop", "gpsdop", "dop", "gpspdop", "pdop")
 SD_EAST, SD_NORTH = ("sdeast",), ("sdnorth",)
 SD_X, SD_Y = ("xsd", "lonerr"), ("ysd", "laterr")
-MEASURES = (*SEMI_MAJOR, *SEMI_MINOR, *ORIENTATION, *SATELLITES, *SD_EAST, *SD_NORTH, *SD_X, *SD_Y)
+MEASURES = (*SEMI_MAJOR, *SEMI_MINOR, *ORIENTATION, *SATELLITES, *HDOP, *SD_EAST, *SD_NORTH, *SD_X, *SD_Y)
 
 # Only the units that are assumed anyway: "Date (AKST)" must not pass for "Date".
 USUAL_UNIT = re.compile(r"[(\[]\s*(m|°[ne]?|deg|degrees|dd|wgs ?84|utc|gmt)\s*[)\]]$|[ _.](utc|gmt|m|deg|dd)$")

@@ -36,6 +36,7 @@ def duration(name: str, value: Any) -> pd.Timedelta:
 class Options:
     domain: Domain | None
     error: ErrorModel | None
+    still: Any  # as given: its times may be in each track's own zone
     choices: Choices
 
     @classmethod
@@ -49,6 +50,8 @@ class Options:
         omega: float | str = 0.0,
         potential: GaussianMixture | str | None = AUTO,
         rest: bool | str = AUTO,
+        max_speed: float | None = None,
+        still: Any = None,
         rebound: Any = None,
         method: str = AUTO,
         scheme: str = "strang",
@@ -78,8 +81,11 @@ class Options:
             if n_particles is None
             else checks.count("n_particles", n_particles, MOST_PARTICLES, 2),
             seed=np.random.SeedSequence(seed).entropy,  # type: ignore[arg-type]
+            max_speed=None if max_speed is None else checks.positive("max_speed", max_speed),
         )
-        return cls(as_domain(domain), error, choices)
+        if choices.nu and choices.max_speed and choices.nu >= choices.max_speed:
+            raise ValueError(f"nu, the mean speed, must be below max_speed, but they are {nu} and {max_speed}")
+        return cls(as_domain(domain), error, still, choices)
 
 
 def _rate(omega: Any) -> float:

@@ -26,6 +26,8 @@ def ground_columns(fixes: Fixes, summary: Summary) -> dict[str, np.ndarray]:
         "sd_north": north,
         "corr": np.clip(cov[:, 0, 1] / np.maximum(east * north, 1e-300), -1, 1),
         "radius_95": summary.radius * np.hypot(back[:, 0, 0], back[:, 0, 1]),
+        "p_rest": summary.p_rest,
+        "speed_mean": summary.speed * np.hypot(back[:, 0, 0], back[:, 0, 1]),
     } | ground_velocity(fixes, summary.position, summary.velocity)
 
 

@@ -30,7 +30,8 @@ def error_on_plane(fixes: Fixes, error: ErrorModel | None) -> Projected:
         return Projected(error._with(classes=reported.classes), jacobians)
     axes = np.column_stack([reported.semi_major, reported.semi_minor])
     sd = np.column_stack([reported.sd_east, reported.sd_north])
-    return Projected(TagError(reported.classes, axes, reported.orientation, reported.satellites, sd), jacobians)
+    tags = TagError(reported.classes, axes, reported.orientation, reported.satellites, reported.hdop, sd, fixes.seconds(fixes.times), fixes.y)
+    return Projected(tags, jacobians)
 
 
 def potential_on_plane(fixes: Fixes, potential: GaussianMixture) -> GaussianMixture:

@@ -33,8 +33,8 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
                 source = "prior" if name in learnt.vague else "data"
                 source += " and calibration" * (name in learnt.calibrated)
             rows[name] = (*learnt.params.get(name, (unknown.value, np.nan, np.nan)), source)
-    if isinstance(tags, TagError) and tags._repeated.any():
-        rows["echo"] = (float(tags.echo), np.nan, np.nan, "data")
+    if isinstance(tags, TagError) and len(tags._echoing):
+        rows["echo"] = (float(tags.echo_share > 0.5), np.nan, np.nan, "data")
     if isinstance(model.potential, UseDensity):
         rows["use_bandwidth"] = (model.potential.bandwidth, np.nan, np.nan, "data")
     if learnt.widening != 1:
@@ -56,7 +56,7 @@ def fix_table(solution: Solution) -> gpd.GeoDataFrame:
         outlying[rows] = (sizes > OUTLYING).mean(axis=1)
 
     physics, steps = gaussian_form(model, y)
-    chain, back = forward(physics, steps, y, model._noise, True), inverse(fixes.jacobians(y))
+    chain, back = forward(physics, steps, y, model._noise_of(y), True), inverse(fixes.jacobians(y))
     root = inverse(whitener[:, 0])
     cov = back @ (chain.predicted_cov[steps.fixes, :2, :2] + root @ root.swapaxes(1, 2)) @ back.swapaxes(1, 2)
     east, north = np.einsum("nij,nj->in", back, y - chain.predicted_mean[steps.fixes, :2])

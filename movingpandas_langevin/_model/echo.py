@@ -1,0 +1,80 @@
+"""The echo in fixes that the Argos system has filtered.
+
+With too few messages to place the tag, that filter mostly repeats its own forecast: its last fix, carried on at the
+recent velocity (Lopez, Malardé, Royer and Gaspar 2014, IEEE Trans. Geosci. Remote Sensing 52). Such a fix is
+
+    fix = R forecast + (I - R) position + error,
+
+which is one part of the error's mixture. It is still linear in the position. So given the fixes before, it is an
+ordinary part with an offset and a wider scale, and every filter takes it as such.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from .noise import Noise, draw_errors, inverse
+
+ECHOING = 1  # the part of the mixture that echoes
+MEMORY = 0.75  # the weight that a recent average keeps from one fix to the next; see docs/method.md
+REMEMBERED = 60  # fixes, beyond which that weight is nothing
+
+
+class Echo(NamedTuple):
+    sources: np.ndarray  # (n,) whether a row is one of the fixes that the filter made
+    rows: np.ndarray  # (m,) those that may echo
+    repeated: np.ndarray  # (m, 2, 2) the R of each
+
+
+def forecasts(times: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """(n, 2): where the fixes before each one say that it will be. The first is its own forecast."""
+    gaps = np.diff(times)[:, None]
+    return np.vstack([y[:1], y[:-1] + gaps * _recent_ratio(np.diff(y, axis=0), gaps)])
+
+
+def strides(times: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """(n,): how far each fix would lie from the one before, in a random walk like that of the recent fixes."""
+    roots = np.sqrt(np.diff(times))
+    return np.append(0.0, roots * _recent_ratio(np.hypot(*np.diff(y, axis=0).T), roots))[: len(times)]
+
+
+def _recent_ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """The ratio of the exponentially weighted sums of all the entries before each; 0 for the first."""
+    if len(top) == 0:
+        return top
+    top, bottom = (signal.lfilter([0, 1], [1, -MEMORY], values, axis=0) for values in (top, bottom))
+    bottom[0] = 1
+    return top / bottom
+
+
+def given_fixes(noise: Noise, echo: Echo | None, times: np.ndarray, y: np.ndarray) -> Noise:
+    """The law of fix - position in each row, given the fixes before it."""
+    if echo is None:
+        return noise
+    sources, surprise = np.flatnonzero(echo.sources & ~np.isnan(y[:, 0])), np.zeros_like(y)
+    surprise[sources] = forecasts(times[sources], y[sources]) - y[sources]
+    rows, fresh = echo.rows, np.eye(2) - echo.repeated
+    weight, whitener, offset = noise.weight.copy(), noise.whitener.copy(), noise.offset.copy()
+    offset[rows, ECHOING] = np.einsum("nij,nj->ni", inverse(fresh) - np.eye(2), surprise[rows])
+    whitener[rows, ECHOING] = whitener[rows, ECHOING] @ fresh
+    weight[rows, ECHOING] /= fresh[:, 0, 0] * fresh[:, 1, 1] - fresh[:, 0, 1] * fresh[:, 1, 0]  # keeps the fix's density
+    weight[sources[:1], 0] += noise.weight[sources[:1], ECHOING]  # the first has nothing to repeat
+    weight[sources[:1], ECHOING] = 0
+    return noise._replace(weight=weight, whitener=whitener, offset=offset)
+
+
+def draw_fixes(
+    noise: Noise, echo: Echo | None, times: np.ndarray, positions: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """A random fix of each position."""
+    errors, parts = draw_errors(noise, np.arange(len(positions)), rng)
+    y = positions + errors
+    if echo is None:
+        return y
+    sources = np.flatnonzero(echo.sources)
+    for row, repeated in zip(echo.rows, echo.repeated, strict=True):
+        if parts[row] == ECHOING and row > sources[0]:
+            recent = sources[: np.searchsorted(sources, row) + 1][-REMEMBERED:]
+            y[row] += repeated @ (forecasts(times[recent], y[recent])[-1] - positions[row])
+    return y

@@ -1,0 +1,34 @@
+"""What steers the particle smoother: its aims, and a Gaussian sketch of the posterior to check the particles by."""
+
+import numpy as np
+
+from . import aiming
+from .gaussian import Smoothed, robust_smoother
+from .langevin import PenalizedLangevin
+from .level_aims import aims_by_level
+from .cloud import Problem
+from .noise import Noise
+from .start import initial_law
+from .switching import NO_HOME, switching_filter
+
+ROUNDS = 2  # of reweighting in the sketch
+
+
+def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
+    """The model with its data and aims, and the sketch, whose velocities are in units of their level's speed."""
+    physics, steps, noise = model._physics(y), model._steps, model._noise_of(y)
+    if len(physics.speeds) == 1:
+        sketch = robust_smoother(aiming.guiding(physics), steps, y, noise, True, ROUNDS)
+        return Problem(physics, steps, y, noise, aiming.at_all_fixes(physics, steps, sketch)), sketch
+
+    if np.isnan(y).all():
+        end_mean, end_cov = physics.start_mean, physics.start_cov
+    else:
+        last_first = Noise(*(column[::-1] for column in noise))
+        end_mean, end_cov = initial_law(-model.times[::-1], y[::-1], last_first, model.tau, model.nu, model._top_nu)
+    backwards = physics._replace(omega=-physics.omega, start_mean=end_mean, start_cov=end_cov)
+    aims, later = aims_by_level(backwards, steps, y, noise)
+    chances = later * switching_filter(physics, steps, y, noise, NO_HOME)[1] + 1e-300
+    speed = np.sqrt(chances @ physics.speeds**2 / chances.sum(axis=1))
+    sketch = robust_smoother(aiming.guiding(physics), steps._replace(stretch=steps.stretch * speed), y, noise, True, ROUNDS)
+    return Problem(physics, steps, y, noise, aims), sketch

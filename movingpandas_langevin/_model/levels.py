@@ -1,0 +1,96 @@
+"""Levels of speed: rest, and the changes of pace within travel.
+
+The level is a Markov chain in continuous time, as in Blackwell (1997, Ecological Modelling 100). It multiplies the
+velocity, so every level has the same persistence and the same stationary density of position.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._checks import positive, require
+from .._stored import stored
+from . import priors
+from .surface import FLAT, Surface
+from .unknowns import Unknown
+
+CRUISE, REST, SLOW, FAST = range(4)  # the levels, as the fifth column of a state numbers them
+
+
+@stored
+@dataclasses.dataclass(frozen=True)
+class Rest:
+    """Bouts of rest, in which the animal moves at the share `speed` of nu.
+
+    Bouts of rest last `rest_time` on average, and bouts of travel `travel_time`. The state gets a fifth column,
+    which is 1 while resting.
+    """
+
+    speed: float
+    rest_time: float
+    travel_time: float
+    _sites: Surface = dataclasses.field(default=FLAT, repr=False, compare=False)  # where travel tends to end
+
+    def __post_init__(self) -> None:
+        for name in ("speed", "rest_time", "travel_time"):
+            object.__setattr__(self, name, positive(name, getattr(self, name)))
+        require("speed", self.speed, self.speed <= 1, "at most 1")
+
+    @property
+    def share(self) -> float:
+        """The share of the time that is spent resting."""
+        return self.rest_time / (self.rest_time + self.travel_time)
+
+    def _unknowns(self) -> dict[str, Unknown]:
+        return {
+            "rest_speed": priors.about("rest_speed", min(self.speed, 0.9)),
+            "rest_time": priors.about("rest_time", self.rest_time),
+            "travel_time": priors.about("travel_time", self.travel_time),
+        }
+
+    def _with(self, **values: Any) -> "Rest":
+        return dataclasses.replace(self, speed=values.pop("rest_speed", self.speed), **values)
+
+
+@stored
+@dataclasses.dataclass(frozen=True)
+class Pace:
+    """Travel at three levels of speed, slow, cruising and fast, whose mean is nu.
+
+    Each exceeds the speed of rest by `ratio` times as much as the one below. After a mean `time` the level is drawn
+    anew: fast with the chance `fast_share`, and else slow or cruising alike. The state gets a fifth column, which is
+    0 while cruising, 2 while slow and 3 while fast.
+    """
+
+    ratio: float
+    time: float
+    fast_share: float
+
+    def __post_init__(self) -> None:
+        for name in ("ratio", "time", "fast_share"):
+            object.__setattr__(self, name, positive(name, getattr(self, name)))
+        require("ratio", self.ratio, self.ratio > 1, "above 1")
+        require("fast_share", self.fast_share, self.fast_share < 1, "below 1")
+
+    def _unknowns(self) -> dict[str, Unknown]:
+        values = {"pace_ratio": self.ratio, "pace_time": self.time, "fast_share": self.fast_share}
+        return {name: priors.about(name, value) for name, value in values.items()}
+
+    def _with(self, **values: Any) -> "Pace":
+        return dataclasses.replace(self, **{name.removeprefix("pace_"): value for name, value in values.items()})
+
+
+def speeds_and_shares(rest: Rest | None, pace: Pace | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each level's mean speed as a multiple of nu, and its share of the time spent travelling."""
+    if pace is None:
+        return (np.array([1.0, rest.speed]), np.array([1.0, 0.0])) if rest else (np.ones(1), np.ones(1))
+    shares, series = np.zeros(4), np.zeros(4)
+    shares[[SLOW, CRUISE]] = (1 - pace.fast_share) / 2
+    shares[FAST] = pace.fast_share
+    series[[SLOW, CRUISE, FAST]] = 1 / pace.ratio, 1, pace.ratio
+    series /= series @ shares
+    if rest is None:
+        series[REST] = series[SLOW]  # a level that is never entered
+        return series, shares
+    return rest.speed + (1 - rest.speed) * series, shares
