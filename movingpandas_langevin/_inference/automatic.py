@@ -30,6 +30,9 @@ FAITHFUL = 12.0
 USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
 SCOUTS = 100
 HOME = True
+WEEK = 7 * 86400.0
+USE = SITES = True
+FIX = {}
 DEBUG = {}
 
 
@@ -56,15 +59,22 @@ def learn(
         if is_auto or choices.rest is True:
             model = model.replace(rest=Rest(*(PRIORS[k].centre for k in ("rest_speed", "rest_time", "travel_time"))))
         if is_auto:
-            model = model.replace(pace=Pace(*(PRIORS[k].centre for k in ("pace_ratio", "pace_time", "fast_share"))))
+            model = model.replace(pace=Pace(*(PRIORS[k].centre for k in ("pace_ratio", "pace_time", "fast_share", "milling"))))
+    if model.pace:
+        model = model.replace(rest=model.rest._with(**{k: v for k, v in FIX.items() if k in model.rest._unknowns()}), pace=model.pace._with(**{k: v for k, v in FIX.items() if k in model.pace._unknowns()}))
+    model = model.replace(error=model.error._with(**{k: v for k, v in FIX.items() if k in model.error._unknowns()}), **{k: FIX[k] for k in ("tau", "nu") if k in FIX})
     offered = unknowns_of(model)
     free |= {*offered["rest"], *offered["pace"]}
-    unknowns = {k: PRIORS.get(k, u) for group in offered.values() for k, u in group.items() if k in free}
+    unknowns = {k: PRIORS.get(k, u) for group in offered.values() for k, u in group.items() if k in free and k not in FIX}
     home, points = NO_HOME, y[np.isfinite(y[:, 0])]
     if HOME and not choices.is_gaussian and choices.potential == AUTO:
         centre = np.median(points, axis=0)
         spread = np.quantile(np.hypot(*(points - centre).T), 0.9) + np.median(scales(model._noise))
-        home = Home(*centre, spread)
+        from scipy import ndimage
+        size = int(min(len(points), len(points) * WEEK / np.ptp(model.times))) // 2 * 2 + 1
+        centres = np.zeros_like(y)
+        centres[np.isfinite(y[:, 0])] = np.column_stack([ndimage.median_filter(a, size, origin=size // 2, mode="reflect") for a in points.T])
+        home = Home(centres, spread)
         unknowns["home_range"] = Unknown.positive(2 * spread, 1.5)
     search = Search(model, y, unknowns, home)
     names = list(unknowns)
@@ -75,7 +85,7 @@ def learn(
     from scipy import ndimage
     seen = np.isfinite(y[:, 0]); sc = scales(model._noise)[seen]
     steady = ndimage.median_filter(points, (3, 1), mode="mirror")
-    speeds = np.maximum(np.hypot(*np.diff(steady, axis=0).T) - 3 * (sc[1:] + sc[:-1]), 0) / np.diff(model.times[seen])
+    speeds = np.maximum(np.hypot(*np.diff(steady, axis=0).T) - 3 * (sc[1:] + sc[:-1]), 0) / np.maximum(np.diff(model.times[seen]), np.median(np.diff(model.times[seen])))
     fast = max(np.quantile(speeds, 0.98), 0.3)
     DEBUG.update(fast=fast)
     if "nu" in names:
@@ -124,4 +134,5 @@ def _with_habits(
     if model.rest and changes and visits.resting.any():
         sites = visits.rest_sites(_bandwidth(model, informative, SITE_BANDWIDTH, 0.1), use)
         changes["rest"] = dataclasses.replace(model.rest, _sites=sites)
+    changes = {k: v for k, v in changes.items() if (USE if k == "potential" else SITES)}
     return dataclasses.replace(learnt, model=model.replace(**changes))

@@ -7,19 +7,21 @@ from .._model.algebra import add, apply, cholesky, dot, gain, identity, mul, put
 from .._model.dynamics import LEVEL
 from .._model.forces import Physics, is_aground, reflect
 from .._model.levels import CRUISE
-from .._model.linear import free_flow, stretch_flow
+from .._model.linear import add_milling, free_flow, stretch_flow
 
 
 @kernel
 def bridge(
-    tau: float, nu: float, omega: float, since: float, until: float, stretch: float
+    tau: float, nu: float, omega: float, milling_time: float, since: float, until: float, stretch: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A, B and C: a state is N(A a + B b, C) given a, `since` earlier, and b, `until` later (0: there is no b)."""
     f, q = free_flow(since, tau, nu, omega)
+    add_milling(q, since, milling_time, nu)
     stretch_flow(f, q, stretch)
     if until == 0 or since == 0:
         return f, identity(0.0), q
     onward, more = free_flow(until, tau, nu, omega)
+    add_milling(more, until, milling_time, nu)
     stretch_flow(onward, more, stretch)
     b = gain(q, onward, add(sandwich(onward, q), more, 1.0))
     kept = add(identity(1.0), mul(b, onward), -1.0)
@@ -52,7 +54,7 @@ def fill_paths(
             put(out[k], first)
             continue
         factor = stretch[k] if until[k] else stretch[k] * travel
-        a, b, cov = bridge(physics.tau, physics.nu, physics.omega, since[k], until[k], factor)
+        a, b, cov = bridge(physics.tau, physics.nu, physics.omega, physics.milling_time, since[k], until[k], factor)
         root = cholesky(cov)
         for i in range(m):
             out[k, i, LEVEL] = last[i, LEVEL] if until[k] else CRUISE
@@ -82,7 +84,7 @@ def fill_gaussians(
     """The moments between Gaussian ends, (n, 2, 4) and (n, 2, 4, 4), of which `gains` regress the first on the last."""
     mean, cov = np.empty((len(since), 4)), np.empty((len(since), 4, 4))
     for k in range(len(since)):
-        a, b, c = bridge(tau, nu, omega, since[k], until[k], stretch[k])
+        a, b, c = bridge(tau, nu, omega, 0.0, since[k], until[k], stretch[k])
         early, late = apply(a, means[k, 0]), apply(b, means[k, 1])
         for j in range(4):
             mean[k, j] = early[j] + late[j]

@@ -111,7 +111,7 @@ class Search:
         self.corrected_cov: np.ndarray | None = None
         self.converged = True
         self.meets_wall = model.softness is None and len(model._water.shore.edges) > 0
-        self.is_switching = home != NO_HOME or bool(
+        self.is_switching = home is not NO_HOME or bool(
             (model.rest or model.pace) and not model.softness and not len(model._dynamics.wells)
         )
         self._hold(model)

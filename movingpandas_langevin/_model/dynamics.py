@@ -20,7 +20,7 @@ from .._jit import helper, kernel, scalar
 from .algebra import apply, cholesky, dot, identity, put, put_vector, sandwich
 from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring
 from .levels import REST
-from .linear import flow, free_flow, stretch_flow
+from .linear import add_milling, flow, free_flow, stretch_flow
 from .surface import look_up
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
@@ -64,6 +64,7 @@ def linear_flow(
         f, q = flow(h, physics.tau, physics.nu * speed, physics.omega, stiffness)
     else:
         f, q = free_flow(h, physics.tau, physics.nu * speed, physics.omega)
+    add_milling(q, h, physics.milling_time, physics.nu * speed)
     stretch_flow(f, q, stretch)
     offset = np.zeros(4)
     offset[0], offset[1] = cx, cy

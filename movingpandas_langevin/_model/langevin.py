@@ -262,6 +262,7 @@ class PenalizedLangevin(StateSpaceModel):
             rest_time=self.rest.rest_time if self.rest else 1.0,
             travel_time=self.rest.travel_time if self.rest else math.inf,
             pace_time=self.pace.time if self.pace else math.inf,
+            milling_time=self.pace.milling * self.tau if self.pace else 0.0,
             rest_sites=self.rest._sites if self.rest else FLAT,
         )
 

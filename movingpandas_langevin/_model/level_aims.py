@@ -19,7 +19,6 @@ from .proposals import Aims
 from .steps import Steps
 from .switching import (
     NEGLIGIBLE,
-    NO_HOME,
     OTHER,
     SPARE,
     STEADY,
@@ -66,7 +65,7 @@ def aims_by_level(backwards: Physics, steps: Steps, y: np.ndarray, noise: Noise)
                 evidence[t, level] += weight
             _write_form(WIDE_SHARE, whole_mean, whole_cov, WIDE_SHARPNESS, anchor, speed, heat, forms[SPARE])
         if t > 0:
-            move(backwards, steps.h[t], steps.stretch[t], NO_HOME, law, work)
+            move(backwards, steps.h[t], steps.stretch[t], anchor, math.inf, law, work)
             switch(backwards, steps.h[t], law, work)
     return aims, evidence
 

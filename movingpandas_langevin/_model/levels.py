@@ -61,20 +61,26 @@ class Pace:
     Each exceeds the speed of rest by `ratio` times as much as the one below. After a mean `time` the level is drawn
     anew: fast with the chance `fast_share`, and else slow or cruising alike. The state gets a fifth column, which is
     0 while cruising, 2 while slow and 3 while fast.
+
+    Real paths also have turns too quick for any fixes to resolve. `milling` adds them as a second velocity, as fast as
+    the first, whose persistence is this share of tau. It is drawn anew in each step, and is no part of the state.
     """
 
     ratio: float
     time: float
     fast_share: float
+    milling: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("ratio", "time", "fast_share"):
             object.__setattr__(self, name, positive(name, getattr(self, name)))
         require("ratio", self.ratio, self.ratio > 1, "above 1")
         require("fast_share", self.fast_share, self.fast_share < 1, "below 1")
+        require("milling", self.milling, 0 <= self.milling < 1, "at least 0, and below 1")
 
     def _unknowns(self) -> dict[str, Unknown]:
         values = {"pace_ratio": self.ratio, "pace_time": self.time, "fast_share": self.fast_share}
+        values |= {"milling": self.milling} if self.milling else {}
         return {name: priors.about(name, value) for name, value in values.items()}
 
     def _with(self, **values: Any) -> "Pace":

@@ -66,6 +66,15 @@ def flow(h: float, tau: float, nu: float, omega: float, stiffness: np.ndarray) -
 
 
 @scalar
+def add_milling(q: np.ndarray, h: float, time: float, nu: float) -> None:
+    """Add to Q what a stationary velocity of this persistence time and mean speed covers in a time h."""
+    if time > 0:
+        wander = 4 * nu**2 / math.pi * time * max(h + time * math.expm1(-h / time), 0.0)
+        q[0, 0] += wander
+        q[1, 1] += wander
+
+
+@scalar
 def stretch_flow(f: np.ndarray, q: np.ndarray, stretch: float) -> None:
     """Change F and Q in place, so that the same velocities cover `stretch` times the ground."""
     for i in range(2):

@@ -9,24 +9,25 @@ from .unknowns import Unknown
 HOUR = 3600.0
 
 
-def _prior(kind: str, centre: float, spread: float, least: float = 0.0) -> Unknown:
-    return Unknown(centre, kind, centre, spread, least)
+def _prior(kind: str, centre: float, spread: float, least: float = 0.0, span: float = 1.0) -> Unknown:
+    return Unknown(centre, kind, centre, spread, least, span)
 
 
 PRIORS = {
     "tau": _prior("positive", 2 * HOUR, 1.5),
     "nu": _prior("positive", 0.5, 1.5),
     "rest_speed": _prior("share", 0.03, 1.5),
-    "rest_time": _prior("positive", 4 * HOUR, 1.0),
-    "travel_time": _prior("positive", 12 * HOUR, 1.5),
-    "pace_ratio": _prior("positive", 2.0, 1.2, least=1.0),
+    "rest_time": _prior("share", 4 * HOUR, 1.2, 0, 12 * HOUR),
+    "travel_time": _prior("positive", 12 * HOUR, 1.5, least=4 * HOUR),
+    "pace_ratio": _prior("share", 2.0, 1.2, 1.0, 4.0),
     "pace_time": _prior("positive", 6 * HOUR, 1.2),
     "fast_share": _prior("share", 0.2, 1.2),
+    "milling": _prior("share", 0.02, 1.2),
     "argos_scale": _prior("positive", 1.0, 0.6, least=0.25),
     "poor_scale": _prior("positive", 1.0, 1.2, least=0.25),
     "east_scale": _prior("positive", 1.0, 0.4, least=0.25),
     "ellipse_trust": _prior("share", 0.2, 2.0),
-    "df": _prior("positive", 4.0, 0.7, least=1.0),
+    "df": _prior("positive", 4.5, 1.0, least=3.0),
     "echo_share": _prior("share", 0.5, 2.5),
     "echo_scale": _prior("positive", 1.0, 0.8, least=0.25),
     "gps_scale": _prior("positive", 0.7, 1.0, least=0.04),

@@ -17,7 +17,7 @@ from .._jit import helper, kernel, scalar
 from .algebra import dot, put, put_vector
 from .dynamics import level_chances
 from .forces import Physics, temperature
-from .linear import spring_flow
+from .linear import add_milling, spring_flow
 from .noise import Noise, update
 from .steps import Steps
 
@@ -26,14 +26,15 @@ NEGLIGIBLE = 1e-30  # a Gaussian of less weight is dropped
 
 
 class Home(NamedTuple):
-    """A round Gaussian home range. Without one, a free walk can explain a small range only by large errors."""
+    """A pull to where the animal has lately been. Without one, a free walk can explain a small range only by large
+    errors or a short tau. The use of space that it implies is a bivariate t, so it lets go of an animal that leaves."""
 
-    x: float
-    y: float
-    radius: float  # its sd
+    centres: np.ndarray  # (n, 2) for each row
+    radius: float  # the scale of that t
 
 
-NO_HOME = Home(0.0, 0.0, math.inf)
+NO_HOME = Home(np.zeros((1, 2)), math.inf)
+HOME_DF = 2.0
 
 
 class GaussianSum(NamedTuple):
@@ -101,23 +102,33 @@ def switch(physics: Physics, h: float, law: GaussianSum, work: np.ndarray) -> No
 
 
 @helper
-def move(physics: Physics, h: float, stretch: float, home: Home, law: GaussianSum, work: np.ndarray) -> None:
-    """Carry each Gaussian on for a time h at its level."""
+def move(
+    physics: Physics, h: float, stretch: float, home: np.ndarray, radius: float, law: GaussianSum, work: np.ndarray
+) -> None:
+    """Carry each Gaussian on for a time h at its level, with the pull of home as a spring."""
     f, q, half = work[0], work[1], work[2]
     rate, sigma2 = complex(1 / physics.tau, physics.omega), 2 * temperature(physics) / physics.tau
-    stiffness = temperature(physics) / home.radius**2 if stretch <= 1 else 0.0  # what is carried off feels no home
+    away2 = 0.0
     for level in range(len(law.weight)):
-        spring_flow(h, rate, sigma2, physics.speeds[level] * stretch, stiffness, f, q)
+        for slot in range(SPARE):
+            m = law.mean[level, slot]
+            away2 += law.weight[level, slot] * ((m[0] - home[0]) ** 2 + (m[1] - home[1]) ** 2)
+    stiffness = temperature(physics) * (HOME_DF + 2) / (HOME_DF * radius**2 + away2)
+    stiffness *= stretch <= 1  # what is carried off feels no home
+    for level in range(len(law.weight)):
+        speed = physics.speeds[level] * stretch
+        spring_flow(h, rate, sigma2, speed, stiffness, f, q)
+        add_milling(q, h, physics.milling_time, physics.nu * speed)
         for slot in range(SPARE):
             if law.weight[level, slot] < NEGLIGIBLE:
                 continue
             m, p = law.mean[level, slot], law.cov[level, slot]
-            x, y, vx, vy = m[0] - home.x, m[1] - home.y, m[2], m[3]
+            x, y, vx, vy = m[0] - home[0], m[1] - home[1], m[2], m[3]
             for i in range(4):
                 m[i] = dot(f, i, x, y, vx, vy)
                 for j in range(4):
                     half[i, j] = dot(f, i, p[0, j], p[1, j], p[2, j], p[3, j])
-            m[0], m[1] = m[0] + home.x, m[1] + home.y
+            m[0], m[1] = m[0] + home[0], m[1] + home[1]
             for i in range(4):
                 for j in range(i + 1):
                     p[i, j] = p[j, i] = q[i, j] + dot(half, i, f[j, 0], f[j, 1], f[j, 2], f[j, 3])
@@ -160,13 +171,15 @@ def switching_filter(
     """Each step's log predictive density, (T,), and its filtered chance of each level, (T, levels)."""
     law, work = stationary_sum(physics), np.empty((3, 4, 4))
     loglik, chances = np.zeros(len(steps.h)), np.empty((len(steps.h), len(physics.speeds)))
+    centre = home.centres[0]
     for t in range(len(steps.h)):
         if t > 0:
             switch(physics, steps.h[t], law, work)
-            move(physics, steps.h[t], steps.stretch[t], home, law, work)
+            move(physics, steps.h[t], steps.stretch[t], centre, home.radius, law, work)
         row = steps.row[t]
         if row >= 0 and not np.isnan(y[row, 0]):
             loglik[t] = observe(noise, row, y[row, 0], y[row, 1], law, work)
+            centre = home.centres[row % len(home.centres)]
         for level in range(len(physics.speeds)):
             chances[t, level] = law.weight[level, STEADY] + law.weight[level, OTHER]
     return loglik, chances

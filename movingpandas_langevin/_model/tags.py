@@ -28,7 +28,7 @@ CLASS_SCALES = {  # east and north, where there is no ellipse
 GPS_SCALE, HDOP_SCALE, USER_SCALE = 25.0, 10.0, 100.0
 GPS_DF = 2.5
 GROSS_SHARE, GROSS_SCALE, GROSS_DF = 0.01, 20.0, 1.0  # a gross error is so many times a fix's usual one
-REPEATED, ECHO_AXIS, ECHO_SCALE, ECHO_POWER, ECHO_DF, UNOR, ECHO_STRIDE = 0.9, 220.0, 250.0, 0.3, 0.7, 0.95, 0.18
+REPEATED, ECHO_AXIS, ECHO_SCALE, ECHO_POWER, ECHO_DF, UNOR, ECHO_STRIDE = 0.9, 220.0, 250.0, 0.3, 1.0, 0.95, 0.18
 SOUND, GROSS = 0, 2  # the other parts of the mixture
 
 

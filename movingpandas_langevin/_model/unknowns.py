@@ -19,7 +19,8 @@ class Unknown(NamedTuple):
     kind: str  # one of SCALES
     centre: float  # of the prior, as a value
     spread: float  # of the prior, on the free scale
-    least: float = 0.0  # that a positive parameter can be
+    least: float = 0.0  # that a positive parameter or a share can be
+    span: float = 1.0  # from the least to the most that a share can be
 
     @classmethod
     def positive(cls, value: float, spread: float) -> "Unknown":
@@ -31,9 +32,11 @@ class Unknown(NamedTuple):
 
     def score(self, value: float) -> float:
         """A value as the prior's standard deviations from its centre."""
-        free = SCALES[self.kind][0]
-        return (free(value - self.least) - free(self.centre - self.least)) / self.spread
+        return (self._free(value) - self._free(self.centre)) / self.spread
 
     def at(self, score: float) -> float:
-        free, back = SCALES[self.kind]
-        return self.least + back(free(self.centre - self.least) + score * self.spread)
+        back = SCALES[self.kind][1]
+        return self.least + self.span * back(self._free(self.centre) + score * self.spread)
+
+    def _free(self, value: float) -> float:
+        return SCALES[self.kind][0]((value - self.least) / self.span)
