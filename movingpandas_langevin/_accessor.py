@@ -22,7 +22,10 @@ class TrajectoryAccessor:
         tau, nu : persistence time and mean speed. Estimated unless given.
         omega : angular velocity in rad/s, 0 by default, or "estimate".
         potential : "auto" learns one from the track if the animal keeps to places; None is flat; or a GaussianMixture.
-        rest : "auto" adds a resting regime if the track supports one and nu is not given; or True or False.
+        rest : "auto" has four levels of speed, of which rest is the slowest, unless nu is given. True has two, and
+            False one.
+        max_speed : what the animal cannot keep up, in m/s.
+        still : pairs of timestamps between which it is known not to have moved.
         rebound : None for a reflecting wall; a duration for the paper's soft wall, with lambda its square.
         method : "auto", "particle" (the same with three times the particles), "ekf" or "kalman".
         scheme : "strang" or "lie-trotter".

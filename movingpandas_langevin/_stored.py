@@ -9,11 +9,12 @@ import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-Class = TypeVar("Class", bound=type)
-Fields = dict[str, Any]
+from ._upgrades import Fields, from_format_1
 
-FORMAT = 1
-UPGRADES: dict[int, Callable[[str, Fields], tuple[str, Fields]]] = {}  # from each earlier format to the next
+Class = TypeVar("Class", bound=type)
+
+FORMAT = 2
+UPGRADES: dict[int, Callable[[str, Fields], tuple[str, Fields]]] = {1: from_format_1}  # from each format to the next
 HOMES = {
     "_geometry.plane": ["Plane"],
     "_geometry.domain": ["Domain"],

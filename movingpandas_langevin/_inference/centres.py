@@ -1,4 +1,4 @@
-"""One position to stand for a cloud, and the cloud widened about it."""
+"""One position to stand for a cloud, and shifts of a cloud that keep it in the water."""
 
 import math
 
@@ -47,8 +47,3 @@ def nudge(shore: Shore, clouds: np.ndarray, shifts: np.ndarray) -> None:
         for i in range(clouds.shape[1]):
             x, y = clouds[k, i, 0], clouds[k, i, 1]
             clouds[k, i, 0], clouds[k, i, 1] = beyond(shore, x, y, shifts[k, i, 0], shifts[k, i, 1])
-
-
-def widen(shore: Shore, clouds: np.ndarray, centres: np.ndarray, factor: float) -> None:
-    """Nudge each point `factor` times as far from its cloud's centre."""
-    nudge(shore, clouds, (factor - 1) * (clouds[..., :2] - centres[:, None]))

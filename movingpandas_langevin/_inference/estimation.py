@@ -1,15 +1,15 @@
 """Estimates of a model's parameters, with intervals.
 
-The likelihood is a Kalman filter's, under weak priors. A Kalman filter cannot feel a reflecting wall, so near one
-the estimate goes on up the particles' likelihood, by Fisher scoring with the Kalman filter's curvature. Bounces
-hide some of the movement, so the intervals widen as far as the particles' likelihood proves flatter.
+The likelihood is a Kalman filter's, or with levels of speed the switching filter's, under weak priors. Neither can feel
+a reflecting wall, so near one `estimate` goes on up the particles' likelihood, by Fisher scoring with their
+curvature. Bounces hide some of the movement, so the intervals widen as far as the particles' likelihood proves flatter.
 """
 
 import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,14 +22,14 @@ from .._model.steps import make_steps
 from .._model.switching import NO_HOME, Home, switching_filter
 from .._model.unknowns import Unknown
 from .._stored import stored
+from .climbing import climb, cost_of
 from .kalman import gaussian_form
 from .smoother import MOST_PARTICLES, particle_pass
 
 Z95 = 1.96
 FARTHEST = 6.0  # prior standard deviations
-IMPOSSIBLE = 1e100  # the cost where a filter fails
-NUDGE, LONGEST_CLIMB = 1e-3, 1.0  # prior standard deviations: of a finite difference, and of a step
-MOST_CLIMBS, SETTLED, NEARLY_SETTLED = 40, 0.1, 3.0  # steps; and what is left to gain, in log likelihood
+HOME_RANGE = "home_range"  # the radius of a search's `home`, as an unknown that is no part of the model
+ABOUT_START = {"tau": (-1.0, 0.0, 1.0), "nu": (-1.0, 0.0, 1.0)}  # a climb from a poor start can run off along a ridge
 PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
 FLATTEST = 0.25  # the least curvature that is believed of the particles, as a share of the Kalman filter's
 STRIDE = 0.35  # prior standard deviations that one step of scoring may move
@@ -73,6 +73,7 @@ def estimate(
         raise ValueError(f"free must name some of {list(dict.fromkeys(known))}, not {names}")
     chosen = {k: v for group in offered for k, v in offered[group].items() if group in names or k in names}
     search = Search(model, y, chosen)
+    search.scan(ABOUT_START)
     search.run()
     if count("n_particles", n_particles, MOST_PARTICLES, least=0) and search.meets_wall:
         search.correct(list(chosen), n_particles, np.random.default_rng(seed), rounds=5)
@@ -93,7 +94,10 @@ def unknowns_of(model: PenalizedLangevin) -> dict[str, dict[str, Unknown]]:
 
 
 class Search:
-    """The posterior of some unknowns, in scores: each one's distance from its prior's centre, in the prior's sd."""
+    """The posterior of some unknowns, in scores: each one's distance from its prior's centre, in the prior's sd.
+
+    With `home` the likelihood feels a home range. `top_nu` is the most that the fastest level's mean speed can be.
+    """
 
     def __init__(
         self,
@@ -111,9 +115,9 @@ class Search:
         self.corrected_cov: np.ndarray | None = None
         self.converged = True
         self.meets_wall = model.softness is None and len(model._water.shore.edges) > 0
-        self.is_switching = home is not NO_HOME or bool(
-            (model.rest or model.pace) and not model.softness and not len(model._dynamics.wells)
-        )
+        has_levels = bool(model.rest or model.pace)
+        has_forces = bool(model.softness or len(model._dynamics.wells))
+        self.is_switching = home is not NO_HOME or (has_levels and not has_forces)
         self._hold(model)
 
     def _hold(self, model: PenalizedLangevin) -> None:
@@ -137,7 +141,10 @@ class Search:
                 changes[group] = getattr(self.start, group)._with(
                     **{name: values[name] for name in self.members[group]}
                 )
-        return self.start.replace(**changes)
+        model = self.start.replace(**changes)
+        if "nu" in values and model._top_nu > self.top_nu:
+            return model.replace(nu=model.nu * self.top_nu / model._top_nu)
+        return model
 
     @property
     def fitted(self) -> PenalizedLangevin:
@@ -150,70 +157,28 @@ class Search:
     def logliks(self, scores: np.ndarray) -> np.ndarray:
         model = self.model(scores)
         physics, noise = model._moving(self.physics), model._noise_of(self.y)
-        self.count = getattr(self, "count", 0) + 1
         if self.is_switching:
-            home = self.home._replace(radius=self.values(scores).get("home_range", self.home.radius))
+            home = self.home._replace(radius=self.values(scores).get(HOME_RANGE, self.home.radius))
             return switching_filter(physics, self.steps, self.y, noise, home)[0]
         return forward(physics._replace(nu=model._mean_nu), self.steps, self.y, noise, True).loglik
 
     def cost(self, scores: np.ndarray) -> float:
-        return self._cost(scores, self.logliks(scores))
+        return cost_of(scores, self.logliks(scores))
 
-    def _cost(self, scores: np.ndarray, logliks: np.ndarray) -> float:
-        cost = scores @ scores / 2 - logliks.sum()
-        return float(cost) if np.isfinite(cost) else IMPOSSIBLE
+    def move_to(self, name: str, value: float) -> None:
+        self.scores[list(self.unknowns).index(name)] = np.clip(self.unknowns[name].score(value), -FARTHEST, FARTHEST)
 
-    def run(self, scan: bool = True) -> None:
-        if not self.unknowns:
-            return
-        if scan:
-            self._scan()
-        self._climb()
-        if scan and (len(self.physics.wells) or self.physics.softness):  # the steps were chosen for the start
+    def scan(self, grid: Mapping[str, Sequence[float]]) -> None:
+        """Move to the best point of a grid of shifts in the scores."""
+        shifts = list(itertools.product(*(grid.get(name, (0.0,)) for name in self.unknowns)))
+        if len(shifts) > 1:
+            self.scores = min((self.scores + shift for shift in shifts), key=self.cost)
+
+    def run(self) -> None:
+        self.scores, self.information, self.converged = climb(self.logliks, self.scores)
+        if len(self.physics.wells) or self.physics.softness:  # the steps were chosen for the start
             self._hold(self.fitted)
-            self._climb()
-
-    def _scan(self) -> None:
-        """Start from the best of a coarse grid of tau and nu: a climb from a poor start can run off along a ridge."""
-        axes = [(-1.0, 0.0, 1.0) if name in ("tau", "nu") else (0.0,) for name in self.unknowns]
-        self.scores = min((self.scores + shift for shift in itertools.product(*axes)), key=self.cost)
-
-    def _climb(self) -> None:
-        """Scoring, with the outer product of the fixes' own slopes as the information (Berndt, Hall, Hall and
-        Hausman 1974, Annals of Economic and Social Measurement 3)."""
-        self.converged = False
-        for _ in range(MOST_CLIMBS):
-            here, gradient, self.information = self._slopes()
-            step = -np.linalg.solve(self.information, gradient)
-            promised = -gradient @ step / 2
-            if promised < SETTLED:
-                self.converged = here < IMPOSSIBLE
-                return
-            step *= min(1.0, LONGEST_CLIMB / np.abs(step).max())
-            step, there = self._along(step, here, gradient @ step)
-            if there < here:
-                self.scores = self.scores + step
-            if here - there < SETTLED:
-                self.converged = promised < NEARLY_SETTLED
-                return
-
-    def _slopes(self) -> tuple[float, np.ndarray, np.ndarray]:
-        """The cost, its gradient, and the information."""
-        axes, here = np.eye(len(self.scores)), self.logliks(self.scores)
-        slopes = np.nan_to_num([(self.logliks(self.scores + NUDGE * axis) - here) / NUDGE for axis in axes])
-        return self._cost(self.scores, here), self.scores - slopes.sum(axis=1), slopes @ slopes.T + axes
-
-    def _along(self, step: np.ndarray, here: float, slope: float) -> tuple[np.ndarray, float]:
-        """A good multiple of a step, by parabolas through the cost and its slope here, and the cost there."""
-        costs, length = {}, 1.0
-        for _ in range(6):
-            costs[length] = self.cost(self.scores + length * step)
-            if len(costs) > 1 and min(costs.values()) < here:
-                break
-            bend = max((costs[length] - here - slope * length) / length**2, 1e-12)
-            length = float(np.clip(-slope / (2 * bend), length / 5, 3 * length))
-        best = min(costs, key=costs.__getitem__)
-        return best * step, costs[best]
+            self.scores, self.information, self.converged = climb(self.logliks, self.scores)
 
     def correct(self, names: list[str], n_particles: int, rng: np.random.Generator, rounds: int) -> None:
         """Move the named parameters to the top of the particles' likelihood. The others follow, by regression."""
@@ -256,6 +221,8 @@ class Search:
             name: Interval(*(unknown.at(np.clip(score, -FARTHEST, FARTHEST) + z * sd) for z in (0, -Z95, Z95)))
             for (name, unknown), score, sd in zip(self.unknowns.items(), self.scores, sds, strict=True)
         }
+        if "nu" in params and self.fitted.nu < params["nu"].estimate:  # held down by top_nu
+            params["nu"] = Interval(self.fitted.nu, min(params["nu"].lower, self.fitted.nu), self.fitted.nu)
         vague = tuple(name for name, sd in zip(params, sds, strict=True) if sd > 0.5)
         converged = self.converged and bool((np.abs(self.scores) < FARTHEST).all())
         return Estimate(self.fitted, params, self.loglik, converged, vague)

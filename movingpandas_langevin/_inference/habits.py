@@ -1,5 +1,6 @@
 """What an animal's own track says of where it goes and where it rests."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -8,17 +9,45 @@ from .._geometry.shore import contains
 from .._model.dynamics import LEVEL
 from .._model.langevin import PenalizedLangevin
 from .._model.levels import REST
+from .._model.noise import scales
 from .._model.potentials import UseDensity
 from .._model.start import wander
 from .._model.surface import Surface, tabulate, values_at
+from .ensembles import smoothed_ensemble
 from .posterior import Ensemble
 
 KNOTS = 256
 LEVELS, WIDER, RARER = 5, 3, 0.25  # the kernel is a sum of Gaussians, each so much wider and rarer than the last
 ANYWHERE = 0.2  # the share of rests that take no notice of the sites
+FAITHFUL = 12.0  # returns to a place, over those that chance would give, from which the places are learnt
+USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
+STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of those scales
+SCOUTS, SCOUTED = 100, 16  # the particles that find the animal's places, and the paths that are kept of them
 
 
-def fidelity(model: PenalizedLangevin, positions: np.ndarray, reach: float) -> float:
+def keeps_to_places(model: PenalizedLangevin, y: np.ndarray, positions: np.ndarray) -> bool:
+    return _fidelity(model, positions, USE_BANDWIDTH * _resolution(model, y)) > FAITHFUL
+
+
+def with_places(model: PenalizedLangevin, y: np.ndarray, rng: np.random.Generator, progress: bool) -> PenalizedLangevin:
+    """The model with the density of its own travels as the potential, and of its rests as the sites of rest."""
+    visits = Visits(model, smoothed_ensemble(model, y, SCOUTS, rng, progress, SCOUTED, recover=False)[0])
+    if visits.resting.all():
+        return model
+    resolution, rest = _resolution(model, y), model.rest
+    if rest and visits.resting.any():
+        sites = visits.rest_sites(SITE_BANDWIDTH * resolution, USE_BANDWIDTH * resolution)
+        rest = dataclasses.replace(rest, _sites=sites)
+    return model.replace(potential=visits.use(USE_BANDWIDTH * resolution), rest=rest)
+
+
+def _resolution(model: PenalizedLangevin, y: np.ndarray) -> float:
+    """The finest detail of space that the fixes show: their usual error, or a share of the way between two."""
+    stride = np.sqrt(2 * wander(model.tau, model.nu, float(np.median(np.diff(model.times)))))
+    return float(max(np.median(scales(model._noise)[~np.isnan(y[:, 0])]), STRIDES * stride))
+
+
+def _fidelity(model: PenalizedLangevin, positions: np.ndarray, reach: float) -> float:
     """How many times more often the animal came back to within `reach` than it would have by wandering."""
     rows = np.linspace(0, len(positions) - 1, min(len(positions), 400)).astype(int)
     variance = wander(model.tau, model._mean_nu, np.abs(model.times[rows] - model.times[rows, None]))

@@ -32,7 +32,7 @@ def run_leg(
     problem: Problem, start: int, cloud: np.ndarray, log_weights: np.ndarray, n: int, rng: np.random.Generator
 ) -> Leg:
     """Carry a cloud on from step `start` with n particles."""
-    total, y = len(problem.steps.h), problem.y
+    total = len(problem.steps.h)
     length, resamplings, done = min(LONGEST, total - start), 0, 0
     clouds, family = np.empty((length, n, WIDTH)), np.empty((length, n), np.int64)
     ess, fit, normals, picks = np.empty(length), np.zeros(length), np.empty((n, 4)), np.empty(n)
@@ -44,6 +44,7 @@ def run_leg(
         weights, log_sum, size = normalize(ahead)
         if done:
             ess[done - 1] = size
+            fit[done - 1] = _fit_of_cloud(problem, t - 1, cloud, weights)
         if done == length or (done >= SHORTEST and resamplings >= RESAMPLINGS):
             return Leg(start, clouds[:done], family[:done], log_weights, weights, ess[:done], fit[:done])
         parents = np.arange(n)
@@ -60,14 +61,20 @@ def run_leg(
         for i in range(n):
             log_weights[i] += ahead[i]
         put_vector(family[done], parents)
-        cloud, row = clouds[done], problem.steps.row[t]
-        if row >= 0 and not np.isnan(y[row, 0]):
-            witnesses = np.empty((WITNESSES, 2))
-            for i in range(WITNESSES):
-                put_vector(witnesses[i], cloud[i * n // WITNESSES, :2])
-            fit[done] = normalize(log_density(problem.noise, row, y[row, 0], y[row, 1], witnesses))[1]
-            fit[done] -= math.log(WITNESSES)
+        cloud = clouds[done]
         done += 1
+
+
+@kernel
+def _fit_of_cloud(problem: Problem, t: int, cloud: np.ndarray, weights: np.ndarray) -> float:
+    """The log density of step t's fix from a few of the particles; 0 where there is no fix."""
+    row, y = problem.steps.row[t], problem.y
+    if row < 0 or np.isnan(y[row, 0]):
+        return 0.0
+    witnesses = np.empty((WITNESSES, 2))
+    for i, particle in enumerate(resample(weights, WITNESSES, 0.5)):
+        put_vector(witnesses[i], cloud[particle, :2])
+    return normalize(log_density(problem.noise, row, y[row, 0], y[row, 1], witnesses))[1] - math.log(WITNESSES)
 
 
 @kernel

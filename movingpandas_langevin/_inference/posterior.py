@@ -15,10 +15,12 @@ from .._model.forces import Physics
 from .._model.levels import REST
 from .._model.steps import STILL, stretch_at
 from .._stored import stored
+from .allowance import Allowance
 from .bridges import fill_gaussians, fill_paths
-from .centres import medians, widen
+from .centres import medians
 
 BATCH = 250_000  # states worked on at once
+QUICK_PATHS = 15
 CHANCE = 3.0  # standard errors of a cloud's centre
 REVERSED = np.array([1.0, 1.0, -1.0, -1.0, 1.0])  # a state as it is when time runs backwards
 
@@ -88,11 +90,13 @@ class Ensemble:
         for batch in np.array_split(times, 1 + len(times) * self.offsets.shape[1] // BATCH):
             yield self.states(physics, batch)
 
-    def summary(self, physics: Physics, times: np.ndarray, widening: float) -> Summary:
-        shore, parts, lines = hard_shore(physics), [], self._lines(physics, times)
+    def summary(self, physics: Physics, times: np.ndarray, allowance: Allowance) -> Summary:
+        shore, parts, lines, done = hard_shore(physics), [], self._lines(physics, times), 0
+        normals = _even_normals(self.offsets.shape[1])[0, ::-1, 2:]  # reversed, so as not to follow the bridges' own
         for clouds in self.clouds(physics, times):
-            centres, lines = _steadied(shore, clouds, lines[: len(clouds)]), lines[len(clouds) :]
-            widen(shore, clouds, centres, widening)
+            rows = slice(done, done := done + len(clouds))
+            centres = _steadied(shore, clouds, lines[rows])
+            allowance.spread(shore, times[rows], clouds, centres, normals)
             means = clouds.mean(axis=1)
             offsets = clouds[..., :2] - means[:, None, :2]
             distances = np.hypot(clouds[..., 0] - centres[:, :1], clouds[..., 1] - centres[:, 1:])
@@ -101,6 +105,11 @@ class Ensemble:
             parts.append((centres, means[:, 2:4], cov, radius, _mean_speed(clouds)))
         position, velocity, cov, radius, speed = map(np.concatenate, zip(*parts, strict=True))
         return Summary(position, velocity, cov, radius, self._p_rest(physics, times), speed).in_spells(physics, times)
+
+    def positions_at_knots(self, times: np.ndarray) -> np.ndarray:
+        """A quick stand-in for the summary's positions, at times that are knots."""
+        knots = np.searchsorted(self.knots, times)
+        return self.anchors[knots, :2] + np.median(self.offsets[knots, :QUICK_PATHS, :2], axis=1)
 
     def _p_rest(self, physics: Physics, times: np.ndarray) -> np.ndarray:
         """Between knots the level is the later one's. Beyond them the chance of rest tends to its stationary value."""
@@ -151,6 +160,9 @@ class GaussianChain:
     gain: np.ndarray
     causal: bool = False
 
+    def positions_at_knots(self, times: np.ndarray) -> np.ndarray:
+        return self.mean[np.searchsorted(self.knots, times), :2]
+
     def moments(self, physics: Physics, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         place = Place.of(times, self.knots, self.causal)
         mean, cov = self.mean[place.ends[:, 0]], self.cov[place.ends[:, 0]]
@@ -160,7 +172,9 @@ class GaussianChain:
                 around = self.mean[ends] * flip, self.cov[ends] * flips, self.gain[ends[:, 0]]
                 since, until = place.since[rows], place.until[rows]
                 stretch = stretch_at(physics.spells, times[rows] - flip[2] * since / 2)
-                filled = fill_gaussians(physics.tau, physics.nu, physics.omega * flip[2], *around, since, until, stretch)
+                filled = fill_gaussians(
+                    physics.tau, physics.nu, physics.omega * flip[2], *around, since, until, stretch
+                )
                 mean[rows], cov[rows] = filled[0] * flip, filled[1] * flips
         return mean, cov
 
@@ -169,15 +183,15 @@ class GaussianChain:
             mean, cov = self.moments(physics, batch)
             yield mean[:, None] + _even_normals(128) @ roots(cov).swapaxes(1, 2)
 
-    def summary(self, physics: Physics, times: np.ndarray, widening: float) -> Summary:
+    def summary(self, physics: Physics, times: np.ndarray, allowance: Allowance) -> Summary:
         mean, cov = self.moments(physics, times)
-        cov *= widening**2
+        speed = _gaussian_mean_speed(mean[:, 2:], cov[:, 2, 2] + cov[:, 3, 3])
+        cov = cov[:, :2, :2] * allowance.widening**2 + allowance.sd_at(times)[:, None, None] ** 2 * np.eye(2)
         middle, half = (cov[:, 0, 0] + cov[:, 1, 1]) / 2, np.hypot((cov[:, 0, 0] - cov[:, 1, 1]) / 2, cov[:, 0, 1])
         position = afloat(hard_shore(physics), mean[:, :2].copy(), 0.0)
         radius = np.sqrt(middle + half) * _radius_factor()((middle - half) / (middle + half))
         radius += np.hypot(*(position - mean[:, :2]).T)
-        speed = _gaussian_mean_speed(mean[:, 2:], cov[:, 2, 2] + cov[:, 3, 3])
-        summary = Summary(position, mean[:, 2:], cov[:, :2, :2], radius, np.zeros(len(times)), speed)
+        summary = Summary(position, mean[:, 2:], cov, radius, np.zeros(len(times)), speed)
         return summary.in_spells(physics, times)
 
 

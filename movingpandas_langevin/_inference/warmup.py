@@ -8,6 +8,7 @@ from .._model.dynamics import LEVEL, WIDTH
 from .._model.errors import Gaussian
 from .._model.langevin import PenalizedLangevin
 from .._model.proposals import NO_AIM
+from .allowance import Allowance
 from .legs import run_leg
 from .posterior import Ensemble
 
@@ -15,7 +16,7 @@ from .posterior import Ensemble
 def warm_up() -> None:
     if compile_aside(run_leg, rehearse):  # what comes after the smoother would otherwise wait for it
         paths = Ensemble(np.zeros(1), np.zeros((1, LEVEL + 1)), np.zeros((1, 2, LEVEL + 1), np.float32))
-        paths.summary(_model()._dynamics, np.zeros(1), 1.0)
+        paths.summary(_model()._dynamics, np.zeros(1), Allowance())
 
 
 def rehearse() -> None:

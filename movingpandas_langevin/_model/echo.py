@@ -58,7 +58,9 @@ def given_fixes(noise: Noise, echo: Echo | None, times: np.ndarray, y: np.ndarra
     weight, whitener, offset = noise.weight.copy(), noise.whitener.copy(), noise.offset.copy()
     offset[rows, ECHOING] = np.einsum("nij,nj->ni", inverse(fresh) - np.eye(2), surprise[rows])
     whitener[rows, ECHOING] = whitener[rows, ECHOING] @ fresh
-    weight[rows, ECHOING] /= fresh[:, 0, 0] * fresh[:, 1, 1] - fresh[:, 0, 1] * fresh[:, 1, 0]  # keeps the fix's density
+    weight[rows, ECHOING] /= (
+        fresh[:, 0, 0] * fresh[:, 1, 1] - fresh[:, 0, 1] * fresh[:, 1, 0]
+    )  # keeps the fix's density
     weight[sources[:1], 0] += noise.weight[sources[:1], ECHOING]  # the first has nothing to repeat
     weight[sources[:1], ECHOING] = 0
     return noise._replace(weight=weight, whitener=whitener, offset=offset)

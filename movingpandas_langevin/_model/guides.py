@@ -3,10 +3,10 @@
 import numpy as np
 
 from . import aiming
+from .cloud import Problem
 from .gaussian import Smoothed, robust_smoother
 from .langevin import PenalizedLangevin
 from .level_aims import aims_by_level
-from .cloud import Problem
 from .noise import Noise
 from .start import initial_law
 from .switching import NO_HOME, switching_filter
@@ -30,5 +30,7 @@ def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
     aims, later = aims_by_level(backwards, steps, y, noise)
     chances = later * switching_filter(physics, steps, y, noise, NO_HOME)[1] + 1e-300
     speed = np.sqrt(chances @ physics.speeds**2 / chances.sum(axis=1))
-    sketch = robust_smoother(aiming.guiding(physics), steps._replace(stretch=steps.stretch * speed), y, noise, True, ROUNDS)
+    sketch = robust_smoother(
+        aiming.guiding(physics), steps._replace(stretch=steps.stretch * speed), y, noise, True, ROUNDS
+    )
     return Problem(physics, steps, y, noise, aims), sketch

@@ -60,7 +60,11 @@ def aims_by_level(backwards: Physics, steps: Steps, y: np.ndarray, noise: Noise)
                 if law.weight[level, slot] < NEGLIGIBLE:
                     forms[slot, 4, 4] = 1e300
                     continue
-                weight, mean, cov = law.weight[level, slot] / stationary[level], law.mean[level, slot], law.cov[level, slot]
+                weight, mean, cov = (
+                    law.weight[level, slot] / stationary[level],
+                    law.mean[level, slot],
+                    law.cov[level, slot],
+                )
                 _write_form(weight, mean, cov, SHARPNESS, anchor, speed, heat, forms[slot])
                 evidence[t, level] += weight
             _write_form(WIDE_SHARE, whole_mean, whole_cov, WIDE_SHARPNESS, anchor, speed, heat, forms[SPARE])

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._checks import positive, require
 from .._stored import stored
-from . import priors
 from .surface import FLAT, Surface
 from .unknowns import Unknown
 
@@ -44,9 +43,9 @@ class Rest:
 
     def _unknowns(self) -> dict[str, Unknown]:
         return {
-            "rest_speed": priors.about("rest_speed", min(self.speed, 0.9)),
-            "rest_time": priors.about("rest_time", self.rest_time),
-            "travel_time": priors.about("travel_time", self.travel_time),
+            "rest_speed": Unknown.share(min(self.speed, 0.9), 1.0),
+            "rest_time": Unknown.positive(self.rest_time, 1.0),
+            "travel_time": Unknown.positive(self.travel_time, 1.0),
         }
 
     def _with(self, **values: Any) -> "Rest":
@@ -79,9 +78,12 @@ class Pace:
         require("milling", self.milling, 0 <= self.milling < 1, "at least 0, and below 1")
 
     def _unknowns(self) -> dict[str, Unknown]:
-        values = {"pace_ratio": self.ratio, "pace_time": self.time, "fast_share": self.fast_share}
-        values |= {"milling": self.milling} if self.milling else {}
-        return {name: priors.about(name, value) for name, value in values.items()}
+        unknowns = {
+            "pace_ratio": Unknown.positive(self.ratio, 1.0)._replace(least=1.0),
+            "pace_time": Unknown.positive(self.time, 1.0),
+            "fast_share": Unknown.share(self.fast_share, 1.0),
+        }
+        return unknowns | ({"milling": Unknown.share(self.milling, 1.0)} if self.milling else {})
 
     def _with(self, **values: Any) -> "Pace":
         return dataclasses.replace(self, **{name.removeprefix("pace_"): value for name, value in values.items()})

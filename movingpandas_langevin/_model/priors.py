@@ -1,7 +1,8 @@
 """The priors of the default fit, all of them, in metres and seconds.
 
-Each is Gaussian on a free scale: the logarithm of what a positive parameter has above its least value, or the logit
-of a share. They are weak, so that a few dozen fixes outweigh them. The comments give the central 95%.
+Each is Gaussian on a free scale: the logarithm of what a parameter has above its least value, or where it has a most
+as well, a logit. They are weak, so that a few dozen fixes outweigh them. Each comment has the central 95%,
+and its source. "The benchmark" is the animals of docs/accuracy.md.
 """
 
 from .unknowns import Unknown
@@ -9,37 +10,40 @@ from .unknowns import Unknown
 HOUR = 3600.0
 
 
-def _prior(kind: str, centre: float, spread: float, least: float = 0.0, span: float = 1.0) -> Unknown:
-    return Unknown(centre, kind, centre, spread, least, span)
+def _above(least: float, centre: float, spread: float) -> Unknown:
+    return Unknown(centre, "positive", centre, spread, least)
+
+
+def _below(most: float, centre: float, spread: float, least: float = 0.0) -> Unknown:
+    return Unknown(centre, "share", centre, spread, least, most - least)
 
 
 PRIORS = {
-    "tau": _prior("positive", 2 * HOUR, 1.5),
-    "nu": _prior("positive", 0.5, 1.5),
-    "rest_speed": _prior("share", 0.03, 1.5),
-    "rest_time": _prior("share", 4 * HOUR, 1.2, 0, 12 * HOUR),
-    "travel_time": _prior("positive", 12 * HOUR, 1.5, least=4 * HOUR),
-    "pace_ratio": _prior("share", 2.0, 1.2, 1.0, 4.0),
-    "pace_time": _prior("positive", 6 * HOUR, 1.2),
-    "fast_share": _prior("share", 0.2, 1.2),
-    "milling": _prior("share", 0.02, 1.2),
-    "argos_scale": _prior("positive", 1.0, 0.6, least=0.25),
-    "poor_scale": _prior("positive", 1.0, 1.2, least=0.25),
-    "east_scale": _prior("positive", 1.0, 0.4, least=0.25),
-    "ellipse_trust": _prior("share", 0.2, 2.0),
-    "df": _prior("positive", 4.5, 1.0, least=3.0),
-    "echo_share": _prior("share", 0.5, 2.5),
-    "echo_scale": _prior("positive", 1.0, 0.8, least=0.25),
-    "gps_scale": _prior("positive", 0.7, 1.0, least=0.04),
-    "plain_scale": _prior("positive", 200.0, 2.0, least=1.0),
+    # Movement. The ranges are our judgement of what tagged animals do.
+    "tau": _above(0, 2 * HOUR, 1.5),  # 6 min to 38 h: from a foraging penguin to a migrating whale
+    "nu": _above(0, 0.5, 1.5),  # 0.03 to 9 m/s: from a grazer to a seabird
+    "rest_speed": _below(1, 0.03, 1.5),  # 0.2 to 37% of nu: from a nest to drifting ice
+    "travel_time": _above(0, 12 * HOUR, 1.5),  # 40 min to 9 days, which is an animal that hardly rests
+    "pace_time": _above(0, 6 * HOUR, 1.2),  # 35 min to 3 days
+    "fast_share": _below(1, 0.2, 1.2),  # 2 to 72%
+    "milling": _below(1, 0.02, 1.0),  # 0.3 to 13% of tau, as on the benchmark's GPS tracks
+    # The likelihood cannot see that trips end where they began, and so takes a faithful animal for one that never
+    # leaves. These bounds keep a trip cheap: rest may end within a day, and slow travel is no second rest.
+    "rest_time": _below(12 * HOUR, 4 * HOUR, 1.2),  # 33 min to 10 h
+    "pace_ratio": _below(5, 2.0, 1.2, least=1),  # 1.1 to 4.1
+    # Errors, as factors of the calibrated ones. Each has a least value, so that repeated fixes cannot collapse it.
+    "argos_scale": _above(0.25, 1.0, 0.6),  # 0.5 to 2.7: the benchmark's tags, against their GPS
+    "poor_scale": _above(0.25, 1.0, 1.2),  # 0.3 to 8: least-squares fixes are at the top (Costa et al. 2010)
+    "east_scale": _above(0.25, 1.0, 0.4),  # 0.6 to 1.9
+    "echo_scale": _above(0.25, 1.0, 0.8),  # 0.4 to 3.8: the benchmark's seals and whales, against their GPS
+    "echo_share": _below(1, 0.5, 2.5),  # 1 to 99%: least-squares fixes have none, and filtered ones about 75%
+    "ellipse_trust": _below(1, 0.2, 2.0),  # 0.5 to 93%
+    "df": _above(3, 4.5, 1.0),  # 3.2 to 14. Heavier tails are the gross errors' part, and would swallow short trips.
+    "gps_scale": _above(0.04, 0.7, 1.0),  # 3 to 120 m: from a logger to 4-satellite Fastloc (Wensveen et al. 2015)
+    "plain_scale": _above(1, 200.0, 2.0),  # 5 m to 10 km: from GPS to poor Argos
 }
 
 
-def about(name: str, value: float) -> Unknown:
-    """A prior as wide as the default's, but centred on a value. It serves a model in any units."""
-    return PRIORS[name]._replace(value=value, centre=value)
-
-
-def starting_at(name: str, value: float) -> Unknown:
-    """The default's prior, for a search that starts from a value."""
-    return PRIORS[name]._replace(value=value)
+def home_range(spread: float, error: float) -> Unknown:
+    """The prior of the home range's radius: about twice the spread of the fixes, and above their usual error."""
+    return _above(error, 2 * (spread + error), 1.5)

@@ -1,14 +1,19 @@
-"""The default error model, in metres: for each row, whatever its tag reported, calibrated against GPS."""
+"""The default error model, in metres: for each row, whatever its tag reported, calibrated against GPS.
 
-from typing import Any
+The constants of Argos errors are maximum likelihood fits to the errors of seals and whales whose tags also had GPS.
+docs/accuracy.md has the animals, and how well each constant carries over between them.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._stored import stored
-from . import presets, priors
+from . import presets
 from .echo import ECHOING, Echo, strides
 from .errors import ErrorModel, along_axes
 from .noise import Noise
+from .priors import PRIORS
 from .unknowns import Unknown
 
 # Reported semi-axes exaggerate the differences between fixes. In logarithms, the two scales are
@@ -25,88 +30,92 @@ CLASS_SCALES = {  # east and north, where there is no ellipse
     "B": (850, 700),
     "Z": (10_000, 10_000),
 }
-GPS_SCALE, HDOP_SCALE, USER_SCALE = 25.0, 10.0, 100.0
-GPS_DF = 2.5
+GPS_SCALE, GPS_DF = 25.0, 2.5  # of Fastloc, where nothing more is known
+HDOP_SCALE = 10.0  # for each unit of HDOP
+USER_SCALE = 100.0  # of a position that was entered by hand
 GROSS_SHARE, GROSS_SCALE, GROSS_DF = 0.01, 20.0, 1.0  # a gross error is so many times a fix's usual one
-REPEATED, ECHO_AXIS, ECHO_SCALE, ECHO_POWER, ECHO_DF, UNOR, ECHO_STRIDE = 0.9, 220.0, 250.0, 0.3, 1.0, 0.95, 0.18
+PERSISTING = 1.5  # the sd of the error that persists over many fixes, in error scales
+# An echo repeats this share of the forecast, along axes that are well over this length or whose direction is unknown.
+REPEATED, ECHO_AXIS, UNORIENTED_ECHO = 0.9, 220.0, 0.95
+# It scatters by hypot(ECHO_SCALE, ECHO_STRIDE × the recent stride) × (semi-major axis / AXES[0]) ** ECHO_POWER.
+ECHO_SCALE, ECHO_STRIDE, ECHO_POWER = 250.0, 0.18, 0.3
+USUAL_B_AXIS = 4000.0  # the semi-major axis of a class B fix that reports none
 SOUND, GROSS = 0, 2  # the other parts of the mixture
+
+
+class Reported(NamedTuple):
+    """What a tag said of each fix, with NaN for what it did not."""
+
+    classes: np.ndarray
+    axes: np.ndarray  # (n, 2) semi-major and semi-minor
+    orientation: np.ndarray
+    satellites: np.ndarray
+    hdop: np.ndarray
+    sd: np.ndarray  # (n, 2) east and north
 
 
 @stored
 class TagError(ErrorModel):
     """Heavy-tailed errors chosen row by row: a given sd, GPS, an Argos ellipse, an Argos class, or none of these.
 
-    Each is a bivariate t, but for a small share of gross errors, and for class B a share of echoes. The arrays have
-    one row for each fix, with NaN for what is absent. What differs between tags is estimated:
+    Each is a bivariate t, but for a small share of gross errors, and for class B a share of echoes.
+    What differs between tags is estimated:
 
     argos_scale, gps_scale : factors of the calibrated Argos and GPS errors.
     poor_scale : a further factor for the classes A, B and Z where they have no ellipse.
     east_scale : a further factor for the east-west error of a class.
-    plain_scale : the error scale of rows that report nothing.
+    plain_scale : the error scale of rows that report nothing, or nothing but HDOP, which multiplies it.
     ellipse_trust : 0 for calibrated ellipses, 1 for ellipses at face value.
     df : the degrees of freedom of all but GPS errors.
     echo_share : the share of class B fixes that largely repeat the fix before.
     echo_scale : a factor of the calibrated scatter of these.
     """
 
-    def __init__(
-        self,
-        classes: np.ndarray,
-        axes: np.ndarray,
-        orientation: np.ndarray,
-        satellites: np.ndarray,
-        hdop: np.ndarray,
-        sd: np.ndarray,
-        times: np.ndarray,
-        y: np.ndarray,
-    ) -> None:
-        self.classes = classes
-        given = np.isfinite(sd).all(axis=1)
+    def __init__(self, reported: Reported, times: np.ndarray, y: np.ndarray) -> None:
+        classes = self.classes = reported.classes
+        given = np.isfinite(reported.sd).all(axis=1)
         self._gps, user = ~given & (classes == "G"), ~given & (classes == "U")
         free = ~(given | self._gps | user)
-        self._ellipse = free & np.isfinite(axes).all(axis=1) & (classes != "Z")
+        self._ellipse = free & np.isfinite(reported.axes).all(axis=1) & (classes != "Z")
         self._by_class = free & ~self._ellipse & np.isin(classes, list(CLASS_SCALES))
         self._plain = free & ~self._ellipse & ~self._by_class
         self._poor = self._by_class & np.isin(classes, ["A", "B", "Z"])
-        oriented = self._ellipse & np.isfinite(orientation)
-        unoriented = self._ellipse & ~oriented
+        oriented = self._ellipse & np.isfinite(reported.orientation)
 
-        scale, self._gps_df = np.ones((len(axes), 2)), np.full(len(axes), GPS_DF)
-        for name, pair in CLASS_SCALES.items():
-            scale[self._by_class & (classes == name)] = pair
-        scale[oriented] = SCALE * np.exp(np.log(axes[oriented] / AXES) @ POWERS.T)
-        scale[unoriented] = UNORIENTED_SCALE * np.exp(np.log(axes[unoriented] / AXES) @ UNORIENTED_POWERS.T)
-        scale[self._gps], scale[user], scale[given] = GPS_SCALE, USER_SCALE, sd[given]
-        counted = self._gps & (satellites >= 4)
-        scale[counted], df = presets.fastloc(satellites[counted])
-        self._gps_df[counted] = df.mean(axis=1)
-        diluted = np.isfinite(hdop)
-        scale[self._gps & diluted] = HDOP_SCALE * hdop[self._gps & diluted, None]
-        self._gps_df[diluted] = GPS_DF
-        scale[self._plain & diluted] = hdop[self._plain & diluted, None]
+        scale = np.ones((len(classes), 2))
+        scale[self._argos] = _argos_scales(reported, self._ellipse, oriented)[self._argos]
+        gps_scale, self._gps_df = _gps_errors(reported)
+        scale[self._gps] = gps_scale[self._gps]
+        scale[self._plain] = np.nan_to_num(reported.hdop[self._plain, None], nan=1.0)
+        scale[user] = USER_SCALE
+        scale[given] = reported.sd[given]
         self._scale = scale
-        self._to_face_value = np.where(oriented[:, None], np.log(axes / np.sqrt(2) / scale), 0)
-        bearing = np.radians(np.where(oriented, orientation, 90))
+        self._to_face_value = np.where(oriented[:, None], np.log(reported.axes / np.sqrt(2) / scale), 0)
+        bearing = np.radians(np.where(oriented, reported.orientation, 90))
         self._axes = along_axes(np.ones_like(scale), scale, True, bearing).whitener[:, 0]
 
-        self._echoing = np.flatnonzero(free & (classes == "B"))
-        lengths = axes[self._echoing]
-        unseen = lengths**2 / (lengths**2 + ECHO_AXIS**2)
-        unseen = np.where(oriented[self._echoing, None], unseen, UNOR)
-        self._unseen = unseen
-        self._echo_size = np.nan_to_num(lengths[:, :1] / AXES[0], nan=2.0) ** ECHO_POWER
+        rows = self._echoing = np.flatnonzero(free & (classes == "B"))
+        axes = reported.axes[rows]
+        self._unseen = np.where(oriented[rows, None], axes**2 / (axes**2 + ECHO_AXIS**2), UNORIENTED_ECHO)
+        self._echo_size = (np.nan_to_num(axes[:, :1], nan=USUAL_B_AXIS) / AXES[0]) ** ECHO_POWER
         sources, stride = self._argos & ~np.isnan(y[:, 0]), np.zeros(len(y))
         stride[sources] = strides(times[sources], y[sources])
-        self._stride = stride[self._echoing, None]
+        self._stride = stride[rows, None]
 
         self.argos_scale = self.gps_scale = self.poor_scale = self.east_scale = self.echo_scale = 1.0
-        self.plain_scale, self.ellipse_trust, self.df, self.echo_share = (
-            priors.PRIORS[name].centre for name in ("plain_scale", "ellipse_trust", "df", "echo_share")
+        self.plain_scale, self.ellipse_trust, self.df = (
+            PRIORS[name].centre for name in ("plain_scale", "ellipse_trust", "df")
         )
+        self.echo_share = PRIORS["echo_share"].centre if len(self._echoing) else np.nan
 
     @property
     def _argos(self) -> np.ndarray:
         return self._ellipse | self._by_class
+
+    @property
+    def _persisting(self) -> np.ndarray:
+        """The sd of each row's persistent error, in its error scales. Argos fixes have one as far as they echo."""
+        return PERSISTING * np.sqrt(self._gps + np.nan_to_num(self.echo_share) * self._argos)
 
     def _rows(self, n: int) -> Noise:
         if n != len(self._scale):
@@ -119,14 +128,16 @@ class TagError(ErrorModel):
 
         weight[:, SOUND] = 1 - GROSS_SHARE
         whitener[:, SOUND] = whitener[:, ECHOING] = self._axes / scale[:, :, None]
-        df[:, SOUND] = np.where(self._gps, self._gps_df, self.df)[:, None]
+        df[:, SOUND] = df[:, ECHOING] = np.where(self._gps, self._gps_df, self.df)[:, None]
 
         rows = self._echoing
-        scatter = self._unseen * np.hypot(self.echo_scale * ECHO_SCALE, ECHO_STRIDE * self._stride) * self._echo_size + (1 - self._unseen) * scale[rows]
+        scatter = (
+            self._unseen * np.hypot(self.echo_scale * ECHO_SCALE, ECHO_STRIDE * self._stride) * self._echo_size
+            + (1 - self._unseen) * scale[rows]
+        )
         weight[rows, ECHOING] = (1 - GROSS_SHARE) * self.echo_share
         weight[rows, SOUND] = (1 - GROSS_SHARE) * (1 - self.echo_share)
         whitener[rows, ECHOING] = self._axes[rows] / scatter[:, :, None]
-        df[:, ECHOING] = self.df * ECHO_DF
 
         gross = np.maximum(GROSS_SCALE * np.sqrt(scale[:, 0] * scale[:, 1]), np.maximum(scale[:, 0], scale[:, 1]))
         weight[:, GROSS] = GROSS_SHARE
@@ -151,4 +162,26 @@ class TagError(ErrorModel):
             "echo_share": len(self._echoing),
             "echo_scale": len(self._echoing),
         }
-        return {name: priors.starting_at(name, getattr(self, name)) for name, rows in applies.items() if np.any(rows)}
+        names = [name for name, rows in applies.items() if np.any(rows)]
+        return {name: PRIORS[name]._replace(value=getattr(self, name)) for name in names}
+
+
+def _argos_scales(reported: Reported, has_axes: np.ndarray, oriented: np.ndarray) -> np.ndarray:
+    """(n, 2) scales: along and across an oriented ellipse, and else east and north."""
+    scale, logs = np.ones((len(has_axes), 2)), np.log(reported.axes / AXES)
+    for name, pair in CLASS_SCALES.items():
+        scale[reported.classes == name] = pair
+    scale[has_axes] = UNORIENTED_SCALE * np.exp(logs[has_axes] @ UNORIENTED_POWERS.T)
+    scale[oriented] = SCALE * np.exp(logs[oriented] @ POWERS.T)
+    return scale
+
+
+def _gps_errors(reported: Reported) -> tuple[np.ndarray, np.ndarray]:
+    """(n, 2) scales and (n,) degrees of freedom, from HDOP, or else from the number of satellites."""
+    scale, df = np.full((len(reported.hdop), 2), GPS_SCALE), np.full(len(reported.hdop), GPS_DF)
+    diluted = np.isfinite(reported.hdop)
+    scale[diluted] = HDOP_SCALE * reported.hdop[diluted, None]
+    counted = ~diluted & (reported.satellites >= 4)
+    scale[counted], axis_df = presets.fastloc(reported.satellites[counted])
+    df[counted] = axis_df.mean(axis=1)
+    return scale, df

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+EDGE = 1e-3
 SCALES: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {  # to the free scale, and back
     "real": (float, float),
     "positive": (math.log, math.exp),
@@ -30,6 +31,10 @@ class Unknown(NamedTuple):
     def real(cls, value: float, spread: float) -> "Unknown":
         return cls(value, "real", value, spread)
 
+    @classmethod
+    def share(cls, value: float, spread: float) -> "Unknown":
+        return cls(value, "share", value, spread)
+
     def score(self, value: float) -> float:
         """A value as the prior's standard deviations from its centre."""
         return (self._free(value) - self._free(self.centre)) / self.spread
@@ -39,4 +44,10 @@ class Unknown(NamedTuple):
         return self.least + self.span * back(self._free(self.centre) + score * self.spread)
 
     def _free(self, value: float) -> float:
-        return SCALES[self.kind][0]((value - self.least) / self.span)
+        """A value on the free scale. One that the prior rules out is taken at the prior's edge."""
+        unit = (value - self.least) / self.span
+        if self.kind in ("positive", "share") and unit <= 0:
+            unit = EDGE
+        if self.kind == "share" and unit >= 1:
+            unit = 1 - EDGE
+        return SCALES[self.kind][0](unit)

@@ -1,7 +1,7 @@
 """A Trajectory as arrays on a local plane, and the way back."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -85,6 +85,13 @@ class Fixes:
     def seen(self) -> np.ndarray:
         """Which of the model's times have a fix."""
         return ~np.isnan(self.y[:, 0])
+
+    def without(self, rows: np.ndarray, why: str) -> "Fixes":
+        """The same, with the fixes at these of the model's times no longer used."""
+        y, dropped = self.y.copy(), np.zeros(len(self.reason), bool)
+        y[rows] = np.nan
+        dropped[np.flatnonzero(self.timed)[rows]] = True
+        return replace(self, y=y, reason=np.where(dropped, why, self.reason))
 
     def seconds(self, times: pd.DatetimeIndex) -> np.ndarray:
         return (times.to_numpy() - self.t0.to_datetime64()) / np.timedelta64(1, "s")

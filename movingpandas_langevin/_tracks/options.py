@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,7 +86,7 @@ class Options:
         )
         if choices.nu and choices.max_speed and choices.nu >= choices.max_speed:
             raise ValueError(f"nu, the mean speed, must be below max_speed, but they are {nu} and {max_speed}")
-        return cls(as_domain(domain), error, still, choices)
+        return cls(as_domain(domain), error, list(still) if isinstance(still, Iterator) else still, choices)
 
 
 def _rate(omega: Any) -> float:

@@ -14,6 +14,7 @@ from .fixes import Fixes
 from .wrapping import wrap
 
 KINDS = pd.Index(["predicted", "fix", "waypoint"])
+GIVING_WAY = ("p_rest", "speed_mean")  # programs from before these columns may have their own of the same names
 
 
 def ground_columns(fixes: Fixes, summary: Summary) -> dict[str, np.ndarray]:
@@ -51,6 +52,7 @@ def to_trajectory(
     raw = np.where(at_fix[:, None], fixes.raw[rows], np.nan)
     kind = KINDS.take(np.where(is_waypoint, 2, at_fix)).array
     columns = columns | {"kind": kind, "raw_x": raw[:, 0], "raw_y": raw[:, 1]}
+    columns = {_beside(source.columns, name): values for name, values in columns.items()}
     rows, renamed = np.where(rows < 0, -1, np.flatnonzero(fixes.timed)[rows]), _aside(source.columns, columns)
     for name, own in source.items():
         if name not in (geometry, fixes.id_column):
@@ -61,6 +63,17 @@ def to_trajectory(
     columns[geometry] = gpd.array.GeometryArray(shapely.points(fixes.from_plane(points)), fixes.crs)
     frame = gpd.GeoDataFrame(columns, times, geometry=geometry, copy=False)
     return wrap(frame, identity, fixes.id_column, fixes.obj_id, fixes.zone)
+
+
+def _beside(names: pd.Index, ours: str) -> str:
+    """The name for a column of ours that gives way to the user's."""
+    taken = {str(name).lower() for name in names}
+    if ours not in GIVING_WAY or ours not in taken:
+        return ours
+    name = f"{ours}_langevin"
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _aside(names: pd.Index, ours: dict[str, Any]) -> dict[Any, str]:

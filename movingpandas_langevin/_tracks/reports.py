@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._geometry.routes import OFFING
 from .._geometry.shore import afloat
-from .._inference.centres import widen
 from .._inference.ensembles import gaussian_paths, particle_paths
 from .._inference.posterior import GaussianChain, Summary, hard_shore
+from .._model.steps import stretch_at
 from .job import Solution
 from .output import ground_columns, ground_velocity, to_trajectory
 from .routing import waypoints
@@ -25,7 +25,7 @@ def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Traje
     physics, fixes = solution.learnt.model._dynamics, solution.fixes
 
     def summary_at(seconds: np.ndarray) -> Summary:
-        summary = solution.posterior.summary(physics, seconds, solution.learnt.widening)
+        summary = solution.posterior.summary(physics, seconds, solution.learnt.allowance)
         return summary._replace(position=_inside(solution, summary.position))
 
     def describe(seconds: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -48,7 +48,7 @@ def sampled_tracks(
     seconds, steps = fixes.seconds(schedule.times), model._steps.times
     rng = np.random.default_rng([choices.seed, 1] if seed is None else seed)
     times = np.union1d(seconds, steps) if route else seconds
-    centres = solution.posterior.summary(model._dynamics, times, 1.0).position
+    centres = solution.posterior.summary(model._dynamics, times, solution.learnt.allowance).position
     tracks: list[mpd.Trajectory] = []
     while len(tracks) < n:
         count = min(n - len(tracks), PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
@@ -58,7 +58,9 @@ def sampled_tracks(
             particles = max(choices.particles(len(steps)), PARTICLES_A_PATH * count)
             paths = particle_paths(model, fixes.y, particles, count, rng, progress)
         clouds = paths.states(model._dynamics, times, rng)
-        widen(hard_shore(model._dynamics), clouds, centres, solution.learnt.widening)
+        normals = rng.standard_normal((count, 2))
+        solution.learnt.allowance.spread(hard_shore(model._dynamics), times, clouds, centres, normals)
+        clouds[..., 2:4] *= stretch_at(model._spells, times)[:, None, None]
         for states in clouds.swapaxes(0, 1):
             tracks.append(_one_path(solution, schedule, route, times, states, len(tracks)))
     return tracks

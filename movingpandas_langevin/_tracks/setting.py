@@ -13,7 +13,7 @@ from .._geometry.water import Water, Waters
 from .._model.errors import ErrorModel, Projected
 from .._model.noise import inverse
 from .._model.potentials import GaussianMixture
-from .._model.tags import TagError
+from .._model.tags import Reported, TagError
 from .columns import quality
 from .fixes import Fixes
 
@@ -30,8 +30,8 @@ def error_on_plane(fixes: Fixes, error: ErrorModel | None) -> Projected:
         return Projected(error._with(classes=reported.classes), jacobians)
     axes = np.column_stack([reported.semi_major, reported.semi_minor])
     sd = np.column_stack([reported.sd_east, reported.sd_north])
-    tags = TagError(reported.classes, axes, reported.orientation, reported.satellites, reported.hdop, sd, fixes.seconds(fixes.times), fixes.y)
-    return Projected(tags, jacobians)
+    rows = Reported(reported.classes, axes, reported.orientation, reported.satellites, reported.hdop, sd)
+    return Projected(TagError(rows, fixes.seconds(fixes.times), fixes.y), jacobians)
 
 
 def potential_on_plane(fixes: Fixes, potential: GaussianMixture) -> GaussianMixture:

@@ -16,7 +16,7 @@ from .job import Solution
 OUTLYING = 5.0  # error scales
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}
 UNITS |= {"plain_scale": "m", "use_bandwidth": "m", "weight": "m²/s²", "center_x": "m", "center_y": "m"}
-UNITS |= {"precision_xx": "1/m²", "precision_yy": "1/m²"}
+UNITS |= {"pace_time": "s", "persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
 
 
 def parameter_table(solution: Solution) -> pd.DataFrame:
@@ -30,15 +30,16 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
         for name, unknown in unknowns.items():
             source = "given" if group in ("tau", "nu", "omega", "potential") else "calibration"
             if name in learnt.params:
-                source = "prior" if name in learnt.vague else "data"
-                source += " and calibration" * (name in learnt.calibrated)
+                source = learnt.sources[name]
             rows[name] = (*learnt.params.get(name, (unknown.value, np.nan, np.nan)), source)
-    if isinstance(tags, TagError) and len(tags._echoing):
+    if isinstance(tags, TagError) and not np.isnan(tags.echo_share):
         rows["echo"] = (float(tags.echo_share > 0.5), np.nan, np.nan, "data")
     if isinstance(model.potential, UseDensity):
         rows["use_bandwidth"] = (model.potential.bandwidth, np.nan, np.nan, "data")
     if learnt.widening != 1:
         rows["widening"] = (learnt.widening, np.nan, np.nan, "calibration")
+    if learnt.persistent[:, 1].any():
+        rows["persistent_error"] = (np.median(learnt.persistent[:, 1]), np.nan, np.nan, "calibration")
     if model.softness:
         rows["rebound"] = (model.softness**0.5, np.nan, np.nan, "given")
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), ["estimate", "lower", "upper", "source"])

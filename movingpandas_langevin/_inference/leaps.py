@@ -1,0 +1,94 @@
+"""Leaps: places where the fixes move for good, by far more than anywhere else in the track.
+
+A tag that is tested in a workshop and then flown to its animal makes one, and so does a migration within a gap. Either
+would bend the parameters of the whole track, so estimation leaves leaps out, and the model gets a spell for each.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._model.start import wander
+
+CLUSTER = 4  # fixes on each side of a leap, at the least; a shorter run is left to the errors' tails
+RARE, BEYOND = 4, 5.0  # a leap is among so many longest or fastest links, and exceeds the next by this factor
+SLACK = 10.0  # error scales that a link may owe to its two fixes
+FASTEST_ANIMAL = 50.0  # m/s: what none keeps up, where no max_speed is given
+MINOR = 0.1  # the share of the fixes below which a cluster is not the main track
+
+
+class Leap(NamedTuple):
+    before: int  # the rows of its two fixes
+    after: int
+    distance: float
+    duration: float
+    speed: float  # the least that the fixes about it imply
+
+    def in_sds(self, tau: float, nu: float) -> float:
+        """Its length, in sds of what such an animal covers in the time."""
+        return self.distance / float(np.sqrt(wander(tau, nu, self.duration)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Leaps:
+    """A track's leaps, and the clusters of fixes that they cut it into."""
+
+    links: list[Leap]
+    clusters: list[np.ndarray]  # the rows of each; there is one more than there are links
+
+    @classmethod
+    def of(cls, times: np.ndarray, y: np.ndarray, errors: np.ndarray, max_speed: float | None) -> "Leaps":
+        rows = np.flatnonzero(~np.isnan(y[:, 0]))
+        distances = _lasting_distances(y[rows])
+        sure = np.maximum(distances - SLACK * np.maximum(errors[rows[1:]], errors[rows[:-1]]), 0)
+        outer = np.pad(times[rows], 1, mode="edge")
+        spans = outer[3:] - outer[:-3]  # from the fix before each link to the one after: no one wild fix makes a speed
+        speeds = sure / spans
+        is_leap = speeds > (max_speed or FASTEST_ANIMAL)
+        if len(sure) > RARE:
+            is_leap |= sure > BEYOND * np.sort(distances)[-RARE - 1]
+            is_leap |= speeds > BEYOND * np.sort(distances / spans)[-RARE - 1]
+        at = np.flatnonzero(is_leap)
+        durations = np.diff(times[rows])
+        links = [Leap(rows[i], rows[i + 1], distances[i], durations[i], speeds[i]) for i in at]
+        return cls(links, np.split(rows, at + 1))
+
+    def minor(self) -> list[np.ndarray]:
+        return [cluster for cluster in self.clusters if self._is_minor(cluster)]
+
+    def out_of_reach(self, max_speed: float | None) -> list[np.ndarray]:
+        """The minor clusters that the animal can have neither come to nor left."""
+        too_fast = [True, *(link.speed > (max_speed or FASTEST_ANIMAL) for link in self.links), True]
+        return [
+            rows for i, rows in enumerate(self.clusters) if self._is_minor(rows) and too_fast[i] and too_fast[i + 1]
+        ]
+
+    def _is_minor(self, cluster: np.ndarray) -> bool:
+        sizes = [len(rows) for rows in self.clusters]
+        return len(cluster) < min(MINOR * sum(sizes), max(sizes) / 2)
+
+    def spells(self, times: np.ndarray, still: np.ndarray, tau: float, nu: float, sds: float) -> np.ndarray:
+        """The spells of `still`, and outside these, spells in which such an animal makes each leap in so many sds."""
+        spells = list(still)
+        for link in self.links:
+            start, end = times[link.before], times[link.after]
+            within = still[(still[:, 0] < end) & (still[:, 1] > start), :2]
+            free = np.concatenate([[start], within.ravel(), [end]]).reshape(-1, 2)
+            if (factor := link.in_sds(tau, nu) / sds) > 1:
+                spells += [(first, last, factor) for first, last in free if last > first]
+        return np.reshape(spells, (-1, 3))
+
+
+def _lasting_distances(points: np.ndarray) -> np.ndarray:
+    """Each link's length, or the distance between the medians of the fixes on its two sides if that is less."""
+    distances, window = np.zeros(len(points) - 1), 2 * CLUSTER - 1
+    if len(points) < 2 * CLUSTER:
+        return distances
+    padded = np.pad(points, ((CLUSTER - 1, CLUSTER - 1), (0, 0)), mode="reflect")
+    medians = np.median(sliding_window_view(padded, window, axis=0), axis=2)
+    inner = slice(CLUSTER - 1, len(distances) - CLUSTER + 1)
+    shifts = np.hypot(*(medians[window:] - medians[:-window]).T)
+    distances[inner] = np.minimum(shifts, np.hypot(*np.diff(points, axis=0).T)[inner])
+    return distances

@@ -1,0 +1,46 @@
+"""Where the default's search begins: at an animal that did what its fixes say.
+
+A posterior can have a second top, where the animal never moves and its trips are gross errors. A climb from the
+priors' centres can end there, so this one starts from the speeds between the fixes.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from .._model.switching import Home
+from .estimation import Search
+
+FAST = 0.98  # the quantile of the speeds between fixes at which the fast level starts
+LATELY = 7 * 86_400.0  # seconds of earlier fixes whose median is home
+# Grids in the priors' sds, scanned one after the other.
+TAUS = {"tau": (-1.6, -0.8, 0.0, 0.8)}
+QUIETS = {"rest_speed": (-3.6, -2.4, -1.2, 0.0, 1.0), "gps_scale": (-1.5, 0.0), "plain_scale": (-1.6, -0.8, 0.0, 0.8)}
+POOR = {"poor_scale": (0.0, 1.5)}
+
+
+def start_from_data(search: Search) -> None:
+    model = search.fitted
+    if "nu" in search.unknowns:
+        fast = min(_fast_speed(model.times, search.y), search.top_nu)
+        search.move_to("nu", fast * model.nu / model._top_nu)
+    for grid in (TAUS, QUIETS, POOR):
+        search.scan(grid)
+
+
+def _fast_speed(times: np.ndarray, y: np.ndarray) -> float:
+    """A high quantile of the speeds between fixes, without lone wild fixes, and without the errors of close ones."""
+    seen = ~np.isnan(y[:, 0])
+    steady = ndimage.median_filter(y[seen], (3, 1), mode="nearest" if seen.sum() < 5 else "mirror")
+    gaps = np.diff(times[seen])
+    return float(np.quantile(np.hypot(*np.diff(steady, axis=0).T) / np.maximum(gaps, np.median(gaps)), FAST))
+
+
+def home_of(times: np.ndarray, y: np.ndarray) -> Home:
+    """For each fix, the median of those lately before it; and how far most fixes lie from the median of all."""
+    seen = ~np.isnan(y[:, 0])
+    half = int(seen.sum() * min(LATELY / np.ptp(times[seen]), 1)) // 2
+    centres = np.tile(y[seen][0], (len(y), 1))
+    for axis in range(2):
+        centres[seen, axis] = ndimage.median_filter(y[seen, axis], 2 * half + 1, origin=half)
+    spread = np.quantile(np.hypot(*(y[seen] - np.median(y[seen], axis=0)).T), 0.9)
+    return Home(centres, float(spread))

@@ -1,0 +1,130 @@
+"""What a fit should tell its user: where it may be wrong, when, and what to do about it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._inference.automatic import Learnt
+from .._inference.choices import Choices
+from .._inference.leaps import FASTEST_ANIMAL, Leaps
+from .._model.echo import ECHOING
+from .._model.langevin import PenalizedLangevin
+from .._model.noise import Noise
+from .fixes import Fixes
+
+MOST_DATES = 3  # that one warning lists
+SET_ASIDE = 8.0  # error scales from the track. Under 1% of sound fixes lie so far, so two in a row are no chance.
+AGREEMENT = 0.5  # fixes agree if their errors differ by less than this share of the smaller
+WITNESSES = 1.9  # the fixes that make a run, where one that may be an echo counts for less than 1
+IMPOSSIBLE = 4.0  # sds of what the animal covers at its fastest level
+SHORTEST_TAU = 0.1  # as a share of the usual gap; below it the fixes show only a random walk
+WORST_SCALE = 10.0  # times the calibrated errors
+
+
+def of_parameters(learnt: Learnt) -> list[str]:
+    model, notes = learnt.model, []
+    if not learnt.converged:
+        notes.append("the estimates did not converge; check fit.params, or give tau and nu")
+    if vague := [name for name in ("tau", "nu", "omega", "plain_scale") if learnt.sources.get(name) == "prior"]:
+        notes.append(f"the fixes say little about {' and '.join(vague)}, so the fit rests on the priors there")
+    if "nu" in learnt.params and model._top_nu > FASTEST_ANIMAL:
+        notes.append(
+            f"a speed of {model._top_nu:,.0f} m/s is implausible for an animal; check the times and the CRS, and that "
+            "the fixes are of one animal, or give max_speed"
+        )
+    gap = float(np.median(np.diff(model.times)))
+    if {"tau", "nu"} <= set(learnt.params) and model.tau < SHORTEST_TAU * gap:
+        notes.append(
+            f"tau is {model.tau:,.0f} s, implausibly short for fixes {gap:,.0f} s apart to show. The track holds, but "
+            "do not report tau, nu or speed_mean unless you give tau or max_speed"
+        )
+    for name in ("argos_scale", "gps_scale"):
+        if name in learnt.params and learnt.params[name].estimate > WORST_SCALE:
+            notes.append(
+                f"{name} is {learnt.params[name].estimate:,.0f}, which is implausible: either the fixes are not of "
+                "the quality that they report, or movement was taken for error. Check their classes, or give error"
+            )
+    return notes
+
+
+def of_unreachable(fixes: Fixes, clusters: list[np.ndarray], max_speed: float | None) -> list[str]:
+    if not clusters:
+        return []
+    limit = f"max_speed, {max_speed:g} m/s" if max_speed else f"{FASTEST_ANIMAL:g} m/s"
+    return [
+        f"{_runs(fixes, clusters)} are cut off from the rest by a leap faster than {limit}, and were left out. If they "
+        "are from before or after the deployment, drop them. If they are real, check their times, or raise max_speed"
+    ]
+
+
+def of_leaps(fixes: Fixes, leaps: Leaps, model: PenalizedLangevin) -> list[str]:
+    links = [link for link in leaps.links if link.in_sds(model.tau, model._top_nu) > IMPOSSIBLE]
+    if not links:
+        return []
+    told = [f"{link.distance / 1000:,.1f} km {_span(fixes, link.before, link.after)}" for link in links]
+    return [
+        f"no plausible path joined the fixes over {_listed(told)}: the animal was never otherwise seen to move so. The "
+        "track follows them, but the estimates leave that out. If the tag was off the animal on one side, as in a "
+        "workshop or on a boat, drop the fixes from outside its deployments"
+    ]
+
+
+def of_set_aside(fixes: Fixes, model: PenalizedLangevin, positions: np.ndarray, choices: Choices) -> list[str]:
+    """`positions` are the track's at the model's times."""
+    errors = fixes.y - positions
+    runs = _agreeing_runs(np.flatnonzero(fixes.seen), errors, model._noise)
+    if not runs:
+        return []
+    farthest = np.hypot(*errors[np.concatenate(runs)].T).max()
+    causes = ["the coastline"] * _has_shore(model) + ["still"] * bool((model._spells[:, 2] == 0).any())
+    causes += ["max_speed"] * bool(choices.max_speed)
+    if model.pace is None:
+        remedy = "fit with the default method, rest and nu, which allow for quick trips"
+    else:
+        remedy = "fit that stretch on its own, or give an error with lighter tails, such as Gaussian"
+    check = f"check {' and '.join(causes)} there, or " if causes else ""
+    return [
+        f"{_runs(fixes, runs)} agree with each other, but were set aside as errors of up to {farthest:,.0f} m. "
+        f"If the animal was there, the track is wrong: {check}{remedy}. If it was not, drop them"
+    ]
+
+
+def of_lost_particles(fixes: Fixes, model: PenalizedLangevin, steps: list[int]) -> list[str]:
+    if not steps:
+        return []
+    times = [f"{time:%Y-%m-%d %H:%M}" for time in fixes.stamps(model._steps.times[steps])]
+    cause = "the coastline may lack a channel" if _has_shore(model) else "more n_particles may find one"
+    return [
+        f"near {_listed(times)}, no plausible path joined the fixes, and the track jumps; {cause}, or those fixes may "
+        "be false"
+    ]
+
+
+def _agreeing_runs(rows: np.ndarray, errors: np.ndarray, noise: Noise) -> list[np.ndarray]:
+    """Among these rows, the runs of fixes that are far from the track, and are so in the same way."""
+    errors = errors[rows]
+    is_far = np.hypot(*np.einsum("nij,nj->in", noise.whitener[rows, 0], errors)) > SET_ASIDE
+    sizes = np.hypot(*errors.T)
+    agree = np.hypot(*np.diff(errors, axis=0).T) < AGREEMENT * np.minimum(sizes[1:], sizes[:-1])
+    edges = np.flatnonzero(np.diff(is_far[1:] & is_far[:-1] & agree, prepend=False, append=False))
+    runs = [rows[first : last + 1] for first, last in edges.reshape(-1, 2)]
+    echoes = noise.weight[:, ECHOING] if noise.weight.shape[1] > 2 else np.zeros(len(noise.weight))
+    return [run for run in runs if (1 - echoes[run]).sum() >= WITNESSES]
+
+
+def _has_shore(model: PenalizedLangevin) -> bool:
+    return len(model._water.shore.edges) > 0
+
+
+def _runs(fixes: Fixes, runs: list[np.ndarray]) -> str:
+    longest_first = sorted(runs, key=len, reverse=True)
+    return _listed([f"{len(rows):,} fixes {_span(fixes, rows[0], rows[-1])}" for rows in longest_first])
+
+
+def _span(fixes: Fixes, first: int, last: int) -> str:
+    return f"from {fixes.times[first]:%Y-%m-%d %H:%M} to {fixes.times[last]:%Y-%m-%d %H:%M}"
+
+
+def _listed(items: Sequence[str]) -> str:
+    more = f" and {len(items) - MOST_DATES:,} more such" if len(items) > MOST_DATES else ""
+    return ", ".join(items[:MOST_DATES]) + more
