@@ -13,7 +13,7 @@ from .._geometry.shore import nearest_points
 from .._model.langevin import PenalizedLangevin
 from .._model.levels import Pace, Rest
 from .._model.noise import scales
-from .._model.priors import PRIORS, home_range
+from .._model.priors import PRIORS, home_range, top_nu
 from .._model.start import wander
 from .._model.switching import NO_HOME
 from .._model.tags import TagError
@@ -24,7 +24,7 @@ from .estimation import HOME_RANGE, Estimate, Interval, Search, unknowns_of
 from .habits import keeps_to_places, with_places
 from .kalman import kalman_smoother
 from .leaps import Leaps
-from .starts import home_of, start_from_data
+from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
 FREE_LEAP, LIKELY_LEAP = 0.1, 2.0  # the sds of movement that a leap is given: to the search, and to the smoother
@@ -74,7 +74,7 @@ def _with_levels(model: PenalizedLangevin, choices: Choices) -> PenalizedLangevi
         return model
     usual = {name: prior.centre for name, prior in PRIORS.items()}
     rest = Rest(usual["rest_speed"], usual["rest_time"], usual["travel_time"])
-    pace = Pace(usual["pace_ratio"], usual["pace_time"], usual["fast_share"], usual["milling"])
+    pace = Pace(usual["pace_ratio"], usual["turn_share"], usual["fast_share"], usual["milling"])
     if choices.rest == AUTO and choices.nu is None:
         return model.replace(rest=rest, pace=pace)
     return model.replace(rest=rest) if choices.rest is True else model
@@ -101,7 +101,10 @@ def _estimate(model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, choices: Ch
         model = model.replace(potential=None, domain=None, softness=None)  # the switching filter has home instead
         home = home_of(model.times, y)
         unknowns[HOME_RANGE] = home_range(home.radius, float(np.median(scales(model._noise))))
-    search = Search(model, y, unknowns, home, (choices.max_speed or math.inf) / HEADROOM)
+    ceiling = (choices.max_speed or math.inf) / HEADROOM
+    if model.pace:
+        ceiling = min(ceiling, top_nu(speeds_seen(model.times, y).max()))
+    search = Search(model, y, unknowns, home, ceiling)
     start_from_data(search)
     search.run()
     return search.result()

@@ -4,24 +4,29 @@ import numpy as np
 
 from .._jit import kernel
 from .._model.algebra import add, apply, cholesky, dot, gain, identity, mul, put, sandwich, transpose
-from .._model.dynamics import LEVEL
+from .._model.dynamics import LEVEL, sets_out_anew
 from .._model.forces import Physics, is_aground, reflect
 from .._model.levels import CRUISE
-from .._model.linear import add_milling, free_flow, stretch_flow
+from .._model.linear import add_wander, forget_velocity, free_flow, stretch_flow
 
 
 @kernel
 def bridge(
-    tau: float, nu: float, omega: float, milling_time: float, since: float, until: float, stretch: float
+    tau: float, nu: float, omega: float, milling_time: float, since: float, until: float, stretch: float, is_anew: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A, B and C: a state is N(A a + B b, C) given a, `since` earlier, and b, `until` later (0: there is no b)."""
+    """A, B and C: a state is N(A a + B b, C) given a, `since` earlier, and b, `until` later (0: there is no b).
+
+    With `is_anew` the animal sets out from a with a fresh velocity.
+    """
     f, q = free_flow(since, tau, nu, omega)
-    add_milling(q, since, milling_time, nu)
+    add_wander(q, since, milling_time, nu)
     stretch_flow(f, q, stretch)
+    if is_anew:
+        forget_velocity(f, q, 2 * nu**2 / np.pi)
     if until == 0 or since == 0:
         return f, identity(0.0), q
     onward, more = free_flow(until, tau, nu, omega)
-    add_milling(more, until, milling_time, nu)
+    add_wander(more, until, milling_time, nu)
     stretch_flow(onward, more, stretch)
     b = gain(q, onward, add(sandwich(onward, q), more, 1.0))
     kept = add(identity(1.0), mul(b, onward), -1.0)
@@ -54,11 +59,20 @@ def fill_paths(
             put(out[k], first)
             continue
         factor = stretch[k] if until[k] else stretch[k] * travel
-        a, b, cov = bridge(physics.tau, physics.nu, physics.omega, physics.milling_time, since[k], until[k], factor)
-        root = cholesky(cov)
+        tau = physics.steady_tau if until[k] else physics.tau
+        nu, omega, milling_time = physics.nu, physics.omega, physics.milling_time
+        going_on = setting_out = bridge(tau, nu, omega, milling_time, since[k], until[k], factor, np.bool_(False))
+        if until[k] and sets_out_anew(physics):
+            setting_out = bridge(tau, nu, omega, milling_time, since[k], until[k], factor, np.bool_(True))
+        roots = cholesky(going_on[2]), cholesky(setting_out[2])
         for i in range(m):
             out[k, i, LEVEL] = last[i, LEVEL] if until[k] else CRUISE
+            has_changed = out[k, i, LEVEL] != first[i, LEVEL]
+            a, b, _ = setting_out if has_changed else going_on
+            root = roots[int(has_changed)]
             speed = physics.speeds[int(out[k, i, LEVEL])]
+            if has_changed and until[k] and sets_out_anew(physics):  # the faster level decides the ground covered
+                speed = max(speed, physics.speeds[int(first[i, LEVEL])])
             rescale, u = speed / physics.speeds[int(first[i, LEVEL])], out[k, i]
             for j in range(4):
                 u[j] = dot(a, j, first[i, 0], first[i, 1], rescale * first[i, 2], rescale * first[i, 3])
@@ -84,7 +98,7 @@ def fill_gaussians(
     """The moments between Gaussian ends, (n, 2, 4) and (n, 2, 4, 4), of which `gains` regress the first on the last."""
     mean, cov = np.empty((len(since), 4)), np.empty((len(since), 4, 4))
     for k in range(len(since)):
-        a, b, c = bridge(tau, nu, omega, 0.0, since[k], until[k], stretch[k])
+        a, b, c = bridge(tau, nu, omega, 0.0, since[k], until[k], stretch[k], np.bool_(False))
         early, late = apply(a, means[k, 0]), apply(b, means[k, 1])
         for j in range(4):
             mean[k, j] = early[j] + late[j]

@@ -142,9 +142,14 @@ class Search:
                     **{name: values[name] for name in self.members[group]}
                 )
         model = self.start.replace(**changes)
-        if "nu" in values and model._top_nu > self.top_nu:
-            return model.replace(nu=model.nu * self.top_nu / model._top_nu)
+        if "nu" in values and self.top_nu < math.inf:
+            return model.replace(nu=self._held_down(model.nu, model))
         return model
+
+    def _held_down(self, nu: float, model: PenalizedLangevin) -> float:
+        """A free value of nu, bent smoothly so that the model's fastest level stays below `top_nu`."""
+        excess = nu * (model._top_nu / model.nu) / self.top_nu
+        return nu / (1 + excess**4) ** 0.25
 
     @property
     def fitted(self) -> PenalizedLangevin:
@@ -221,8 +226,8 @@ class Search:
             name: Interval(*(unknown.at(np.clip(score, -FARTHEST, FARTHEST) + z * sd) for z in (0, -Z95, Z95)))
             for (name, unknown), score, sd in zip(self.unknowns.items(), self.scores, sds, strict=True)
         }
-        if "nu" in params and self.fitted.nu < params["nu"].estimate:  # held down by top_nu
-            params["nu"] = Interval(self.fitted.nu, min(params["nu"].lower, self.fitted.nu), self.fitted.nu)
+        if "nu" in params:
+            params["nu"] = Interval(*(self._held_down(nu, self.fitted) for nu in params["nu"]))
         vague = tuple(name for name, sd in zip(params, sds, strict=True) if sd > 0.5)
         converged = self.converged and bool((np.abs(self.scores) < FARTHEST).all())
         return Estimate(self.fitted, params, self.loglik, converged, vague)

@@ -19,7 +19,7 @@ from .posterior import Ensemble
 KNOTS = 256
 LEVELS, WIDER, RARER = 5, 3, 0.25  # the kernel is a sum of Gaussians, each so much wider and rarer than the last
 ANYWHERE = 0.2  # the share of rests that take no notice of the sites
-FAITHFUL = 12.0  # returns to a place, over those that chance would give, from which the places are learnt
+FAITHFUL = 20.0  # returns to a place, over those that chance would give, from which the places are learnt
 USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
 STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of those scales
 SCOUTS, SCOUTED = 100, 16  # the particles that find the animal's places, and the paths that are kept of them

@@ -21,18 +21,18 @@ POOR = {"poor_scale": (0.0, 1.5)}
 def start_from_data(search: Search) -> None:
     model = search.fitted
     if "nu" in search.unknowns:
-        fast = min(_fast_speed(model.times, search.y), search.top_nu)
+        fast = min(np.quantile(speeds_seen(model.times, search.y), FAST), search.top_nu)
         search.move_to("nu", fast * model.nu / model._top_nu)
     for grid in (TAUS, QUIETS, POOR):
         search.scan(grid)
 
 
-def _fast_speed(times: np.ndarray, y: np.ndarray) -> float:
-    """A high quantile of the speeds between fixes, without lone wild fixes, and without the errors of close ones."""
+def speeds_seen(times: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The speeds between fixes, without lone wild fixes, and without the errors of close ones."""
     seen = ~np.isnan(y[:, 0])
     steady = ndimage.median_filter(y[seen], (3, 1), mode="nearest" if seen.sum() < 5 else "mirror")
     gaps = np.diff(times[seen])
-    return float(np.quantile(np.hypot(*np.diff(steady, axis=0).T) / np.maximum(gaps, np.median(gaps)), FAST))
+    return np.hypot(*np.diff(steady, axis=0).T) / np.maximum(gaps, np.median(gaps))
 
 
 def home_of(times: np.ndarray, y: np.ndarray) -> Home:

@@ -21,8 +21,9 @@ REACH = 2.5  # how far off that is, in the chain's sds: knowing no wall, it cuts
 
 
 def guiding(physics: Physics) -> Physics:
-    """The dynamics that steer the particles. A tabulated potential is too rough to linearise."""
-    return physics._replace(log_density=FLAT)
+    """The dynamics that steer the particles. A tabulated potential is too rough to linearise, and a Gaussian chain has
+    no changes of level to turn it."""
+    return physics._replace(log_density=FLAT, steady_tau=physics.tau)
 
 
 def at_next_fix(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise) -> Aims:

@@ -7,7 +7,8 @@ Three kinds of array pass through a step, each with a row for a particle:
 - a *cloud* is the state after the reflecting wall has turned it back, with its level and the force on it;
 - a *landing* is where the linear flow ends, before Strang's closing kick.
 
-A particle's *mode* numbers its level and its centre of splitting, which together fix the linear flow.
+A particle's *mode* numbers its centre of splitting, its level, and where that matters, its level before. Together these
+fix the linear flow.
 """
 
 import math
@@ -18,9 +19,9 @@ import numpy as np
 from .._geometry.shore import detour, is_open
 from .._jit import helper, kernel, scalar
 from .algebra import apply, cholesky, dot, identity, put, put_vector, sandwich
-from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring
+from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring, temperature
 from .levels import REST
-from .linear import add_milling, flow, free_flow, stretch_flow
+from .linear import add_wander, flow, forget_velocity, free_flow, stretch_flow
 from .surface import look_up
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
@@ -39,6 +40,18 @@ class Step(NamedTuple):
 @scalar
 def centres(physics: Physics) -> int:
     return len(physics.wells) if physics.centered else 1
+
+
+@scalar
+def sets_out_anew(physics: Physics) -> bool:
+    """Whether a change of level draws the velocity anew, as it does with a `Pace`, or only rescales it."""
+    return physics.pace_time < math.inf
+
+
+@scalar
+def nu_of_change(physics: Physics, before: int, after: int) -> float:
+    """A change of level falls at an unknown time in its step. That adds the wander of an animal with this nu."""
+    return physics.nu * math.sqrt((physics.speeds[before] ** 2 + physics.speeds[after] ** 2) / 3)
 
 
 @scalar
@@ -61,10 +74,10 @@ def linear_flow(
         stiffness = np.empty((2, 2))
         stiffness[0, 0], stiffness[1, 1] = xx * speed**2, yy * speed**2
         stiffness[0, 1] = stiffness[1, 0] = xy * speed**2
-        f, q = flow(h, physics.tau, physics.nu * speed, physics.omega, stiffness)
+        f, q = flow(h, physics.steady_tau, physics.nu * speed, physics.omega, stiffness)
     else:
-        f, q = free_flow(h, physics.tau, physics.nu * speed, physics.omega)
-    add_milling(q, h, physics.milling_time, physics.nu * speed)
+        f, q = free_flow(h, physics.steady_tau, physics.nu * speed, physics.omega)
+    add_wander(q, h, physics.milling_time, physics.nu * speed)
     stretch_flow(f, q, stretch)
     offset = np.zeros(4)
     offset[0], offset[1] = cx, cy
@@ -75,11 +88,16 @@ def linear_flow(
 
 @kernel
 def plan(physics: Physics, h: float, stretch: float) -> Step:
-    modes = centres(physics) * len(physics.speeds)
+    levels = len(physics.speeds)
+    modes = centres(physics) * levels * (levels if sets_out_anew(physics) else 1)
     step = Step(h, np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)))
     for mode in range(modes):
-        speed = physics.speeds[mode // centres(physics)]
+        level, before = level_of(physics, mode), mode // (centres(physics) * levels)
+        speed = physics.speeds[level]
         f, offset, q = linear_flow(physics, h, stretch, mode % centres(physics), speed)
+        if sets_out_anew(physics) and level != before:
+            forget_velocity(f, q, temperature(physics) * speed**2)
+            add_wander(q, h, physics.steady_tau, nu_of_change(physics, before, level) * stretch)
         put(step.flow[mode], f)
         put_vector(step.offset[mode], offset)
         put(step.root[mode], cholesky(q))
@@ -133,14 +151,14 @@ def predict(physics: Physics, step: Step, cloud: np.ndarray) -> tuple[np.ndarray
     levels = len(physics.speeds)
     means, modes = np.empty((len(cloud), levels, 4)), np.empty((len(cloud), levels), np.int64)
     for i in range(len(cloud)):
-        x, y, speed_before = cloud[i, X], cloud[i, Y], physics.speeds[int(cloud[i, LEVEL])]
+        x, y, before = cloud[i, X], cloud[i, Y], int(cloud[i, LEVEL])
         centre = centre_of(physics, x, y)
         gx, gy = remainder(physics, centre, x, y, cloud[i, GX], cloud[i, GY])
         for level in range(levels):
             kick = kick_time(physics, step.h, 1 - physics.closing, physics.speeds[level])
-            rescale = physics.speeds[level] / speed_before
+            rescale = physics.speeds[level] / physics.speeds[before]
             vx, vy = rescale * cloud[i, VX] - kick * gx, rescale * cloud[i, VY] - kick * gy
-            mode = modes[i, level] = centre + centres(physics) * level
+            mode = modes[i, level] = centre + centres(physics) * (level + levels * before * sets_out_anew(physics))
             for j in range(4):
                 means[i, level, j] = step.offset[mode, j] + dot(step.flow[mode], j, x, y, vx, vy)
     return means, modes
@@ -148,7 +166,7 @@ def predict(physics: Physics, step: Step, cloud: np.ndarray) -> tuple[np.ndarray
 
 @scalar
 def level_of(physics: Physics, mode: int) -> int:
-    return mode // len(physics.wells) if physics.centered else mode
+    return mode // centres(physics) % len(physics.speeds)
 
 
 @scalar
@@ -157,7 +175,7 @@ def closing_kick(
 ) -> tuple[float, float]:
     """What is taken from the velocity of a landing at (x, y), where the force is g."""
     level = level_of(physics, mode)
-    gx, gy = remainder(physics, mode - level * centres(physics), x, y, gx, gy)
+    gx, gy = remainder(physics, mode % len(physics.wells) if physics.centered else 0, x, y, gx, gy)
     kick = kick_time(physics, h, physics.closing, physics.speeds[level])
     return kick * gx, kick * gy
 

@@ -30,6 +30,7 @@ class Physics(NamedTuple):
     rest_time: float
     travel_time: float  # infinite for an animal that never rests
     pace_time: float  # infinite for one that keeps its pace
+    steady_tau: float  # the persistence while the level holds
     milling_time: float  # the persistence of a second, quick velocity; 0 for none
     rest_sites: Surface  # multiplies the odds that travel ends
     spells: np.ndarray  # (m, 3): start, end, and the factor of the ground covered

@@ -220,7 +220,7 @@ class PenalizedLangevin(StateSpaceModel):
         if self.rest:
             wanted.append(min(self.rest.rest_time, self.rest.travel_time) / 6)
         if self.pace:
-            wanted.append(self.pace.time / 6)
+            wanted.append(self.pace._time(self.tau) / 6)
         if min(needed) < math.inf:
             wanted.append(self.tau / 2)
         longest = min(*needed, max(min(wanted), self._affordable_step))
@@ -261,7 +261,8 @@ class PenalizedLangevin(StateSpaceModel):
             shares=shares,
             rest_time=self.rest.rest_time if self.rest else 1.0,
             travel_time=self.rest.travel_time if self.rest else math.inf,
-            pace_time=self.pace.time if self.pace else math.inf,
+            steady_tau=self.tau / (1 - self.pace.turn_share) if self.pace else self.tau,
+            pace_time=self.pace._time(self.tau) if self.pace else math.inf,
             milling_time=self.pace.milling * self.tau if self.pace else 0.0,
             rest_sites=self.rest._sites if self.rest else FLAT,
         )

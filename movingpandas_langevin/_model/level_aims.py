@@ -70,7 +70,7 @@ def aims_by_level(backwards: Physics, steps: Steps, y: np.ndarray, noise: Noise)
             _write_form(WIDE_SHARE, whole_mean, whole_cov, WIDE_SHARPNESS, anchor, speed, heat, forms[SPARE])
         if t > 0:
             move(backwards, steps.h[t], steps.stretch[t], anchor, math.inf, law, work)
-            switch(backwards, steps.h[t], law, work)
+            switch(backwards, steps.h[t], steps.stretch[t], law, work)
     return aims, evidence
 
 

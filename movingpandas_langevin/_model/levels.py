@@ -57,30 +57,38 @@ class Rest:
 class Pace:
     """Travel at three levels of speed, slow, cruising and fast, whose mean is nu.
 
-    Each exceeds the speed of rest by `ratio` times as much as the one below. After a mean `time` the level is drawn
-    anew: fast with the chance `fast_share`, and else slow or cruising alike. The state gets a fifth column, which is
-    0 while cruising, 2 while slow and 3 while fast.
+    Each exceeds the speed of rest by `ratio` times as much as the one below. At random times the level is drawn anew:
+    fast with the chance `fast_share`, and else slow or cruising alike. With any change of level, to or from rest too,
+    the animal sets out in a new direction. Of the rate 1 / tau at which it loses its heading while it travels, the
+    share `turn_share` comes from these changes, and the rest from steady turning. The state gets a fifth column,
+    which is 0 while cruising, 2 while slow and 3 while fast.
 
     Real paths also have turns too quick for any fixes to resolve. `milling` adds them as a second velocity, as fast as
     the first, whose persistence is this share of tau. It is drawn anew in each step, and is no part of the state.
     """
 
     ratio: float
-    time: float
+    turn_share: float
     fast_share: float
     milling: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("ratio", "time", "fast_share"):
+        for name in ("ratio", "turn_share", "fast_share"):
             object.__setattr__(self, name, positive(name, getattr(self, name)))
         require("ratio", self.ratio, self.ratio > 1, "above 1")
+        require("turn_share", self.turn_share, self.turn_share < 1, "below 1")
         require("fast_share", self.fast_share, self.fast_share < 1, "below 1")
         require("milling", self.milling, 0 <= self.milling < 1, "at least 0, and below 1")
+
+    def _time(self, tau: float) -> float:
+        """The mean time between draws of the level, some of which draw the same level again."""
+        same = self.fast_share**2 + (1 - self.fast_share) ** 2 / 2
+        return (1 - same) * tau / self.turn_share
 
     def _unknowns(self) -> dict[str, Unknown]:
         unknowns = {
             "pace_ratio": Unknown.positive(self.ratio, 1.0)._replace(least=1.0),
-            "pace_time": Unknown.positive(self.time, 1.0),
+            "turn_share": Unknown.share(self.turn_share, 1.0),
             "fast_share": Unknown.share(self.fast_share, 1.0),
         }
         return unknowns | ({"milling": Unknown.share(self.milling, 1.0)} if self.milling else {})

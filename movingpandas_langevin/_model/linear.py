@@ -66,12 +66,28 @@ def flow(h: float, tau: float, nu: float, omega: float, stiffness: np.ndarray) -
 
 
 @scalar
-def add_milling(q: np.ndarray, h: float, time: float, nu: float) -> None:
-    """Add to Q what a stationary velocity of this persistence time and mean speed covers in a time h."""
-    if time > 0:
-        wander = 4 * nu**2 / math.pi * time * max(h + time * math.expm1(-h / time), 0.0)
-        q[0, 0] += wander
-        q[1, 1] += wander
+def wander(tau: float, nu: float, h: float) -> float:
+    """The variance on each axis of what a stationary velocity covers in a time h."""
+    return 4 * nu**2 / math.pi * tau * max(h + tau * math.expm1(-h / tau), 0.0)
+
+
+@scalar
+def add_wander(q: np.ndarray, h: float, tau: float, nu: float) -> None:
+    """Add to Q the wander of a further velocity, which is no part of the state. A tau of 0 adds nothing."""
+    if tau > 0:
+        variance = wander(tau, nu, h)
+        q[0, 0] += variance
+        q[1, 1] += variance
+
+
+@scalar
+def forget_velocity(f: np.ndarray, q: np.ndarray, variance: float) -> None:
+    """Change F and Q in place, so that the step starts from a fresh velocity of this variance on each axis."""
+    for i in range(4):
+        for j in range(4):
+            q[i, j] += variance * (f[i, 2] * f[j, 2] + f[i, 3] * f[j, 3])
+    for i in range(4):
+        f[i, 2] = f[i, 3] = 0.0
 
 
 @scalar

@@ -24,7 +24,7 @@ PRIORS = {
     "nu": _above(0, 0.5, 1.5),  # 0.03 to 9 m/s: from a grazer to a seabird
     "rest_speed": _below(1, 0.03, 1.5),  # 0.2 to 37% of nu: from a nest to drifting ice
     "travel_time": _above(0, 12 * HOUR, 1.5),  # 40 min to 9 days, which is an animal that hardly rests
-    "pace_time": _above(0, 6 * HOUR, 1.2),  # 35 min to 3 days
+    "turn_share": _below(0.6, 0.2, 1.5),  # 2 to 54%. With no steady turning, no particle could steer to its fix.
     "fast_share": _below(1, 0.2, 1.2),  # 2 to 72%
     "milling": _below(1, 0.02, 1.0),  # 0.3 to 13% of tau, as on the benchmark's GPS tracks
     # The likelihood cannot see that trips end where they began, and so takes a faithful animal for one that never
@@ -42,6 +42,13 @@ PRIORS = {
     "gps_scale": _above(0.04, 0.7, 1.0),  # 3 to 120 m: from a logger to 4-satellite Fastloc (Wensveen et al. 2015)
     "plain_scale": _above(1, 200.0, 2.0),  # 5 m to 10 km: from GPS to poor Argos
 }
+
+
+def top_nu(fastest_seen: float) -> float:
+    """The most that the fast level's mean speed can be. Beyond what the fixes show, any speed fits as well as any
+    other with a shorter tau, and the margins leave room for a path that winds and for an animal that was never seen
+    to hurry."""
+    return 1.5 * fastest_seen + 1.5
 
 
 def home_range(spread: float, error: float) -> Unknown:

@@ -5,7 +5,7 @@ It is the interacting multiple model filter (Blom and Bar-Shalom 1988, IEEE Tran
 with two Gaussians for each level. One is STEADY: the last fix was sound, and the level has held since. The OTHER is
 all else. Merged with that, a resting animal's metres would be lost among the kilometres of a trip that it did not make.
 
-Velocities are held in units of their level's speed, in which a change of level leaves them as they are.
+Velocities are held in units of their level's speed, in which all levels have the same stationary law.
 """
 
 import math
@@ -15,9 +15,9 @@ import numpy as np
 
 from .._jit import helper, kernel, scalar
 from .algebra import dot, put, put_vector
-from .dynamics import level_chances
+from .dynamics import level_chances, nu_of_change, sets_out_anew
 from .forces import Physics, temperature
-from .linear import add_milling, spring_flow
+from .linear import add_wander, spring_flow, wander
 from .noise import Noise, update
 from .steps import Steps
 
@@ -84,21 +84,35 @@ def gather(law: GaussianSum, level: int) -> None:
         merge(law, level, SPARE, law.weight[level, slot], law.mean[level, slot], law.cov[level, slot])
 
 
+@scalar
+def _draw_velocity_anew(mean: np.ndarray, cov: np.ndarray, variance: float) -> None:
+    for i in range(2, 4):
+        mean[i] = 0.0
+        for j in range(4):
+            cov[i, j] = cov[j, i] = variance * (i == j)
+
+
 @helper
-def switch(physics: Physics, h: float, law: GaussianSum, work: np.ndarray) -> None:
+def switch(physics: Physics, h: float, stretch: float, law: GaussianSum, work: np.ndarray) -> None:
     """Let the level change for a time h."""
     levels = len(law.weight)
-    chances = work[0, :levels]
+    chances, cov = work[0, :levels], work[1]
+    unit_wander = wander(physics.steady_tau, stretch, h) if sets_out_anew(physics) else 0.0
     level_chances(physics, h, chances)
     for level in range(levels):
         gather(law, level)
+        if sets_out_anew(physics):
+            _draw_velocity_anew(law.mean[level, SPARE], law.cov[level, SPARE], temperature(physics))
     for level in range(levels):
         law.weight[level, STEADY] *= chances[level, level]
         law.weight[level, OTHER] *= chances[level, level]
         for before in range(levels):
             if before != level:
                 weight = law.weight[before, SPARE] * chances[before, level]
-                merge(law, level, OTHER, weight, law.mean[before, SPARE], law.cov[before, SPARE])
+                put(cov, law.cov[before, SPARE])
+                blur = unit_wander * nu_of_change(physics, before, level) ** 2
+                cov[0, 0], cov[1, 1] = cov[0, 0] + blur, cov[1, 1] + blur
+                merge(law, level, OTHER, weight, law.mean[before, SPARE], cov)
 
 
 @helper
@@ -107,7 +121,7 @@ def move(
 ) -> None:
     """Carry each Gaussian on for a time h at its level, with the pull of home as a spring."""
     f, q, half = work[0], work[1], work[2]
-    rate, sigma2 = complex(1 / physics.tau, physics.omega), 2 * temperature(physics) / physics.tau
+    rate, sigma2 = complex(1 / physics.steady_tau, physics.omega), 2 * temperature(physics) / physics.steady_tau
     away2 = 0.0
     for level in range(len(law.weight)):
         for slot in range(SPARE):
@@ -118,7 +132,7 @@ def move(
     for level in range(len(law.weight)):
         speed = physics.speeds[level] * stretch
         spring_flow(h, rate, sigma2, speed, stiffness, f, q)
-        add_milling(q, h, physics.milling_time, physics.nu * speed)
+        add_wander(q, h, physics.milling_time, physics.nu * speed)
         for slot in range(SPARE):
             if law.weight[level, slot] < NEGLIGIBLE:
                 continue
@@ -174,7 +188,7 @@ def switching_filter(
     centre = home.centres[0]
     for t in range(len(steps.h)):
         if t > 0:
-            switch(physics, steps.h[t], law, work)
+            switch(physics, steps.h[t], steps.stretch[t], law, work)
             move(physics, steps.h[t], steps.stretch[t], centre, home.radius, law, work)
         row = steps.row[t]
         if row >= 0 and not np.isnan(y[row, 0]):
