@@ -7,7 +7,7 @@ from .._model.algebra import add, apply, cholesky, dot, gain, identity, mul, put
 from .._model.dynamics import LEVEL, sets_out_anew
 from .._model.forces import Physics, is_aground, reflect
 from .._model.levels import CRUISE
-from .._model.linear import add_wander, forget_velocity, free_flow, stretch_flow
+from .._model.linear import add_wander, set_out_halfway, free_flow, stretch_flow
 
 
 @kernel
@@ -22,7 +22,7 @@ def bridge(
     add_wander(q, since, milling_time, nu)
     stretch_flow(f, q, stretch)
     if is_anew:
-        forget_velocity(f, q, 2 * nu**2 / np.pi)
+        set_out_halfway(f, q, 2 * nu**2 / np.pi, 0.0)
     if until == 0 or since == 0:
         return f, identity(0.0), q
     onward, more = free_flow(until, tau, nu, omega)

@@ -38,13 +38,26 @@ def with_places(model: PenalizedLangevin, y: np.ndarray, rng: np.random.Generato
     if rest and visits.resting.any():
         sites = visits.rest_sites(SITE_BANDWIDTH * resolution, USE_BANDWIDTH * resolution)
         rest = dataclasses.replace(rest, _sites=sites)
-    return model.replace(potential=visits.use(USE_BANDWIDTH * resolution), rest=rest)
+    return model.replace(potential=visits.use(max(USE_BANDWIDTH * resolution, _gentlest(model, y))), rest=rest)
+
+
+def _gentlest(model: PenalizedLangevin, y: np.ndarray) -> float:
+    """The bandwidth at which the potential moves the animal, from one fix to the next, by as much as chance and the
+    errors do. A finer one would bend a trip away from its fixes."""
+    gap = float(np.median(np.diff(model.times)))
+    variance = float(wander(model.tau, model.nu, gap))  # half of it is the drift up a unit slope of log density
+    unforeseen = variance * gap / (gap + 1.5 * model.tau)  # given the velocity at the start
+    return variance / 2 / math.sqrt(unforeseen + _usual_error(model, y) ** 2)
+
+
+def _usual_error(model: PenalizedLangevin, y: np.ndarray) -> float:
+    return float(np.median(scales(model._noise)[~np.isnan(y[:, 0])]))
 
 
 def _resolution(model: PenalizedLangevin, y: np.ndarray) -> float:
     """The finest detail of space that the fixes show: their usual error, or a share of the way between two."""
     stride = np.sqrt(2 * wander(model.tau, model.nu, float(np.median(np.diff(model.times)))))
-    return float(max(np.median(scales(model._noise)[~np.isnan(y[:, 0])]), STRIDES * stride))
+    return float(max(_usual_error(model, y), STRIDES * stride))
 
 
 def _fidelity(model: PenalizedLangevin, positions: np.ndarray, reach: float) -> float:

@@ -21,7 +21,7 @@ from .._jit import helper, kernel, scalar
 from .algebra import apply, cholesky, dot, identity, put, put_vector, sandwich
 from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring, temperature
 from .levels import REST
-from .linear import add_wander, flow, forget_velocity, free_flow, stretch_flow
+from .linear import add_wander, flow, set_out_halfway, free_flow, stretch_flow
 from .surface import look_up
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
@@ -50,7 +50,7 @@ def sets_out_anew(physics: Physics) -> bool:
 
 @scalar
 def nu_of_change(physics: Physics, before: int, after: int) -> float:
-    """A change of level falls at an unknown time in its step. That adds the wander of an animal with this nu."""
+    """A change of level is taken halfway through its step. That its time is unknown adds the wander of this nu."""
     return physics.nu * math.sqrt((physics.speeds[before] ** 2 + physics.speeds[after] ** 2) / 3)
 
 
@@ -96,7 +96,7 @@ def plan(physics: Physics, h: float, stretch: float) -> Step:
         speed = physics.speeds[level]
         f, offset, q = linear_flow(physics, h, stretch, mode % centres(physics), speed)
         if sets_out_anew(physics) and level != before:
-            forget_velocity(f, q, temperature(physics) * speed**2)
+            set_out_halfway(f, q, temperature(physics) * speed**2, physics.speeds[before] / speed)
             add_wander(q, h, physics.steady_tau, nu_of_change(physics, before, level) * stretch)
         put(step.flow[mode], f)
         put_vector(step.offset[mode], offset)

@@ -4,14 +4,14 @@ import numpy as np
 
 from . import aiming
 from .cloud import Problem
-from .gaussian import Smoothed, robust_smoother
+from .gaussian import Smoothed, robust_smoother, stand_ins
 from .langevin import PenalizedLangevin
 from .level_aims import aims_by_level
-from .noise import Noise
+from .noise import Noise, gaussian_noise
 from .start import initial_law
 from .switching import NO_HOME, switching_filter
 
-ROUNDS = 2  # of reweighting in the sketch
+ROUNDS = 2  # of reweighting in the sketch; with levels, it believes the fixes that the backward filter does
 
 
 def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
@@ -30,7 +30,7 @@ def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
     aims, later = aims_by_level(backwards, steps, y, noise)
     chances = later * switching_filter(physics, steps, y, noise, NO_HOME)[1] + 1e-300
     speed = np.sqrt(chances @ physics.speeds**2 / chances.sum(axis=1))
-    sketch = robust_smoother(
-        aiming.guiding(physics), steps._replace(stretch=steps.stretch * speed), y, noise, True, ROUNDS
-    )
+    believed = stand_ins(noise, y, aims.anchor[steps.fixes], np.zeros((len(y), 4, 4)))
+    paced = steps._replace(stretch=steps.stretch * speed)
+    sketch = robust_smoother(aiming.guiding(physics), paced, believed.y, gaussian_noise(believed.precision), True)
     return Problem(physics, steps, y, noise, aims), sketch

@@ -12,7 +12,7 @@ import numpy as np
 from .._geometry.shore import is_wet, nearest
 from .._jit import helper, kernel
 from .aiming import BOUNCE, REACH
-from .algebra import cholesky, invert_lower, put_vector
+from .algebra import cholesky, invert_lower
 from .forces import Physics, temperature
 from .noise import Noise
 from .proposals import Aims
@@ -23,7 +23,7 @@ from .switching import (
     SPARE,
     STEADY,
     GaussianSum,
-    merge,
+    gather,
     move,
     observe,
     stationary_sum,
@@ -31,7 +31,7 @@ from .switching import (
 )
 
 SHARPNESS = 0.8  # the power of each Gaussian's shape: a twisting function is safer too wide than too narrow
-WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.2  # the same, and the weight, of a third bump that all levels have in common
+WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.2  # the same, and the weight, of a third bump made of a level's two together
 
 
 @kernel
@@ -47,30 +47,26 @@ def aims_by_level(backwards: Physics, steps: Steps, y: np.ndarray, noise: Noise)
             observe(noise, row, y[row, 0], y[row, 1], law, work)
         if len(backwards.shore.edges):
             _meet_shore(backwards, steps.h[t], law)
-        law.weight[0, SPARE] = 0.0
+        anchor = aims.anchor[t]
         for level in range(levels):
-            for slot in range(SPARE):
-                merge(law, 0, SPARE, law.weight[level, slot], law.mean[level, slot], law.cov[level, slot])
-        anchor, whole_mean, whole_cov = aims.anchor[t], law.mean[0, SPARE], law.cov[0, SPARE]
-        put_vector(anchor, whole_mean[:2])
+            gather(law, level)
+            evidence[t, level] = law.weight[level, SPARE] / stationary[level] if stationary[level] else 0.0
+            for axis in range(2):
+                anchor[axis] += law.weight[level, SPARE] * law.mean[level, SPARE, axis]
         heat = temperature(backwards) if t else math.inf  # the initial law's velocity need not be the stationary one
         for level in range(levels):
-            speed, forms = backwards.speeds[level], aims.form[t, level]
-            for slot in (STEADY, OTHER):
+            for slot in (STEADY, OTHER, SPARE):
+                form = aims.form[t, level, slot]
                 if law.weight[level, slot] < NEGLIGIBLE:
-                    forms[slot, 4, 4] = 1e300
+                    form[4, 4] = 1e300
                     continue
-                weight, mean, cov = (
-                    law.weight[level, slot] / stationary[level],
-                    law.mean[level, slot],
-                    law.cov[level, slot],
-                )
-                _write_form(weight, mean, cov, SHARPNESS, anchor, speed, heat, forms[slot])
-                evidence[t, level] += weight
-            _write_form(WIDE_SHARE, whole_mean, whole_cov, WIDE_SHARPNESS, anchor, speed, heat, forms[SPARE])
+                weight = law.weight[level, slot] / stationary[level] * (WIDE_SHARE if slot == SPARE else 1.0)
+                sharpness = WIDE_SHARPNESS if slot == SPARE else SHARPNESS
+                mean, cov = law.mean[level, slot], law.cov[level, slot]
+                _write_form(weight, mean, cov, sharpness, anchor, backwards.speeds[level], heat, form)
         if t > 0:
             move(backwards, steps.h[t], steps.stretch[t], anchor, math.inf, law, work)
-            switch(backwards, steps.h[t], steps.stretch[t], law, work)
+            switch(backwards, steps.h[t], steps.stretch[t], -1.0, law, work)
     return aims, evidence
 
 

@@ -81,13 +81,19 @@ def add_wander(q: np.ndarray, h: float, tau: float, nu: float) -> None:
 
 
 @scalar
-def forget_velocity(f: np.ndarray, q: np.ndarray, variance: float) -> None:
-    """Change F and Q in place, so that the step starts from a fresh velocity of this variance on each axis."""
+def set_out_halfway(f: np.ndarray, q: np.ndarray, variance: float, carried: float) -> None:
+    """Change F and Q in place, so that halfway a fresh velocity of this variance takes over from the old one.
+
+    The old one is `carried` times the velocity that F is applied to.
+    """
+    for i in range(2):
+        f[i, 2], f[i, 3] = f[i, 2] / 2, f[i, 3] / 2
     for i in range(4):
         for j in range(4):
             q[i, j] += variance * (f[i, 2] * f[j, 2] + f[i, 3] * f[j, 3])
     for i in range(4):
-        f[i, 2] = f[i, 3] = 0.0
+        kept = carried if i < 2 else 0.0
+        f[i, 2], f[i, 3] = kept * f[i, 2], kept * f[i, 3]
 
 
 @scalar

@@ -85,6 +85,18 @@ def gather(law: GaussianSum, level: int) -> None:
 
 
 @scalar
+def _glide(mean: np.ndarray, cov: np.ndarray, time: float) -> None:
+    """Move a Gaussian's position by its velocity times a time."""
+    for i in range(2):
+        mean[i] += time * mean[2 + i]
+        for j in range(4):
+            cov[i, j] += time * cov[2 + i, j]
+    for i in range(2):
+        for j in range(4):
+            cov[j, i] += time * cov[j, 2 + i]
+
+
+@scalar
 def _draw_velocity_anew(mean: np.ndarray, cov: np.ndarray, variance: float) -> None:
     for i in range(2, 4):
         mean[i] = 0.0
@@ -93,26 +105,34 @@ def _draw_velocity_anew(mean: np.ndarray, cov: np.ndarray, variance: float) -> N
 
 
 @helper
-def switch(physics: Physics, h: float, stretch: float, law: GaussianSum, work: np.ndarray) -> None:
-    """Let the level change for a time h."""
-    levels = len(law.weight)
-    chances, cov = work[0, :levels], work[1]
-    unit_wander = wander(physics.steady_tau, stretch, h) if sets_out_anew(physics) else 0.0
+def switch(physics: Physics, h: float, stretch: float, ahead: float, law: GaussianSum, work: np.ndarray) -> None:
+    """Let the level change in a step of length h, which lies ahead (1) or has just been taken (-1).
+
+    `move` takes the whole step at one level, so where the animal sets out anew, half of its glide is given to the other.
+    """
+    levels, is_anew = len(law.weight), sets_out_anew(physics)
+    chances, cov, mean = work[0, :levels], work[1], work[2, 0]
     level_chances(physics, h, chances)
+    half = -ahead * stretch * physics.steady_tau * math.expm1(-h / physics.steady_tau) / 2
+    unit_wander = wander(physics.steady_tau, stretch, h)
     for level in range(levels):
         gather(law, level)
-        if sets_out_anew(physics):
+        if is_anew:
+            _glide(law.mean[level, SPARE], law.cov[level, SPARE], half * physics.speeds[level])
             _draw_velocity_anew(law.mean[level, SPARE], law.cov[level, SPARE], temperature(physics))
     for level in range(levels):
         law.weight[level, STEADY] *= chances[level, level]
         law.weight[level, OTHER] *= chances[level, level]
         for before in range(levels):
-            if before != level:
-                weight = law.weight[before, SPARE] * chances[before, level]
-                put(cov, law.cov[before, SPARE])
+            if before == level:
+                continue
+            put_vector(mean, law.mean[before, SPARE])
+            put(cov, law.cov[before, SPARE])
+            if is_anew:
+                _glide(mean, cov, -half * physics.speeds[level])
                 blur = unit_wander * nu_of_change(physics, before, level) ** 2
                 cov[0, 0], cov[1, 1] = cov[0, 0] + blur, cov[1, 1] + blur
-                merge(law, level, OTHER, weight, law.mean[before, SPARE], cov)
+            merge(law, level, OTHER, law.weight[before, SPARE] * chances[before, level], mean, cov)
 
 
 @helper
@@ -188,7 +208,7 @@ def switching_filter(
     centre = home.centres[0]
     for t in range(len(steps.h)):
         if t > 0:
-            switch(physics, steps.h[t], steps.stretch[t], law, work)
+            switch(physics, steps.h[t], steps.stretch[t], 1.0, law, work)
             move(physics, steps.h[t], steps.stretch[t], centre, home.radius, law, work)
         row = steps.row[t]
         if row >= 0 and not np.isnan(y[row, 0]):

@@ -34,6 +34,7 @@ GPS_SCALE, GPS_DF = 25.0, 2.5  # of Fastloc, where nothing more is known
 HDOP_SCALE = 10.0  # for each unit of HDOP
 USER_SCALE = 100.0  # of a position that was entered by hand
 GROSS_SHARE, GROSS_SCALE, GROSS_DF = 0.01, 20.0, 1.0  # a gross error is so many times a fix's usual one
+LEAST_GROSS = 2000.0  # but a wild fix is kilometres off, however good the others are
 GPS_PERSISTING, ARGOS_PERSISTING = 2.0, 1.5  # the sd of the error that persists over many fixes, in error scales
 # An echo repeats this share of the forecast, along axes that are well over this length or whose direction is unknown.
 REPEATED, ECHO_AXIS, UNORIENTED_ECHO = 0.9, 220.0, 0.95
@@ -89,7 +90,7 @@ class TagError(ErrorModel):
         scale[self._plain] = np.nan_to_num(reported.hdop[self._plain, None], nan=1.0)
         scale[user] = USER_SCALE
         scale[given] = reported.sd[given]
-        self._scale = scale
+        self._scale, self._least_gross = scale, LEAST_GROSS
         self._to_face_value = np.where(oriented[:, None], np.log(reported.axes / np.sqrt(2) / scale), 0)
         bearing = np.radians(np.where(oriented, reported.orientation, 90))
         self._axes = along_axes(np.ones_like(scale), scale, True, bearing).whitener[:, 0]
@@ -139,7 +140,9 @@ class TagError(ErrorModel):
         weight[rows, SOUND] = (1 - GROSS_SHARE) * (1 - self.echo_share)
         whitener[rows, ECHOING] = self._axes[rows] / scatter[:, :, None]
 
-        gross = np.maximum(GROSS_SCALE * np.sqrt(scale[:, 0] * scale[:, 1]), np.maximum(scale[:, 0], scale[:, 1]))
+        gross = np.maximum(
+            GROSS_SCALE * np.sqrt(scale[:, 0] * scale[:, 1]), scale.max(axis=1, initial=self._least_gross)
+        )
         weight[:, GROSS] = GROSS_SHARE
         whitener[:, GROSS, 0, 0] = whitener[:, GROSS, 1, 1] = 1 / gross
         return Noise.centred(weight, whitener, df, np.ones(n, bool))
