@@ -27,6 +27,7 @@ from .leaps import Leaps
 from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
+SETTLED = 0.1  # the gain in log posterior that is worth another step
 FREE_LEAP, LIKELY_LEAP = 0.1, 2.0  # the sds of movement that a leap is given: to the search, and to the smoother
 
 
@@ -106,7 +107,7 @@ def _estimate(model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, choices: Ch
         ceiling = min(ceiling, top_nu(speeds_seen(model.times, y).max()))
     search = Search(model, y, unknowns, home, ceiling)
     start_from_data(search)
-    search.run()
+    search.run(SETTLED)
     return search.result()
 
 

@@ -16,7 +16,6 @@ Logliks = Callable[[np.ndarray], np.ndarray]  # from a point to each fix's log p
 IMPOSSIBLE = 1e100  # the cost where a filter fails
 NUDGE, LONGEST = 1e-3, 1.0  # a finite difference, and a step, in the prior's sds
 MOST_STEPS, REMEMBERED = 60, 4
-SETTLED = 0.1  # the gain in log posterior that is worth another step
 NEARLY_SETTLED = 3.0  # what may still seem left to gain where no step gains it
 
 
@@ -39,22 +38,40 @@ def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
     return float(cost) if np.isfinite(cost) else IMPOSSIBLE
 
 
-def climb(logliks: Logliks, start: np.ndarray) -> Top:
+def climb(logliks: Logliks, start: np.ndarray, settled: float) -> Top:
+    """Climb for as long as a step gains more than `settled` in log posterior."""
     visits = [_visit(logliks, start)]
     for _ in range(MOST_STEPS):
         here = visits[-1]
         step = -np.linalg.solve(_curvature(visits[-REMEMBERED - 1 :]), here.gradient)
         promised = -here.gradient @ step / 2
-        if promised < SETTLED:
+        if promised < settled:
             return Top(here.point, here.information, here.cost < IMPOSSIBLE)
         point, cost = _line_search(logliks, here, step * min(1.0, LONGEST / np.abs(step).max()))
-        if here.cost - cost >= SETTLED:
+        if here.cost - cost >= settled:
             visits.append(_visit(logliks, point))
         elif len(visits) > 1 and promised >= NEARLY_SETTLED:  # the corrections may be what misleads
             visits = [here]
         else:
             return Top(point if cost < here.cost else here.point, here.information, bool(promised < NEARLY_SETTLED))
     return Top(visits[-1].point, visits[-1].information, False)
+
+
+def observed_information(logliks: Logliks, point: np.ndarray, sketch: np.ndarray) -> np.ndarray:
+    """The cost's own curvature, but no less than the prior's, by differences over half an sd of a sketch of it."""
+    root = np.linalg.cholesky(sketch)
+    moves = np.linalg.inv(root) / 2
+
+    def cost(move: np.ndarray) -> float:
+        return cost_of(point + move, logliks(point + move))
+
+    middle = cost(np.zeros(len(point)))
+    up, down = (np.array([cost(sign * move) for move in moves]) for sign in (1, -1))
+    rises = np.diag(up + down - 2 * middle)
+    for i, j in itertools.combinations(range(len(point)), 2):
+        rises[i, j] = rises[j, i] = cost(moves[i] + moves[j]) - up[i] - up[j] + middle
+    values, vectors = np.linalg.eigh(root @ np.minimum(4 * rises, 1e12) @ root.T)
+    return vectors * np.maximum(values, 1) @ vectors.T
 
 
 def _visit(logliks: Logliks, point: np.ndarray) -> _Visit:

@@ -22,12 +22,13 @@ from .._model.steps import make_steps
 from .._model.switching import NO_HOME, Home, switching_filter
 from .._model.unknowns import Unknown
 from .._stored import stored
-from .climbing import climb, cost_of
+from .climbing import climb, cost_of, observed_information
 from .kalman import gaussian_form
 from .smoother import MOST_PARTICLES, particle_pass
 
 Z95 = 1.96
-FARTHEST = 6.0  # prior standard deviations
+FARTHEST, RUN_OFF = 12.0, 6.0  # prior standard deviations: that are searched; and beyond which a search has run off
+SETTLED = 0.002  # the gain in log posterior that is worth another step
 HOME_RANGE = "home_range"  # the radius of a search's `home`, as an unknown that is no part of the model
 ABOUT_START = {"tau": (-1.0, 0.0, 1.0), "nu": (-1.0, 0.0, 1.0)}  # a climb from a poor start can run off along a ridge
 PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
@@ -74,7 +75,8 @@ def estimate(
     chosen = {k: v for group in offered for k, v in offered[group].items() if group in names or k in names}
     search = Search(model, y, chosen)
     search.scan(ABOUT_START)
-    search.run()
+    search.run(SETTLED)
+    search.information = observed_information(search.logliks, search.scores, search.information)
     if count("n_particles", n_particles, MOST_PARTICLES, least=0) and search.meets_wall:
         search.correct(list(chosen), n_particles, np.random.default_rng(seed), rounds=5)
     return search.result()
@@ -121,7 +123,7 @@ class Search:
         self._hold(model)
 
     def _hold(self, model: PenalizedLangevin) -> None:
-        """Fix the steps and the initial law, so that the likelihood is smooth in the parameters."""
+        """Fix the steps and the first position's law, so that the likelihood is smooth in the parameters."""
         self.physics, self.steps = gaussian_form(model, self.y)
         longest = 3 * float(np.median(np.diff(model.times))) if self.is_switching else np.inf
         if self.is_switching or not (model.potential or self.physics.softness):  # times without a fix need no step
@@ -162,6 +164,10 @@ class Search:
     def logliks(self, scores: np.ndarray) -> np.ndarray:
         model = self.model(scores)
         physics, noise = model._moving(self.physics), model._noise_of(self.y)
+        if model.initial is None:  # the first velocity is a stationary one, so it follows nu
+            start_cov = physics.start_cov.copy()
+            start_cov[2:, 2:] = 2 * model.nu**2 / math.pi * np.eye(2)
+            physics = physics._replace(start_cov=start_cov)
         if self.is_switching:
             home = self.home._replace(radius=self.values(scores).get(HOME_RANGE, self.home.radius))
             return switching_filter(physics, self.steps, self.y, noise, home)[0]
@@ -179,11 +185,11 @@ class Search:
         if len(shifts) > 1:
             self.scores = min((self.scores + shift for shift in shifts), key=self.cost)
 
-    def run(self) -> None:
-        self.scores, self.information, self.converged = climb(self.logliks, self.scores)
+    def run(self, settled: float) -> None:
+        self.scores, self.information, self.converged = climb(self.logliks, self.scores, settled)
         if len(self.physics.wells) or self.physics.softness:  # the steps were chosen for the start
             self._hold(self.fitted)
-            self.scores, self.information, self.converged = climb(self.logliks, self.scores)
+            self.scores, self.information, self.converged = climb(self.logliks, self.scores, settled)
 
     def correct(self, names: list[str], n_particles: int, rng: np.random.Generator, rounds: int) -> None:
         """Move the named parameters to the top of the particles' likelihood. The others follow, by regression."""
@@ -220,6 +226,13 @@ class Search:
             return self.corrected_cov
         return np.linalg.inv(self.information)
 
+    def _has_run_off(self) -> bool:
+        """Whether a parameter is absurdly far from its prior. Those of the levels may be: a nest is perfectly still."""
+        levels = self.members["rest"] | self.members["pace"]
+        return any(
+            abs(score) > RUN_OFF for name, score in zip(self.unknowns, self.scores, strict=True) if name not in levels
+        )
+
     def result(self) -> Estimate:
         sds = np.sqrt(np.minimum(np.diag(self._cov()), 1))
         params = {
@@ -229,5 +242,5 @@ class Search:
         if "nu" in params:
             params["nu"] = Interval(*(self._held_down(nu, self.fitted) for nu in params["nu"]))
         vague = tuple(name for name, sd in zip(params, sds, strict=True) if sd > 0.5)
-        converged = self.converged and bool((np.abs(self.scores) < FARTHEST).all())
+        converged = self.converged and not self._has_run_off()
         return Estimate(self.fitted, params, self.loglik, converged, vague)

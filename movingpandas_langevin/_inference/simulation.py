@@ -41,7 +41,7 @@ def _walk(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     before, after, parent = np.zeros((1, WIDTH)), np.zeros((1, WIDTH)), np.zeros(1, np.int64)
     pick, normals = np.empty(1), np.empty((1, 4))
     for t in range(len(problem.steps.h)):
-        pick[0] = rng.standard_exponential()
+        pick[0] = -np.log(1 - rng.random())
         outlook = look_ahead(problem, t, before)
         for j in range(4):
             normals[0, j] = rng.standard_normal()

@@ -15,7 +15,7 @@ LATELY = 7 * 86_400.0  # seconds of earlier fixes whose median is home
 # Grids in the priors' sds, scanned one after the other.
 TAUS = {"tau": (-1.6, -0.8, 0.0, 0.8)}
 QUIETS = {"rest_speed": (-3.6, -2.4, -1.2, 0.0, 1.0), "gps_scale": (-1.5, 0.0), "plain_scale": (-1.6, -0.8, 0.0, 0.8)}
-POOR = {"poor_scale": (0.0, 1.5)}
+ARGOS = {"argos_scale": (0.0, 1.0, 2.0), "poor_scale": (0.0, 0.8, 1.6)}
 
 
 def start_from_data(search: Search) -> None:
@@ -23,7 +23,7 @@ def start_from_data(search: Search) -> None:
     if "nu" in search.unknowns:
         fast = min(np.quantile(speeds_seen(model.times, search.y), FAST), search.top_nu)
         search.move_to("nu", fast * model.nu / model._top_nu)
-    for grid in (TAUS, QUIETS, POOR):
+    for grid in (TAUS, QUIETS, ARGOS):
         search.scan(grid)
 
 

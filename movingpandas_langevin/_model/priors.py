@@ -30,7 +30,7 @@ PRIORS = {
     # The likelihood cannot see that trips end where they began, and so takes a faithful animal for one that never
     # leaves. These bounds keep a trip cheap: rest may end within a day, and slow travel is no second rest.
     "rest_time": _below(12 * HOUR, 4 * HOUR, 1.2),  # 33 min to 10 h
-    "pace_ratio": _below(5, 2.0, 1.2, least=1),  # 1.1 to 4.1
+    "pace_ratio": _below(5, 1.5, 1.4, least=1),  # 1.04 to 3.8
     # Errors, as factors of the calibrated ones. Each has a least value, so that repeated fixes cannot collapse it.
     "argos_scale": _above(0.25, 1.0, 0.6),  # 0.5 to 2.7: the benchmark's tags, against their GPS
     "poor_scale": _above(0.25, 1.0, 1.2),  # 0.3 to 8: least-squares fixes are at the top (Costa et al. 2010)

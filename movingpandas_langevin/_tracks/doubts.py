@@ -92,7 +92,7 @@ def of_set_aside(fixes: Fixes, model: PenalizedLangevin, positions: np.ndarray, 
 def of_lost_particles(fixes: Fixes, model: PenalizedLangevin, steps: list[int]) -> list[str]:
     if not steps:
         return []
-    times = [f"{time:%Y-%m-%d %H:%M}" for time in fixes.stamps(model._steps.times[steps])]
+    times = sorted({f"{time:%Y-%m-%d %H:%M}" for time in fixes.stamps(model._steps.times[steps])})
     cause = "the coastline may lack a channel" if _has_shore(model) else "more n_particles may find one"
     return [
         f"near {_listed(times)}, no plausible path joined the fixes, and the track jumps; {cause}, or those fixes may "
