@@ -21,8 +21,7 @@ from scipy import optimize, special
 
 from movingpandas_langevin._fit import Fit
 from movingpandas_langevin._inference.allowance import WIDENING
-from movingpandas_langevin._model import echo, tags
-from movingpandas_langevin._model.noise import log_densities
+from movingpandas_langevin._model import echo, noise, tags
 from movingpandas_langevin._tracks.fixes import Fixes
 from movingpandas_langevin._tracks.setting import error_on_plane
 
@@ -68,8 +67,8 @@ class KnownErrors:
 
     def loglik(self) -> float:
         self.error.ground = tags.TagError(*self.arguments)._with(**USUAL_TAG)
-        noise = echo.given_fixes(self.error._table(len(self.y)), self.error._echo(), self.times, self.y)
-        return float(log_densities(noise, self.errors)[self.is_known].sum())
+        given = echo.given_fixes(self.error._table(len(self.y)), self.error._echo(), self.times, self.y)
+        return float(noise.log_densities(given, self.errors)[self.is_known].sum())
 
 
 def calibrate(data: Path, without: str) -> np.ndarray:

@@ -24,6 +24,8 @@ def from_format_1(name: str, fields: Fields) -> tuple[str, Fields]:
         repeated, echo = fields.pop("_repeated"), fields.pop("echo")
         fields["_scale"] = fields["_scale"] * np.where(echo & (repeated > 0), 1.4 / (1 - repeated), 1)
         fields |= {"echo_share": float(echo) if repeated.any() else np.nan, "echo_scale": 1.0, "_least_gross": 0.0}
+        fields |= {"_fastloc_df": fields.pop("_gps_df"), "gps_df": 2.5}
+        fields |= {"_may_be_clean": np.zeros(len(repeated), bool), "wild_share": 0.01}
         fields |= {"_echoing": np.zeros(0, np.int64), "_unseen": np.zeros((0, 2))}
         fields |= {"_echo_size": np.zeros((0, 1)), "_stride": np.zeros((0, 1))}
     return name, fields

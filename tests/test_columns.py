@@ -60,10 +60,11 @@ def test_movebank_gps_rows_are_gps():
     assert_array_equal(found.satellites, [5, NAN])
 
 
-def test_an_ellipse_is_whole_or_absent():
+def test_an_ellipse_needs_both_axes_but_no_orientation():
     found = of(smaj=[900, 0, -1, 999999, 900, 900, np.inf], smin=[50, 0, 50, 50, 0, 50, 50], eor=[9] * 5 + [None, 9])
-    for values, first in (found.semi_major, 900), (found.semi_minor, 50), (found.orientation, 9):
-        assert_array_equal(values, [first] + [NAN] * 6)
+    for values, given in (found.semi_major, 900), (found.semi_minor, 50):
+        assert_array_equal(values, [given] + [NAN] * 4 + [given, NAN])
+    assert_array_equal(found.orientation, [9] + [NAN] * 6)
 
 
 def test_joined_services_fill_each_others_gaps_and_stay_unchanged():

@@ -25,7 +25,8 @@ def test_a_learnt_potential_helps_a_resident(seed):
 def test_a_fast_migrant_with_poor_fixes_gets_no_potential_and_wider_errors():
     truth, argos = seal(300, tau="20h", nu=2.0, scale=3.0)
     fit = argos.langevin.fit(n_particles=500)
-    assert fit.model.potential is fit.model.rest is None
+    assert fit.model.potential is None
+    assert fit.track().df["p_rest"].mean() < 0.1
     assert fit.params.estimate["argos_scale"] > 1.8
     assert fit.params.lower["nu"] < 2.0 < fit.params.upper["nu"]
     assert metres_between(fit.track(), truth).mean() < mean_error(

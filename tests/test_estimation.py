@@ -42,7 +42,7 @@ def test_a_mixture_potential_is_recovered():
 
 
 def test_rest_is_recovered():
-    m = model(1500, rest=ml.Rest(0.1, 5.0, 3.0), error=ml.Gaussian(0.05))
+    m = model(6000, rest=ml.Rest(0.1, 5.0, 3.0), error=ml.Gaussian(0.05))
     params = ml.estimate(m.replace(rest=ml.Rest(0.3, 2.0, 2.0)), ml.simulate(m).y, ["nu", "rest"]).params
     estimates = [params[name].estimate for name in ("nu", "rest_speed", "rest_time", "travel_time")]
     assert estimates == pytest.approx([2, 0.1, 5, 3], rel=0.3)

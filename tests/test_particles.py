@@ -90,7 +90,7 @@ def test_the_default_initial_law_comes_from_the_padded_fixes(linear):
 def test_collectors_and_backward_sampling_give_the_kalman_moments(linear):
     m, y = linear
     (filtered, _), (smoothed, _), _ = textbook(m, y, 0.2)
-    smc = run(ssm.GuidedPF, m, y, 2000, store_history=True, collect=[collectors.Moments()])
+    smc = run(ssm.GuidedPF, m, y, 20_000, store_history=True, collect=[collectors.Moments()])
     means = np.array([moments["mean"] for moments in smc.summaries.moments])
     assert means[m.fix_steps, :2] == pytest.approx(filtered[:, :2], abs=0.06)
     assert backward_paths(smc, 40).mean(axis=1)[m.fix_steps, :2] == pytest.approx(smoothed[:, :2], abs=0.12)

@@ -39,6 +39,7 @@ def everything():
             10, potential=WELLS, error=ml.ArgosX(0.2), domain=shapely.box(-2, -2, 2, 2), softness=0.1
         ),
         "learnt model": model(10, potential=UseDensity(surface, 2), rest=ml.Rest(0.2, 1, 2), error=ml.StudentT(0.2)),
+        "paced model": model(10, pace=ml.Pace(2, 0.3, 0.2, 0.01), spells=[(0.5, 1.0, 0.0)]),
         "simulation": simulation,
         "result": ml.kalman_filter(plain, simulation.y),
         "estimate": ml.estimate(plain, simulation.y),
@@ -53,7 +54,7 @@ def readings(things):
         found[f"{name}'s track"] = np.column_stack([xy(track) - HOME, track.df["radius_95"]])
         found[f"{name}'s params"] = fit.params["estimate"].to_numpy()
         found[f"{name}'s residuals"] = fit.fixes["residual_east"].to_numpy()
-    for name in ("paper's model", "learnt model"):
+    for name in things.keys() & {"paper's model", "learnt model", "paced model"}:
         found[name] = ml.extended_kalman_filter(things[name], y).mean
     found["domain"] = np.array(things["domain"]._waters().shape.bounds)
     return found | {"result": things["result"].cov, "estimate": np.array(things["estimate"].params["nu"])}
@@ -92,6 +93,15 @@ def test_what_was_stored_opens_whole(fresh, version):
         assert values == pytest.approx(expected[name], rel=1e-5, abs=1e-6), name
     assert list(things["fits"].failures) == ["lost"]
     assert len(things["fits"]["seal"].sample(2, route=True)) == 2
+
+
+def test_real_fits_of_the_first_release_give_the_tracks_that_they_gave(shared):
+    stored = pd.read_pickle(shared.with_name("stored") / "5c0ccc3.pickle.gz")
+    for fit, (positions, estimates) in zip(stored["fits"], stored["readings"], strict=True):
+        track = fit.track(times="3h")
+        assert np.column_stack([xy(track), track.df["radius_95"]]) == pytest.approx(positions, rel=1e-7)
+        assert fit.params["estimate"].to_dict() == pytest.approx(dict(estimates))
+        assert track.df["p_rest"].between(0, 1).all()
 
 
 def test_a_change_of_fields_comes_with_a_new_format(fresh):

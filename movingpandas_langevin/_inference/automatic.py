@@ -84,7 +84,7 @@ def _with_levels(model: PenalizedLangevin, choices: Choices) -> PenalizedLangevi
 def _estimate(model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, choices: Choices) -> Estimate:
     """The top of the posterior of all that is open, on the main track, and without its leaps."""
     y = y.copy()
-    for rows in leaps.minor():
+    for rows in leaps.loose_ends():
         y[rows] = np.nan
     model = model.replace(spells=leaps.spells(model.times, model._spells, model.tau, model.nu, FREE_LEAP))
 

@@ -16,9 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import count
+from .._model.forces import Physics
 from .._model.gaussian import forward
 from .._model.langevin import PenalizedLangevin
-from .._model.steps import make_steps
+from .._model.steps import Steps, make_steps
 from .._model.switching import NO_HOME, Home, switching_filter
 from .._model.unknowns import Unknown
 from .._stored import stored
@@ -31,6 +32,7 @@ FARTHEST, RUN_OFF = 12.0, 6.0  # prior standard deviations: that are searched; a
 SETTLED = 0.002  # the gain in log posterior that is worth another step
 HOME_RANGE = "home_range"  # the radius of a search's `home`, as an unknown that is no part of the model
 ABOUT_START = {"tau": (-1.0, 0.0, 1.0), "nu": (-1.0, 0.0, 1.0)}  # a climb from a poor start can run off along a ridge
+TYPICAL = 0.1  # the sd of the log of the mean speed seen, about that of nu
 PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
 FLATTEST = 0.25  # the least curvature that is believed of the particles, as a share of the Kalman filter's
 STRIDE = 0.35  # prior standard deviations that one step of scoring may move
@@ -93,6 +95,16 @@ def unknowns_of(model: PenalizedLangevin) -> dict[str, dict[str, Unknown]]:
         "rest": model.rest._unknowns() if model.rest else {},
         "pace": model.pace._unknowns() if model.pace else {},
     }
+
+
+def _log_typical(physics: Physics, steps: Steps, chances: np.ndarray) -> float:
+    """The log of a prior that the track's own mean level of travel is the stationary one.
+
+    Where levels seldom change, the likelihood cannot tell a slow animal at its fast level from a fast one at its slow
+    level. This keeps nu the mean speed of the travel that was seen.
+    """
+    time_at = (steps.h @ chances + physics.shares * steps.h.mean()) * (physics.shares > 0)
+    return -0.5 * (math.log(time_at @ physics.speeds / time_at.sum()) / TYPICAL) ** 2 if time_at.sum() > 0 else 0.0
 
 
 class Search:
@@ -170,7 +182,8 @@ class Search:
             physics = physics._replace(start_cov=start_cov)
         if self.is_switching:
             home = self.home._replace(radius=self.values(scores).get(HOME_RANGE, self.home.radius))
-            return switching_filter(physics, self.steps, self.y, noise, home)[0]
+            logliks, chances = switching_filter(physics, self.steps, self.y, noise, home)
+            return np.append(logliks, _log_typical(physics, self.steps, chances)) if model.pace else logliks
         return forward(physics._replace(nu=model._mean_nu), self.steps, self.y, noise, True).loglik
 
     def cost(self, scores: np.ndarray) -> float:

@@ -1,19 +1,23 @@
 """Leaps: places where the fixes move for good, by far more than anywhere else in the track.
 
-A tag that is tested in a workshop and then flown to its animal makes one, and so does a migration within a gap. Either
-would bend the parameters of the whole track, so estimation leaves leaps out, and the model gets a spell for each.
+A tag that is tested in a workshop and then flown to its animal makes one, and so does a migration within a gap, or a
+rare dash. Each would bend the parameters of the whole track, so estimation leaves leaps out, and the model gets a
+spell for each.
 """
 
 import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from .._model.start import wander
 
 CLUSTER = 4  # fixes on each side of a leap, at the least; a shorter run is left to the errors' tails
-RARE, BEYOND = 4, 5.0  # a leap is among so many longest or fastest links, and exceeds the next by this factor
+FEW, RARE = 4, 0.02  # a leap is among so many, or this share, of the longest or fastest links
+BEYOND = 5.0  # and exceeds all the others by this factor
+HABITUAL = 0.25  # where this share of the links is too fast, that is how the fixes move, and none is a leap for it
 SLACK = 10.0  # error scales that a link may owe to its two fixes
 FASTEST_ANIMAL = 50.0  # m/s: what none keeps up, where no max_speed is given
 MINOR = 0.1  # the share of the fixes below which a cluster is not the main track
@@ -41,22 +45,26 @@ class Leaps:
     @classmethod
     def of(cls, times: np.ndarray, y: np.ndarray, errors: np.ndarray, max_speed: float | None) -> "Leaps":
         rows = np.flatnonzero(~np.isnan(y[:, 0]))
-        distances = _lasting_distances(y[rows])
+        distances = _lasting_lengths(y[rows])
         sure = np.maximum(distances - SLACK * np.maximum(errors[rows[1:]], errors[rows[:-1]]), 0)
         outer = np.pad(times[rows], 1, mode="edge")
         spans = outer[3:] - outer[:-3]  # from the fix before each link to the one after: no one wild fix makes a speed
         speeds = sure / spans
         is_leap = speeds > (max_speed or FASTEST_ANIMAL)
-        if len(sure) > RARE:
-            is_leap |= sure > BEYOND * np.sort(distances)[-RARE - 1]
-            is_leap |= speeds > BEYOND * np.sort(distances / spans)[-RARE - 1]
+        if is_leap.mean() > HABITUAL:
+            is_leap[:] = False
+        if len(sure) > (rare := max(FEW, int(RARE * len(sure)))):
+            usual = steady_lengths(y[rows])
+            is_leap |= sure > BEYOND * np.sort(usual)[-rare - 1]
+            is_leap |= speeds > BEYOND * np.sort(usual / spans)[-rare - 1]
         at = np.flatnonzero(is_leap)
         durations = np.diff(times[rows])
         links = [Leap(rows[i], rows[i + 1], distances[i], durations[i], speeds[i]) for i in at]
         return cls(links, np.split(rows, at + 1))
 
-    def minor(self) -> list[np.ndarray]:
-        return [cluster for cluster in self.clusters if self._is_minor(cluster)]
+    def loose_ends(self) -> list[np.ndarray]:
+        """The first and last clusters, where they are minor: the tag may then not have been on its animal."""
+        return [cluster for cluster in (self.clusters[0], self.clusters[-1]) if self._is_minor(cluster)]
 
     def out_of_reach(self, max_speed: float | None) -> list[np.ndarray]:
         """The minor clusters that the animal can have neither come to nor left."""
@@ -81,14 +89,18 @@ class Leaps:
         return np.reshape(spells, (-1, 3))
 
 
-def _lasting_distances(points: np.ndarray) -> np.ndarray:
-    """Each link's length, or the distance between the medians of the fixes on its two sides if that is less."""
-    distances, window = np.zeros(len(points) - 1), 2 * CLUSTER - 1
-    if len(points) < 2 * CLUSTER:
-        return distances
-    padded = np.pad(points, ((CLUSTER - 1, CLUSTER - 1), (0, 0)), mode="reflect")
-    medians = np.median(sliding_window_view(padded, window, axis=0), axis=2)
-    inner = slice(CLUSTER - 1, len(distances) - CLUSTER + 1)
-    shifts = np.hypot(*(medians[window:] - medians[:-window]).T)
-    distances[inner] = np.minimum(shifts, np.hypot(*np.diff(points, axis=0).T)[inner])
-    return distances
+def steady_lengths(points: np.ndarray) -> np.ndarray:
+    """The length of each link, once lone wild fixes are taken out."""
+    steady = ndimage.median_filter(points, (3, 1), mode="nearest" if len(points) < 5 else "mirror")
+    return np.hypot(*np.diff(steady, axis=0).T)
+
+
+def _lasting_lengths(points: np.ndarray) -> np.ndarray:
+    """For each link, the least distance between the cluster of fixes before it and the one after; 0 near the ends."""
+    lengths = np.zeros(len(points) - 1)
+    links = np.arange(CLUSTER - 1, len(points) - CLUSTER)
+    pairs = itertools.product(range(CLUSTER), repeat=2)
+    lengths[links] = np.min(
+        [np.hypot(*(points[links + 1 + on] - points[links - back]).T) for back, on in pairs], axis=0
+    )
+    return lengths

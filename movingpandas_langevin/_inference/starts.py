@@ -9,12 +9,17 @@ from scipy import ndimage
 
 from .._model.switching import Home
 from .estimation import Search
+from .leaps import steady_lengths
 
 FAST = 0.98  # the quantile of the speeds between fixes at which the fast level starts
 LATELY = 7 * 86_400.0  # seconds of earlier fixes whose median is home
 # Grids in the priors' sds, scanned one after the other.
 TAUS = {"tau": (-1.6, -0.8, 0.0, 0.8)}
-QUIETS = {"rest_speed": (-3.6, -2.4, -1.2, 0.0, 1.0), "gps_scale": (-1.5, 0.0), "plain_scale": (-1.6, -0.8, 0.0, 0.8)}
+QUIETS = {
+    "rest_speed": (-3.6, -2.4, -1.2, 0.0, 1.0),
+    "gps_scale": (-1.5, 0.0, 1.5),
+    "plain_scale": (-1.6, -0.8, 0.0, 0.8),
+}
 ARGOS = {"argos_scale": (0.0, 1.0, 2.0), "poor_scale": (0.0, 0.8, 1.6)}
 
 
@@ -30,9 +35,8 @@ def start_from_data(search: Search) -> None:
 def speeds_seen(times: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The speeds between fixes, without lone wild fixes, and without the errors of close ones."""
     seen = ~np.isnan(y[:, 0])
-    steady = ndimage.median_filter(y[seen], (3, 1), mode="nearest" if seen.sum() < 5 else "mirror")
     gaps = np.diff(times[seen])
-    return np.hypot(*np.diff(steady, axis=0).T) / np.maximum(gaps, np.median(gaps))
+    return steady_lengths(y[seen]) / np.maximum(gaps, np.median(gaps))
 
 
 def home_of(times: np.ndarray, y: np.ndarray) -> Home:

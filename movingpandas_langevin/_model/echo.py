@@ -17,8 +17,8 @@ from scipy import signal
 from .noise import Noise, draw_errors, inverse
 
 ECHOING = 1  # the part of the mixture that echoes
-MEMORY = 0.75  # the weight that a recent average keeps from one fix to the next; see docs/method.md
-REMEMBERED = 60  # fixes, beyond which that weight is nothing
+MEMORY = 0.82  # the weight that a recent average keeps from one fix to the next, calibrated like the tags' errors
+REMEMBERED = 80  # fixes, beyond which that weight is nothing
 
 
 class Echo(NamedTuple):

@@ -26,7 +26,7 @@ PRIORS = {
     "travel_time": _above(0, 12 * HOUR, 1.5),  # 40 min to 9 days, which is an animal that hardly rests
     "turn_share": _below(0.6, 0.2, 1.5),  # 2 to 54%. With no steady turning, no particle could steer to its fix.
     "fast_share": _below(1, 0.2, 1.2),  # 2 to 72%
-    "milling": _below(1, 0.02, 1.0),  # 0.3 to 13% of tau, as on the benchmark's GPS tracks
+    "milling": _below(1, 0.02, 1.0),  # 0.3 to 13% of tau, as on the benchmark's tracks
     # The likelihood cannot see that trips end where they began, and so takes a faithful animal for one that never
     # leaves. These bounds keep a trip cheap: rest may end within a day, and slow travel is no second rest.
     "rest_time": _below(12 * HOUR, 4 * HOUR, 1.2),  # 33 min to 10 h
@@ -35,11 +35,13 @@ PRIORS = {
     "argos_scale": _above(0.25, 1.0, 0.6),  # 0.5 to 2.7: the benchmark's tags, against their GPS
     "poor_scale": _above(0.25, 1.0, 1.2),  # 0.3 to 8: least-squares fixes are at the top (Costa et al. 2010)
     "east_scale": _above(0.25, 1.0, 0.4),  # 0.6 to 1.9
-    "echo_scale": _above(0.25, 1.0, 0.8),  # 0.4 to 3.8: the benchmark's seals and whales, against their GPS
+    "echo_scale": _above(0.25, 1.0, 1.0),  # 0.4 to 5.6: the benchmark's seals and whales, against their GPS
     "echo_share": _below(1, 0.5, 2.5),  # 1 to 99%: least-squares fixes have none, and filtered ones about 75%
     "ellipse_trust": _below(1, 0.2, 2.0),  # 0.5 to 93%
     "df": _above(3, 4.5, 1.0),  # 3.2 to 14. Heavier tails are the gross errors' part, and would swallow short trips.
     "gps_scale": _above(0.04, 0.7, 1.0),  # 3 to 120 m: from a logger to 4-satellite Fastloc (Wensveen et al. 2015)
+    "gps_df": _above(2, 3.5, 1.5),  # 2.1 to 30: from Fastloc with few satellites to a logger (the same source)
+    "wild_share": _below(0.02, 0.002, 2.0),  # 0.004 to 1.7%: loggers have almost none, and Fastloc some
     "plain_scale": _above(1, 200.0, 2.0),  # 5 m to 10 km: from GPS to poor Argos
 }
 

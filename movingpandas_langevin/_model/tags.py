@@ -19,8 +19,8 @@ from .unknowns import Unknown
 # Reported semi-axes exaggerate the differences between fixes. In logarithms, the two scales are
 # SCALE + POWERS @ (semi-axes - AXES).
 AXES = np.array([2000.0, 200.0])
-SCALE, POWERS = np.array([740.0, 400.0]), np.array([[0.41, 0.28], [0.11, 0.52]])
-UNORIENTED_SCALE, UNORIENTED_POWERS = np.array([680.0, 480.0]), np.array([[0.38, 0.28], [0.21, 0.50]])  # east, north
+SCALE, POWERS = np.array([730.0, 430.0]), np.array([[0.41, 0.28], [0.16, 0.54]])
+UNORIENTED_SCALE, UNORIENTED_POWERS = np.array([800.0, 570.0]), np.array([[0.38, 0.34], [0.23, 0.53]])  # east, north
 CLASS_SCALES = {  # east and north, where there is no ellipse
     "3": (250, 150),
     "2": (450, 220),
@@ -30,16 +30,16 @@ CLASS_SCALES = {  # east and north, where there is no ellipse
     "B": (850, 700),
     "Z": (10_000, 10_000),
 }
-GPS_SCALE, GPS_DF = 25.0, 2.5  # of Fastloc, where nothing more is known
+GPS_SCALE = 25.0  # of Fastloc, where nothing more is known
 HDOP_SCALE = 10.0  # for each unit of HDOP
 USER_SCALE = 100.0  # of a position that was entered by hand
 GROSS_SHARE, GROSS_SCALE, GROSS_DF = 0.01, 20.0, 1.0  # a gross error is so many times a fix's usual one
 LEAST_GROSS = 2000.0  # but a wild fix is kilometres off, however good the others are
 GPS_PERSISTING, ARGOS_PERSISTING = 2.0, 1.5  # the sd of the error that persists over many fixes, in error scales
 # An echo repeats this share of the forecast, along axes that are well over this length or whose direction is unknown.
-REPEATED, ECHO_AXIS, UNORIENTED_ECHO = 0.9, 220.0, 0.95
+REPEATED, ECHO_AXIS, UNORIENTED_ECHO = 0.9, 185.0, 0.95
 # It scatters by hypot(ECHO_SCALE, ECHO_STRIDE × the recent stride) × (semi-major axis / AXES[0]) ** ECHO_POWER.
-ECHO_SCALE, ECHO_STRIDE, ECHO_POWER = 250.0, 0.18, 0.3
+ECHO_SCALE, ECHO_STRIDE, ECHO_POWER = 135.0, 0.21, 0.3
 USUAL_B_AXIS = 4000.0  # the semi-major axis of a class B fix that reports none
 SOUND, GROSS = 0, 2  # the other parts of the mixture
 
@@ -68,6 +68,8 @@ class TagError(ErrorModel):
     plain_scale : the error scale of rows that report nothing, or nothing but HDOP, which multiplies it.
     ellipse_trust : 0 for calibrated ellipses, 1 for ellipses at face value.
     df : the degrees of freedom of all but GPS errors.
+    gps_df : those of GPS errors, where no number of satellites gives them.
+    wild_share : the share of gross errors among GPS fixes, and among rows that report nothing.
     echo_share : the share of class B fixes that largely repeat the fix before.
     echo_scale : a factor of the calibrated scatter of these.
     """
@@ -80,12 +82,13 @@ class TagError(ErrorModel):
         self._ellipse = free & np.isfinite(reported.axes).all(axis=1) & (classes != "Z")
         self._by_class = free & ~self._ellipse & np.isin(classes, list(CLASS_SCALES))
         self._plain = free & ~self._ellipse & ~self._by_class
+        self._may_be_clean = self._gps | self._plain
         self._poor = self._by_class & np.isin(classes, ["A", "B", "Z"])
         oriented = self._ellipse & np.isfinite(reported.orientation)
 
         scale = np.ones((len(classes), 2))
         scale[self._argos] = _argos_scales(reported, self._ellipse, oriented)[self._argos]
-        gps_scale, self._gps_df = _gps_errors(reported)
+        gps_scale, self._fastloc_df = _gps_errors(reported)
         scale[self._gps] = gps_scale[self._gps]
         scale[self._plain] = np.nan_to_num(reported.hdop[self._plain, None], nan=1.0)
         scale[user] = USER_SCALE
@@ -104,9 +107,10 @@ class TagError(ErrorModel):
         self._stride = stride[rows, None]
 
         self.argos_scale = self.gps_scale = self.poor_scale = self.east_scale = self.echo_scale = 1.0
-        self.plain_scale, self.ellipse_trust, self.df = (
-            PRIORS[name].centre for name in ("plain_scale", "ellipse_trust", "df")
-        )
+        self.plain_scale = PRIORS["plain_scale"].centre
+        self.ellipse_trust = PRIORS["ellipse_trust"].centre
+        self.df, self.gps_df = PRIORS["df"].centre, PRIORS["gps_df"].centre
+        self.wild_share = PRIORS["wild_share"].centre
         self.echo_share = PRIORS["echo_share"].centre if len(self._echoing) else np.nan
 
     @property
@@ -127,9 +131,11 @@ class TagError(ErrorModel):
         scale[self._by_class, 0] *= self.east_scale
         weight, whitener, df = np.zeros((n, 3)), np.zeros((n, 3, 2, 2)), np.full((n, 3, 2), GROSS_DF)
 
-        weight[:, SOUND] = 1 - GROSS_SHARE
+        gross_share = np.where(self._may_be_clean, self.wild_share, GROSS_SHARE)
+        weight[:, SOUND] = 1 - gross_share
+        gps_df = np.nan_to_num(self._fastloc_df, nan=self.gps_df)
         whitener[:, SOUND] = whitener[:, ECHOING] = self._axes / scale[:, :, None]
-        df[:, SOUND] = df[:, ECHOING] = np.where(self._gps, self._gps_df, self.df)[:, None]
+        df[:, SOUND] = df[:, ECHOING] = np.where(self._gps, gps_df, self.df)[:, None]
 
         rows = self._echoing
         scatter = (
@@ -143,7 +149,7 @@ class TagError(ErrorModel):
         gross = np.maximum(
             GROSS_SCALE * np.sqrt(scale[:, 0] * scale[:, 1]), scale.max(axis=1, initial=self._least_gross)
         )
-        weight[:, GROSS] = GROSS_SHARE
+        weight[:, GROSS] = gross_share
         whitener[:, GROSS, 0, 0] = whitener[:, GROSS, 1, 1] = 1 / gross
         return Noise.centred(weight, whitener, df, np.ones(n, bool))
 
@@ -162,6 +168,8 @@ class TagError(ErrorModel):
             "plain_scale": self._plain,
             "ellipse_trust": self._to_face_value,
             "df": ~self._gps,
+            "gps_df": self._gps & np.isnan(self._fastloc_df),
+            "wild_share": self._may_be_clean,
             "echo_share": len(self._echoing),
             "echo_scale": len(self._echoing),
         }
@@ -180,8 +188,8 @@ def _argos_scales(reported: Reported, has_axes: np.ndarray, oriented: np.ndarray
 
 
 def _gps_errors(reported: Reported) -> tuple[np.ndarray, np.ndarray]:
-    """(n, 2) scales and (n,) degrees of freedom, from HDOP, or else from the number of satellites."""
-    scale, df = np.full((len(reported.hdop), 2), GPS_SCALE), np.full(len(reported.hdop), GPS_DF)
+    """(n, 2) scales from HDOP, or else from the number of satellites, which also gives (n,) degrees of freedom."""
+    scale, df = np.full((len(reported.hdop), 2), GPS_SCALE), np.full(len(reported.hdop), np.nan)
     diluted = np.isfinite(reported.hdop)
     scale[diluted] = HDOP_SCALE * reported.hdop[diluted, None]
     counted = ~diluted & (reported.satellites >= 4)

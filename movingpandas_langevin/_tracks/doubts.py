@@ -63,7 +63,7 @@ def of_leaps(fixes: Fixes, leaps: Leaps, model: PenalizedLangevin) -> list[str]:
         return []
     told = [f"{link.distance / 1000:,.1f} km {_span(fixes, link.before, link.after)}" for link in links]
     return [
-        f"no plausible path joined the fixes over {_listed(told)}: the animal was never otherwise seen to move so. The "
+        f"no plausible path joined the fixes over {_listed(told)}: the animal seldom or never moves so elsewhere. The "
         "track follows them, but the estimates leave that out. If the tag was off the animal on one side, as in a "
         "workshop or on a boat, drop the fixes from outside its deployments"
     ]

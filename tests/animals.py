@@ -1,0 +1,77 @@
+"""Simulated animals and tags. Nothing here uses the package, so that none of its faults can hide.
+
+A track is its true positions in metres, once a minute.
+"""
+
+import numpy as np
+import pandas as pd
+
+MINUTE, HOUR = 60, 3600
+START, PLACE, CRS = pd.Timestamp("2024-05-01"), np.array([500e3, 5500e3]), 32630
+ARGOS_SCALES = {"3": 200, "2": 320, "1": 550, "A": 450, "B": 800}
+
+
+def _swim(speeds, turning, rng):
+    """A walk at these speeds whose heading wanders by `turning` radians a minute."""
+    headings = rng.uniform(0, 2 * np.pi) + rng.normal(0, turning, len(speeds)).cumsum()
+    return (MINUTE * speeds[:, None] * np.column_stack([np.cos(headings), np.sin(headings)])).cumsum(axis=0)
+
+
+def migrant(days, rng, speed=1.2):
+    return _swim(np.full(days * 1440, speed), 0.05, rng)
+
+
+def still(days):
+    return np.zeros((days * 1440, 2))
+
+
+def forager(days, rng, speed=10.0):
+    """At the nest, but for a winding flight each day, a drift at sea, and a straight flight home."""
+    track = still(days)
+    for day in range(days):
+        out = _swim(np.r_[np.full(rng.integers(50, 110), speed), np.full(rng.integers(60, 150), 0.2)], 0.08, rng)
+        back = np.linspace(out[-1], (0, 0), int(np.hypot(*out[-1]) / speed / MINUTE) + 2)
+        leaves = day * 1440 + rng.integers(300, 700)
+        track[leaves : leaves + len(out) + len(back)] = np.vstack([out, back])
+    return track
+
+
+def grazer(days, rng, dashes=3):
+    """Ambling at 5 cm/s, but for a few dashes of 40 minutes at 3 m/s."""
+    speeds = np.full(days * 1440, 0.05)
+    for start in np.linspace(0, len(speeds), dashes + 2)[1:-1].astype(int):
+        speeds[start : start + 40] = 3.0
+    return _swim(speeds, 0.1, rng)
+
+
+def speeds_of(track):
+    return np.hypot(*np.gradient(track, axis=0).T) / MINUTE
+
+
+def gps(track, every, sd, rng, **columns):
+    """Fixes every so many minutes, with Gaussian errors."""
+    minutes = np.arange(0, len(track), every)
+    return _table(minutes, track[minutes] + rng.normal(size=(len(minutes), 2)) * np.reshape(sd, (-1, 1)), **columns)
+
+
+def argos(track, rng, echo=0.0):
+    """About a fix an hour. The share `echo` of class B fixes mostly repeat where the fixes before were heading."""
+    minutes = np.unique(rng.integers(0, len(track), len(track) // 60))
+    classes = rng.choice(list(ARGOS_SCALES), len(minutes), p=(0.1, 0.1, 0.1, 0.2, 0.5))
+    scales = np.array([ARGOS_SCALES[name] for name in classes])
+    fixes = track[minutes] + scales[:, None] * rng.standard_t(4, (len(minutes), 2))
+    for i in np.flatnonzero((classes == "B") & (rng.random(len(minutes)) < echo)):
+        if i >= 6:
+            velocity = (fixes[i - 1] - fixes[i - 6]) / (minutes[i - 1] - minutes[i - 6])
+            forecast = fixes[i - 1] + velocity * (minutes[i] - minutes[i - 1])
+            fixes[i] = 0.85 * forecast + 0.15 * track[minutes[i]] + rng.normal(0, 400, 2)
+    return _table(minutes, fixes, lc=classes)
+
+
+def _table(minutes, fixes, **columns):
+    x, y = (PLACE + fixes).T
+    return pd.DataFrame({"id": "a", "date": START + pd.to_timedelta(minutes, "min"), "x": x, "y": y} | columns)
+
+
+def minutes_of(times):
+    return np.asarray((times - START) // pd.Timedelta("1min"))
