@@ -32,7 +32,7 @@ CONSTANTS += [(tags, name) for name in ("ECHO_AXIS", "ECHO_SCALE", "ECHO_STRIDE"
 SHARES = ("REPEATED", "MEMORY")
 USUAL_TAG = {"echo_share": 0.75, "df": 3.0, "ellipse_trust": 0.0}
 CLOSE, DENSE = 600, 3700  # seconds: to the nearest true position, or between the two about a fix
-GRID = list(itertools.product((1.0, 1.1, 1.2, 1.3, 1.4), (0.0, 0.5, 1.0, 1.5)))  # widening; factor of the persistent
+GRID = list(itertools.product((1.0, 1.1, WIDENING, 1.3), (0.5, 1.0, 1.5)))  # widening; factor of the persistent
 
 
 @contextlib.contextmanager
@@ -90,9 +90,7 @@ def scores(folder: Path, shifts: np.ndarray) -> list[dict]:
     with constants(shifts):
         solution = case.fit()._solution
     for widening, factor in GRID:
-        # Left out, GPS tracks can only borrow the persistent error of Argos fixes.
-        borrowed = tags.ARGOS_PERSISTING / tags.GPS_PERSISTING if shifts.any() and case.group == "gps" else 1
-        persistent = solution.learnt.persistent * (1, factor * borrowed)
+        persistent = solution.learnt.persistent * (1, factor)
         learnt = dataclasses.replace(solution.learnt, widening=widening, persistent=persistent)
         track = Fit(dataclasses.replace(solution, learnt=learnt)).track(case.times)
         rows.append({"group": case.group, "widening": widening, "factor": factor} | case.score(track))
@@ -120,7 +118,7 @@ if __name__ == "__main__":
     print("On all groups, the best widening and factor of the persistent error:", best_allowance(shipped))
     for group in shipped.group.unique():
         widening, factor = best_allowance(shipped[shipped.group != group])
-        ours = shipped.query("group == @group and widening == @WIDENING and factor == 1")
+        ours = shipped[(shipped.group == group) & (shipped.widening == WIDENING) & (shipped.factor == 1)]
         theirs = refitted.query("group == @group and widening == @widening and factor == @factor")
         print(f"{group:8} as shipped: {summary(ours)}   left out: {summary(theirs)}   with {widening}, {factor}")
     for without, shift in shifts.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "movingpandas_langevin"
-BASE = {"_cache", "_checks", "_jit", "_notices", "_progress", "_stored"}
+BASE = {"_cache", "_checks", "_jit", "_notices", "_progress", "_stored", "_upgrades"}
 LAYERS = ["_geometry", "_model", "_inference", "_tracks", "_plots"]
 
 

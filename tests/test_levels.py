@@ -12,7 +12,7 @@ from movingpandas_langevin._model import dynamics, linear, tags
 from movingpandas_langevin._model.noise import log_densities
 from movingpandas_langevin._model.switching import NO_HOME, switching_filter
 
-REST, PACE = ml.Rest(0.05, 2.0, 3.0), ml.Pace(ratio=2.5, turn_share=0.5, fast_share=0.2, milling=0.05)
+REST, PACE = ml.Rest(0.05, 2.0, 3.0), ml.Pace(ratio=2.5, turn_share=0.5, fast_share=0.2, milling_time=0.05)
 LEVELS = [{"rest": REST}, {"pace": PACE}, {"rest": REST, "pace": PACE}]
 
 
@@ -87,7 +87,7 @@ def test_a_spell_scales_the_ground_covered():
     [
         (lambda: ml.Pace(1.0, 0.5, 0.2), "ratio must be above 1"),
         (lambda: ml.Pace(2.0, 1.0, 0.2), "turn_share must be below 1"),
-        (lambda: ml.Pace(2.0, 0.5, 0.2, -0.1), "milling must be at least 0"),
+        (lambda: ml.Pace(2.0, 0.5, 0.2, -0.1), "milling_time must be finite"),
         (lambda: model(pace=REST), "pace must be a Pace"),
         (lambda: model(spells=[(2, 1, 0)]), "after its start"),
         (lambda: model(spells=[(1, 3, 0), (2, 4, 0)]), "no sooner than"),

@@ -13,10 +13,11 @@ from .._geometry.shore import nearest_points
 from .._model.langevin import PenalizedLangevin
 from .._model.levels import Pace, Rest
 from .._model.noise import scales
-from .._model.priors import PRIORS, home_range, top_nu
+from .._model.priors import PRIORS, home_range, milling_time, top_nu
 from .._model.start import wander
 from .._model.switching import NO_HOME
 from .._model.tags import TagError
+from .._model.unknowns import Unknown
 from .._stored import stored
 from .allowance import NO_PERSISTENCE, WIDENING, Allowance, persistent_error
 from .choices import AUTO, Choices
@@ -69,13 +70,17 @@ def learn(
     return Learnt(model, params, sources, estimate.converged, widening, _persistent(model, y))
 
 
+def _priors(model: PenalizedLangevin) -> dict[str, Unknown]:
+    return PRIORS | {"milling_time": milling_time(float(np.median(np.diff(model.times))))}
+
+
 def _with_levels(model: PenalizedLangevin, choices: Choices) -> PenalizedLangevin:
     """The model with the levels of speed that were asked for, at their priors' centres."""
     if choices.is_gaussian:
         return model
-    usual = {name: prior.centre for name, prior in PRIORS.items()}
+    usual = {name: prior.centre for name, prior in _priors(model).items()}
     rest = Rest(usual["rest_speed"], usual["rest_time"], usual["travel_time"])
-    pace = Pace(usual["pace_ratio"], usual["turn_share"], usual["fast_share"], usual["milling"])
+    pace = Pace(usual["pace_ratio"], usual["turn_share"], usual["fast_share"], usual["milling_time"])
     if choices.rest == AUTO and choices.nu is None:
         return model.replace(rest=rest, pace=pace)
     return model.replace(rest=rest) if choices.rest is True else model
@@ -92,7 +97,7 @@ def _estimate(model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, choices: Ch
     if isinstance(model.error.ground, TagError):  # type: ignore[attr-defined]
         groups.append("error")
     offered = unknowns_of(model)
-    unknowns = {name: PRIORS.get(name, own) for group in groups for name, own in offered[group].items()}
+    unknowns = {name: _priors(model).get(name, own) for group in groups for name, own in offered[group].items()}
     if not unknowns:
         return Estimate(model, {}, math.nan, True, ())
 

@@ -7,12 +7,19 @@ from .._model.algebra import add, apply, cholesky, dot, gain, identity, mul, put
 from .._model.dynamics import LEVEL, sets_out_anew
 from .._model.forces import Physics, is_aground, reflect
 from .._model.levels import CRUISE
-from .._model.linear import add_wander, set_out_halfway, free_flow, stretch_flow
+from .._model.linear import add_wander, free_flow, set_out_halfway, stretch_flow
 
 
 @kernel
 def bridge(
-    tau: float, nu: float, omega: float, milling_time: float, since: float, until: float, stretch: float, is_anew: bool
+    tau: float,
+    nu: float,
+    omega: float,
+    milling_time: float,
+    since: float,
+    until: float,
+    stretch: float,
+    is_anew: np.bool_,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A, B and C: a state is N(A a + B b, C) given a, `since` earlier, and b, `until` later (0: there is no b).
 

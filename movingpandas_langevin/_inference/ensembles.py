@@ -18,6 +18,7 @@ from .smoother import Pass, particle_pass
 from .twins import Twins
 
 PATHS = 128
+MOST_PATHS, STATES = 384, 1_000_000  # a short track keeps more paths, up to so many states in all
 LONG_GAP = 20  # in taus
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps
 
@@ -35,13 +36,14 @@ def smoothed_ensemble(
     n: int,
     rng: np.random.Generator,
     progress: bool,
-    n_paths: int = PATHS,
+    n_paths: int | None = None,
     recover: bool = True,
 ) -> tuple[Ensemble, Pass]:
     steps = model._steps
     thinning = 1 + (len(steps.h) - len(y)) // MOST_KNOTS
     is_knot = (steps.row >= 0) | (np.arange(len(steps.h)) % thinning == 0)
     is_knot[:-1] |= steps.stretch[:-1] != steps.stretch[1:]
+    n_paths = n_paths or int(np.clip(STATES // len(steps.h), PATHS, MOST_PATHS))
     n_paths = n_paths if len(y) < 2 * MOST_KNOTS else n_paths // 2
 
     def keep(first: int, paths: np.ndarray) -> Window:

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from .._model.switching import Home
 from .estimation import Search
-from .leaps import steady_lengths
+from .leaps import BEYOND, FASTEST_ANIMAL, FEW, HABITUAL, steady_lengths
 
 FAST = 0.98  # the quantile of the speeds between fixes at which the fast level starts
 LATELY = 7 * 86_400.0  # seconds of earlier fixes whose median is home
@@ -33,10 +33,14 @@ def start_from_data(search: Search) -> None:
 
 
 def speeds_seen(times: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The speeds between fixes, without lone wild fixes, and without the errors of close ones."""
+    """The speeds between fixes, without lone wild fixes, the errors of close ones, or a few that stand far apart."""
     seen = ~np.isnan(y[:, 0])
     gaps = np.diff(times[seen])
-    return steady_lengths(y[seen]) / np.maximum(gaps, np.median(gaps))
+    speeds = steady_lengths(y[seen]) / np.maximum(gaps, np.median(gaps))
+    if len(speeds) > 2 * FEW:
+        speeds = speeds[speeds <= BEYOND * np.sort(speeds)[-FEW - 1]]
+    is_possible = speeds <= FASTEST_ANIMAL
+    return speeds[is_possible] if is_possible.mean() > 1 - HABITUAL else speeds
 
 
 def home_of(times: np.ndarray, y: np.ndarray) -> Home:

@@ -21,7 +21,7 @@ from .._jit import helper, kernel, scalar
 from .algebra import apply, cholesky, dot, identity, put, put_vector, sandwich
 from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring, temperature
 from .levels import REST
-from .linear import add_wander, flow, set_out_halfway, free_flow, stretch_flow
+from .linear import add_wander, flow, free_flow, set_out_halfway, stretch_flow
 from .surface import look_up
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud

@@ -263,7 +263,7 @@ class PenalizedLangevin(StateSpaceModel):
             travel_time=self.rest.travel_time if self.rest else math.inf,
             steady_tau=self.tau / (1 - self.pace.turn_share) if self.pace else self.tau,
             pace_time=self.pace._time(self.tau) if self.pace else math.inf,
-            milling_time=self.pace.milling * self.tau if self.pace else 0.0,
+            milling_time=float(self.pace.milling_time) if self.pace else 0.0,
             rest_sites=self.rest._sites if self.rest else FLAT,
         )
 

@@ -63,14 +63,14 @@ class Pace:
     share `turn_share` comes from these changes, and the rest from steady turning. The state gets a fifth column,
     which is 0 while cruising, 2 while slow and 3 while fast.
 
-    Real paths also have turns too quick for any fixes to resolve. `milling` adds them as a second velocity, as fast as
-    the first, whose persistence is this share of tau. It is drawn anew in each step, and is no part of the state.
+    Real paths also have turns too quick for any fixes to resolve. They are a second velocity, as fast as
+    the first, whose persistence is `milling_time`. It is drawn anew in each step, and is no part of the state.
     """
 
     ratio: float
     turn_share: float
     fast_share: float
-    milling: float = 0.0
+    milling_time: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("ratio", "turn_share", "fast_share"):
@@ -78,7 +78,7 @@ class Pace:
         require("ratio", self.ratio, self.ratio > 1, "above 1")
         require("turn_share", self.turn_share, self.turn_share < 1, "below 1")
         require("fast_share", self.fast_share, self.fast_share < 1, "below 1")
-        require("milling", self.milling, 0 <= self.milling < 1, "at least 0, and below 1")
+        require("milling_time", self.milling_time, 0 <= self.milling_time < np.inf, "finite and at least 0")
 
     def _time(self, tau: float) -> float:
         """The mean time between draws of the level, some of which draw the same level again."""
@@ -91,7 +91,7 @@ class Pace:
             "turn_share": Unknown.share(self.turn_share, 1.0),
             "fast_share": Unknown.share(self.fast_share, 1.0),
         }
-        return unknowns | ({"milling": Unknown.share(self.milling, 1.0)} if self.milling else {})
+        return unknowns | ({"milling_time": Unknown.positive(self.milling_time, 1.0)} if self.milling_time else {})
 
     def _with(self, **values: Any) -> "Pace":
         return dataclasses.replace(self, **{name.removeprefix("pace_"): value for name, value in values.items()})

@@ -26,7 +26,6 @@ PRIORS = {
     "travel_time": _above(0, 12 * HOUR, 1.5),  # 40 min to 9 days, which is an animal that hardly rests
     "turn_share": _below(0.6, 0.2, 1.5),  # 2 to 54%. With no steady turning, no particle could steer to its fix.
     "fast_share": _below(1, 0.2, 1.2),  # 2 to 72%
-    "milling": _below(1, 0.02, 1.0),  # 0.3 to 13% of tau, as on the benchmark's tracks
     # The likelihood cannot see that trips end where they began, and so takes a faithful animal for one that never
     # leaves. These bounds keep a trip cheap: rest may end within a day, and slow travel is no second rest.
     "rest_time": _below(12 * HOUR, 4 * HOUR, 1.2),  # 33 min to 10 h
@@ -41,16 +40,22 @@ PRIORS = {
     "df": _above(3, 4.5, 1.0),  # 3.2 to 14. Heavier tails are the gross errors' part, and would swallow short trips.
     "gps_scale": _above(0.04, 0.7, 1.0),  # 3 to 120 m: from a logger to 4-satellite Fastloc (Wensveen et al. 2015)
     "gps_df": _above(2, 3.5, 1.5),  # 2.1 to 30: from Fastloc with few satellites to a logger (the same source)
-    "wild_share": _below(0.02, 0.002, 2.0),  # 0.004 to 1.7%: loggers have almost none, and Fastloc some
+    "wild_share": _below(0.02, 0.004, 1.5),  # 0.03 to 1.7%: loggers have almost none, and Fastloc some
     "plain_scale": _above(1, 200.0, 2.0),  # 5 m to 10 km: from GPS to poor Argos
 }
+
+
+def milling_time(gap: float) -> Unknown:
+    """0.4 to 50% of the usual gap between fixes, as on the benchmark's tracks. The least value lets a path bend by 5%
+    from fix to fix. Without it, a few straight flights make every bend an error."""
+    return _above(0.002 * gap, 0.04 * gap, 1.3)
 
 
 def top_nu(fastest_seen: float) -> float:
     """The most that the fast level's mean speed can be. Beyond what the fixes show, any speed fits as well as any
     other with a shorter tau, and the margins leave room for a path that winds and for an animal that was never seen
     to hurry."""
-    return 1.5 * fastest_seen + 1.5
+    return 1.5 * fastest_seen + 0.5
 
 
 def home_range(spread: float, error: float) -> Unknown:

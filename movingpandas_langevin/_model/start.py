@@ -27,4 +27,8 @@ def initial_law(
     about_median = 25 * np.median(errors) ** 2 + wander(tau, top_nu, elapsed[len(rows) // 2])
     if len(rows) > 2 and ((centre - median) ** 2).sum() > 12 * about_median:
         centre, variance = median, 4 * about_median
+    elif (
+        top_nu > nu
+    ):  # a fast level can reach a first fix that is wild, so the law must also cover where the others are
+        variance += 25 * ((centre - median) ** 2).sum()
     return np.append(centre, (0, 0)), np.diag([variance, variance, 2 * nu**2 / math.pi, 2 * nu**2 / math.pi])

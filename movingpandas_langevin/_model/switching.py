@@ -108,7 +108,7 @@ def _draw_velocity_anew(mean: np.ndarray, cov: np.ndarray, variance: float) -> N
 def switch(physics: Physics, h: float, stretch: float, ahead: float, law: GaussianSum, work: np.ndarray) -> None:
     """Let the level change in a step of length h, which lies ahead (1) or has just been taken (-1).
 
-    `move` takes the whole step at one level, so where the animal sets out anew, half of its glide is given to the other.
+    `move` takes the whole step at one level, so where the animal sets out anew, half of its glide goes to the other.
     """
     levels, is_anew = len(law.weight), sets_out_anew(physics)
     chances, cov, mean = work[0, :levels], work[1], work[2, 0]

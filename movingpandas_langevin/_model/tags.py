@@ -35,7 +35,7 @@ HDOP_SCALE = 10.0  # for each unit of HDOP
 USER_SCALE = 100.0  # of a position that was entered by hand
 GROSS_SHARE, GROSS_SCALE, GROSS_DF = 0.01, 20.0, 1.0  # a gross error is so many times a fix's usual one
 LEAST_GROSS = 2000.0  # but a wild fix is kilometres off, however good the others are
-GPS_PERSISTING, ARGOS_PERSISTING = 2.0, 1.5  # the sd of the error that persists over many fixes, in error scales
+PERSISTING = 2.0  # the sd of the error that persists over many fixes, in error scales
 # An echo repeats this share of the forecast, along axes that are well over this length or whose direction is unknown.
 REPEATED, ECHO_AXIS, UNORIENTED_ECHO = 0.9, 185.0, 0.95
 # It scatters by hypot(ECHO_SCALE, ECHO_STRIDE × the recent stride) × (semi-major axis / AXES[0]) ** ECHO_POWER.
@@ -120,7 +120,7 @@ class TagError(ErrorModel):
     @property
     def _persisting(self) -> np.ndarray:
         """The sd of each row's persistent error, in its error scales. Argos fixes have one as far as they echo."""
-        return GPS_PERSISTING * self._gps + ARGOS_PERSISTING * np.sqrt(np.nan_to_num(self.echo_share)) * self._argos
+        return PERSISTING * (self._gps + np.nan_to_num(self.echo_share) * self._argos)
 
     def _rows(self, n: int) -> Noise:
         if n != len(self._scale):

@@ -15,7 +15,9 @@ from .fixes import Fixes
 MOST_DATES = 3  # that one warning lists
 SET_ASIDE = 8.0  # error scales from the track. Under 1% of sound fixes lie so far, so two in a row are no chance.
 AGREEMENT = 0.5  # fixes agree if their errors differ by less than this share of the smaller
-WITNESSES = 1.9  # the fixes that make a run, where one that may be an echo counts for less than 1
+WITNESSES = (
+    1.9  # the fixes that make a run, where one that may be an echo counts by the square of its chance of not being one
+)
 IMPOSSIBLE = 4.0  # sds of what the animal covers at its fastest level
 SHORTEST_TAU = 0.1  # as a share of the usual gap; below it the fixes show only a random walk
 WORST_SCALE = 10.0  # times the calibrated errors
@@ -109,7 +111,7 @@ def _agreeing_runs(rows: np.ndarray, errors: np.ndarray, noise: Noise) -> list[n
     edges = np.flatnonzero(np.diff(is_far[1:] & is_far[:-1] & agree, prepend=False, append=False))
     runs = [rows[first : last + 1] for first, last in edges.reshape(-1, 2)]
     echoes = noise.weight[:, ECHOING] if noise.weight.shape[1] > 2 else np.zeros(len(noise.weight))
-    return [run for run in runs if (1 - echoes[run]).sum() >= WITNESSES]
+    return [run for run in runs if ((1 - echoes[run]) ** 2).sum() >= WITNESSES]
 
 
 def _has_shore(model: PenalizedLangevin) -> bool:

@@ -16,7 +16,7 @@ from .job import Solution
 OUTLYING = 5.0  # error scales
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}
 UNITS |= {"plain_scale": "m", "use_bandwidth": "m", "weight": "m²/s²", "center_x": "m", "center_y": "m"}
-UNITS |= {"persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
+UNITS |= {"milling_time": "s", "persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
 
 
 def parameter_table(solution: Solution) -> pd.DataFrame:
