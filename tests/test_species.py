@@ -158,6 +158,12 @@ def test_fixes_from_a_workshop_are_told_and_leave_the_parameters_alone(swimmer, 
     assert np.median(np.hypot(*(xy(fit.track(table.date)) - xy(usual.track())).T)) < 150
 
 
+def test_finely_sampled_paths_are_as_long_as_the_real_one(swimmer):
+    track, _, fit = swimmer
+    lengths = [np.hypot(*np.diff(xy(path), axis=0).T).sum() for path in fit.sample(3, "1min")]
+    assert np.mean(lengths) == pytest.approx(np.hypot(*np.diff(track, axis=0).T).sum(), rel=0.35)
+
+
 def test_a_journey_within_a_gap_is_followed():
     track = animals.grazer(20, np.random.default_rng(0), dashes=0)
     track[:, 0] += np.interp(np.arange(len(track)), [8 * 1440, 16 * 1440], [0, 400e3])

@@ -114,7 +114,7 @@ class Ensemble:
     def _p_rest(self, physics: Physics, times: np.ndarray) -> np.ndarray:
         """Between knots the level is the later one's. Beyond them the chance of rest tends to its stationary value."""
         place = Place.of(times, self.knots, self.causal)
-        before, after = (self.offsets[place.ends, :, LEVEL] == REST).mean(axis=2).T
+        before, after = (self.offsets[..., LEVEL] == REST).mean(axis=1)[place.ends].T
         stop, go = 1 / physics.travel_time, 1 / physics.rest_time
         stationary = stop / (stop + go)
         beyond = stationary + (before - stationary) * np.exp(-(stop + go) * place.since)

@@ -1,7 +1,7 @@
 """The echo in fixes that the Argos system has filtered.
 
 With too few messages to place the tag, that filter mostly repeats its own forecast: its last fix, carried on at the
-recent velocity (Lopez, Malardé, Royer and Gaspar 2014, IEEE Trans. Geosci. Remote Sensing 52). Such a fix is
+recent velocity (after Lopez, Malardé, Royer and Gaspar 2014, IEEE Trans. Geosci. Remote Sensing 52). Such a fix is
 
     fix = R forecast + (I - R) position + error,
 

@@ -57,7 +57,8 @@ def sampled_tracks(
         else:
             particles = max(choices.particles(len(steps)), PARTICLES_A_PATH * count)
             paths = particle_paths(model, fixes.y, particles, count, rng, progress)
-        clouds = paths.states(model._dynamics, times, rng)
+        # Milling between the steps is left out: no fix measured it, and it would lengthen a finely sampled path.
+        clouds = paths.states(model._dynamics._replace(milling_time=0.0), times, rng)
         normals = rng.standard_normal((count, 2))
         solution.learnt.allowance.spread(hard_shore(model._dynamics), times, clouds, centres, normals)
         clouds[..., 2:4] *= stretch_at(model._spells, times)[:, None, None]
