@@ -117,6 +117,20 @@ def crossing(shore: Shore, x: float, y: float, dx: float, dy: float, after: floa
     return best, found
 
 
+@helper
+def is_clear(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
+    """Whether the segment from the wet point (x, y) to (x + dx, y + dy) stays in the water."""
+    return is_open(shore, x, y, dx, dy) or crossing(shore, x, y, dx, dy, 0.0, True)[1] < 0
+
+
+@scalar
+def mirror(shore: Shore, edge: int, dx: float, dy: float) -> tuple[float, float]:
+    """A vector with its part across an edge reversed."""
+    ex, ey = shore.edges[edge, 2] - shore.edges[edge, 0], shore.edges[edge, 3] - shore.edges[edge, 1]
+    along = 2 * (dx * ex + dy * ey) / (ex * ex + ey * ey)
+    return along * ex - dx, along * ey - dy
+
+
 @scalar
 def _box_distance2(boxes: np.ndarray, node: int, x: float, y: float) -> float:
     dx, dy = max(boxes[node, 0] - x, x - boxes[node, 2], 0.0), max(boxes[node, 1] - y, y - boxes[node, 3], 0.0)
@@ -177,6 +191,25 @@ def _search_tree(shore: Shore, x: float, y: float, best: float, found: int) -> i
         while pending & 1 == 0:
             node, pending = node >> 1, pending >> 1
         node, pending = node ^ 1, pending - 1
+
+
+@helper
+def edges_within(shore: Shore, x: float, y: float, end_x: float, end_y: float, length: float, out: np.ndarray) -> int:
+    """Write the edges that a path of this length between two points could touch, with a few more, and count them."""
+    boxes, leaves = shore.boxes, len(shore.boxes) // 2
+    node, n = 1, 0
+    while node:
+        least = math.sqrt(_box_distance2(boxes, node, x, y)) + math.sqrt(_box_distance2(boxes, node, end_x, end_y))
+        if least <= length and node < leaves:
+            node *= 2
+            continue
+        if least <= length:
+            for k in range((node - leaves) * LEAF, min((node - leaves + 1) * LEAF, len(shore.edges))):
+                out[n], n = shore.leaf_edges[k], n + 1
+        while node & 1:  # up to the first ancestor that has a sibling still to be searched
+            node >>= 1
+        node += node > 0
+    return n
 
 
 @helper

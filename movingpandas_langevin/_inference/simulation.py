@@ -7,7 +7,7 @@ import numpy as np
 from .._jit import kernel
 from .._model.algebra import put_vector
 from .._model.cloud import Problem, advance, look_ahead
-from .._model.dynamics import VX, VY, WIDTH
+from .._model.dynamics import WIDTH
 from .._model.echo import draw_fixes
 from .._model.langevin import PenalizedLangevin
 from .._model.proposals import NO_AIM
@@ -45,9 +45,7 @@ def _walk(problem: Problem, rng: np.random.Generator) -> np.ndarray:
         outlook = look_ahead(problem, t, before)
         for j in range(4):
             normals[0, j] = rng.standard_normal()
-        if advance(problem, t, outlook, before, parent, normals, pick, after)[1][0] < np.log(rng.random()):
-            put_vector(after[0], before[0])  # the step would have jumped land, so the animal turns back
-            after[0, VX], after[0, VY] = -before[0, VX], -before[0, VY]
+        advance(problem, t, outlook, before, parent, normals, pick, after)
         before, after = after, before
         if problem.steps.row[t] >= 0:
             put_vector(track[problem.steps.row[t]], before[0])

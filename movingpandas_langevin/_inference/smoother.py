@@ -18,6 +18,7 @@ from .._model.cloud import Problem, moments, normalize, resample
 from .._model.dynamics import LEVEL, WIDTH
 from .._model.guides import guided
 from .._model.langevin import PenalizedLangevin
+from .._model.laws import settle
 from .._model.noise import log_densities
 from .._progress import progress_bar
 from .kalman import kalman_smoother
@@ -147,9 +148,9 @@ class _Run(Generic[Kept]):
         self.doubt[self.t] = 0
         t = self.t - 1
         points = self.rng.multivariate_normal(self.problem.aims.anchor[t, :2], self.spread[t], len(cloud))
-        fresh = np.zeros_like(cloud)
-        fresh[:, :2], fresh[:, 2:4] = afloat(self.problem.physics.shore, points, 0.0), self.problem.aims.anchor[t, 2:]
-        return fresh, np.full(len(cloud), normalize(log_weights)[1] - np.log(len(cloud)))
+        fresh = np.zeros((len(cloud), LEVEL + 1))
+        fresh[:, :2], fresh[:, 2:4] = points, self.problem.aims.anchor[t, 2:]
+        return settle(self.problem.physics, fresh), np.full(len(cloud), normalize(log_weights)[1] - np.log(len(cloud)))
 
     def _read(self, index: int) -> None:
         chosen = self.rng.permutation(resample(self.legs[-1].weights, self.n_paths, self.rng.random()))

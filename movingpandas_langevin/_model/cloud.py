@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .dynamics import arrive, log_chances, log_passage, plan, predict
+from .dynamics import arrive, log_chances, meet_wall, plan, predict
 from .forces import Physics
 from .noise import Noise, log_density
 from .proposals import Aims, Outlook, foresee, log_aim, propose, tilt
@@ -47,10 +47,11 @@ def advance(
     """Move the children of `parents` into the cloud `after`. Returns their states, and log weights less log eta."""
     physics, y, row = problem.physics, problem.y, problem.steps.row[t]
     landings, modes = propose(outlook, parents, normals, picks)
-    states = arrive(physics, outlook.step.h, landings, modes, after)
-    weights, aimed = log_passage(physics, outlook.step, before, parents, after), log_aim(outlook.aim, landings, modes)
+    arrivals = meet_wall(physics, outlook.step.h, before, parents, landings, modes)
+    states = arrive(physics, outlook.step.h, arrivals, modes, after)
+    weights = log_aim(outlook.aim, landings, modes)
     for i in range(len(weights)):
-        weights[i] -= aimed[i]
+        weights[i] = -weights[i]
     if row >= 0 and not np.isnan(y[row, 0]):
         fit = log_density(problem.noise, row, y[row, 0], y[row, 1], after)
         for i in range(len(weights)):

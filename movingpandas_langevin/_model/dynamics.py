@@ -1,11 +1,10 @@
-"""One splitting step of a cloud of particles: wall, kick, linear flow with its noise, kick.
+"""One splitting step of a cloud of particles: kick, linear flow with its noise, wall, kick.
 
 Three kinds of array pass through a step, each with a row for a particle:
 
-- a *state* is x, y, vx, vy and, with several levels of speed, the level. Its transition density is Gaussian, so it may
-  have overshot the shore;
-- a *cloud* is the state after the reflecting wall has turned it back, with its level and the force on it;
-- a *landing* is where the linear flow ends, before Strang's closing kick.
+- a *state* is x, y, vx, vy and, with several levels of speed, the level. The first is Gaussian, and may be on land;
+- a *cloud* is the state in the water, with its level and the force on it;
+- a *landing* is where the linear flow ends, before the wall and Strang's closing kick.
 
 A particle's *mode* numbers its centre of splitting, its level, and where that matters, its level before. Together these
 fix the linear flow.
@@ -16,16 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.shore import detour, is_open
 from .._jit import helper, kernel, scalar
 from .algebra import apply, cholesky, dot, identity, put, put_vector, sandwich
 from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring, temperature
 from .levels import REST
 from .linear import add_wander, flow, free_flow, set_out_halfway, stretch_flow
 from .surface import look_up
+from .wall import arrivals
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
-DETOUR_COST, HIGHEST_COST = 0.15, 20.0
 
 
 class Step(NamedTuple):
@@ -181,8 +179,29 @@ def closing_kick(
 
 
 @kernel
+def meet_wall(
+    physics: Physics, h: float, before: np.ndarray, parents: np.ndarray, landings: np.ndarray, modes: np.ndarray
+) -> np.ndarray:
+    """What a reflecting wall makes of the landings of the children of `parents`, in the cloud `before`."""
+    if h == 0 or not has_hard_wall(physics):
+        return landings
+    levels = np.empty(len(modes), np.int64)
+    for i in range(len(modes)):
+        levels[i] = level_of(physics, modes[i])
+    return arrivals(physics, before, parents, landings, levels)
+
+
+@kernel
+def has_hard_wall(physics: Physics) -> bool:
+    return physics.softness == 0 and len(physics.shore.edges) > 0
+
+
+@kernel
 def arrive(physics: Physics, h: float, landings: np.ndarray, modes: np.ndarray, cloud: np.ndarray) -> np.ndarray:
-    """The states that landings lead to, with their cloud written to `cloud`. With h = 0 states pass unchanged."""
+    """The states after the closing kick, with their cloud written to `cloud`.
+
+    With h = 0 the states pass unchanged, and in the cloud one that is on land has its mirror image.
+    """
     states = np.empty((len(landings), 5 if len(physics.speeds) > 1 else 4))
     for i in range(len(landings)):
         x, y = landings[i, X], landings[i, Y]
@@ -190,7 +209,7 @@ def arrive(physics: Physics, h: float, landings: np.ndarray, modes: np.ndarray, 
         kx, ky = closing_kick(physics, h, modes[i], x, y, gx, gy)
         vx, vy = landings[i, VX] - kx, landings[i, VY] - ky
         states[i, X], states[i, Y], states[i, VX], states[i, VY] = x, y, vx, vy
-        if is_aground(physics, x, y):
+        if h == 0 and is_aground(physics, x, y):
             x, y, vx, vy = reflect(physics.shore, x, y, vx, vy)
             gx, gy = force(physics, x, y)
         cloud[i, X], cloud[i, Y], cloud[i, VX], cloud[i, VY], cloud[i, GX], cloud[i, GY] = x, y, vx, vy, gx, gy
@@ -202,7 +221,7 @@ def arrive(physics: Physics, h: float, landings: np.ndarray, modes: np.ndarray, 
 
 @kernel
 def retrace(physics: Physics, h: float, states: np.ndarray, modes: np.ndarray) -> np.ndarray:
-    """The landings that lead to these states. The kick only shears, so the two have the same density."""
+    """These states before their closing kick. The kick only shears, so the two have the same density."""
     landings = np.empty((len(states), 4))
     for i in range(len(states)):
         x, y = states[i, X], states[i, Y]
@@ -210,23 +229,3 @@ def retrace(physics: Physics, h: float, states: np.ndarray, modes: np.ndarray) -
         kx, ky = closing_kick(physics, h, modes[i], x, y, gx, gy)
         landings[i, X], landings[i, Y], landings[i, VX], landings[i, VY] = x, y, states[i, VX] + kx, states[i, VY] + ky
     return landings
-
-
-@kernel
-def log_passage(physics: Physics, step: Step, before: np.ndarray, parents: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """The log weight that keeps a step from jumping land, by how long the way round is against a usual step.
-
-    It is 0 in open water, slight for a rock or a corner, and prohibitive for a spit or an isthmus.
-    """
-    weights = np.zeros(len(after))
-    if physics.softness > 0 or step.h == 0 or len(physics.shore.edges) == 0:
-        return weights
-    for i in range(len(after)):
-        x, y = before[parents[i], X], before[parents[i], Y]
-        dx, dy = after[i, X] - x, after[i, Y] - y
-        if not is_open(physics.shore, x, y, dx, dy):
-            level = int(after[i, LEVEL])
-            mode, speed = level * centres(physics), physics.speeds[level] * physics.nu
-            stride2 = step.root[mode, X, X] ** 2 + (step.flow[mode, X, VX] * speed) ** 2
-            weights[i] = -min(DETOUR_COST * detour(physics.shore, x, y, dx, dy) ** 2 / stride2, HIGHEST_COST)
-    return weights

@@ -128,7 +128,7 @@ class PenalizedLangevin(StateSpaceModel):
         return data
 
     def reflect(self, states: ArrayLike) -> np.ndarray:
-        """Where the animal is for (N, 4) states of a `particles` run, which may have overshot a reflecting wall."""
+        """Where the animal is for (N, 4) states of a `particles` run, of which the first step's may be on land."""
         states = checks.numbers("states", states, (None, self._width))
         return laws.settle(self._dynamics, states)[:, : states.shape[1]]
 
@@ -141,7 +141,7 @@ class PenalizedLangevin(StateSpaceModel):
         return laws.Transition(self._dynamics, self._step(t), xp)
 
     def PY(self, t: int, xp: np.ndarray | None, x: np.ndarray) -> laws.Observation:
-        return laws.Observation(self._dynamics, self._step(t), self._padded_noise, self._steps.row[t], xp, x)
+        return laws.Observation(self._dynamics, self._padded_noise, self._steps.row[t], x)
 
     def proposal0(self, data: ArrayLike) -> laws.Transition:
         return laws.Transition(self._started(), self._step(0), None, self._aims_for(data), 0)

@@ -4,16 +4,16 @@ As in all of `particles`, they draw from numpy's global random state, and `logpd
 against many.
 """
 
-from typing import Any
-
 import numpy as np
 from particles.distributions import ProbDist
 
-from . import dynamics, proposals
+from . import dynamics, proposals, wall
 from .dynamics import LEVEL, WIDTH, Step
 from .forces import Physics
 from .noise import Noise, draw_errors, log_density
 from .proposals import NO_AIM, Aims, Outlook
+
+FARTHEST = 8.0  # sds of a step, beyond which a landing adds nothing to a density
 
 
 def settle(physics: Physics, states: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ class Transition(ProbDist):
     ) -> None:
         self.physics, self.step = physics, step
         self.dim = 5 if len(physics.speeds) > 1 else 4
-        cloud = np.zeros((1, WIDTH)) if before is None else settle(physics, before)
+        cloud = self.cloud = np.zeros((1, WIDTH)) if before is None else settle(physics, before)
         aim = proposals.tilt(physics, step, aims, t)
         means, modes = dynamics.predict(physics, step, cloud)
         self.log_chances = dynamics.log_chances(physics, step.h, cloud)
@@ -50,30 +50,49 @@ class Transition(ProbDist):
     def rvs(self, size: int | None = None) -> np.ndarray:
         n = size or len(self.log_chances)
         normals, picks = np.random.standard_normal((n, 4)), np.random.standard_exponential(n)
-        landings, modes = proposals.propose(self.outlook, np.arange(n) % len(self.log_chances), normals, picks)
-        return dynamics.arrive(self.physics, self.step.h, landings, modes, np.empty((n, WIDTH)))
+        parents = np.arange(n) % len(self.cloud)
+        landings, modes = proposals.propose(self.outlook, parents, normals, picks)
+        arrivals = dynamics.meet_wall(self.physics, self.step.h, self.cloud, parents, landings, modes)
+        return dynamics.arrive(self.physics, self.step.h, arrivals, modes, np.empty((n, WIDTH)))
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
         states = np.atleast_2d(np.asarray(x, float))
-        states = _spread(states, max(len(states), len(self.log_chances)))
-        parents, levels = np.arange(len(states)) % len(self.log_chances), _levels(self.physics, states)
+        states = _spread(states, max(len(states), len(self.cloud)))
+        parents, levels = np.arange(len(states)) % len(self.cloud), _levels(self.physics, states)
+        arrivals = dynamics.retrace(self.physics, self.step.h, states, self.outlook.modes[parents, levels])
+        if self.step.h == 0 or not dynamics.has_hard_wall(self.physics):
+            return self._log_landing(arrivals, parents, levels)
+
+        images = wall.images(self.physics, self.cloud[parents], arrivals, levels, self._reach(parents, levels))
+        owners, landings, log_growth = images[:, 0].astype(int), images[:, 1:5].copy(), images[:, 5]
+        total = np.full(len(states), -np.inf)
+        np.logaddexp.at(total, owners, self._log_landing(landings, parents[owners], levels[owners]) + log_growth)
+        return total
+
+    def _log_landing(self, landings: np.ndarray, parents: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """The log density of each landing and its level."""
         means, modes = self.outlook.means[parents, levels], self.outlook.modes[parents, levels]
-        landings = dynamics.retrace(self.physics, self.step.h, states, modes)
         z = np.einsum("nij,nj->ni", np.linalg.inv(self.step.root)[modes], landings - means)
         log_volume = np.log(np.diagonal(self.step.root, axis1=1, axis2=2)).sum(axis=1) + 2 * np.log(2 * np.pi)
         tilted = proposals.log_aim(self.outlook.aim, landings, modes) - self.outlook.sums[parents, -1]
         return self.log_chances[parents, levels] - (z * z).sum(axis=1) / 2 - log_volume[modes] + tilted
 
+    def _reach(self, parents: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """How far from each parent its landing can be."""
+        starts, modes = self.cloud[parents, :2], self.outlook.modes[parents, levels]
+        reach = np.linalg.norm(self.outlook.means[parents, levels, :2] - starts, axis=1)
+        if self.outlook.aim.form.size:
+            reach += np.linalg.norm(self.outlook.aim.anchor[modes, :2] - starts, axis=1)
+        return reach + FARTHEST * np.linalg.norm(self.step.root[:, :2], axis=(1, 2))[modes]
+
 
 class Observation(ProbDist):
-    """The law of a step's fix, times the weight that keeps the step from jumping land. A NaN fix says nothing."""
+    """The law of a step's fix. A NaN fix says nothing."""
 
     dim = 2
 
-    def __init__(self, physics: Physics, step: Step, noise: Noise, row: int, before: Any, states: np.ndarray) -> None:
+    def __init__(self, physics: Physics, noise: Noise, row: int, states: np.ndarray) -> None:
         self.noise, self.row, self.cloud = noise, row, settle(physics, states)
-        start = self.cloud if before is None else _spread(settle(physics, before), len(self.cloud))
-        self.passage = dynamics.log_passage(physics, step, start, np.arange(len(start)), self.cloud)
 
     def rvs(self, size: int | None = None) -> np.ndarray:
         n = size or len(self.cloud)
@@ -85,7 +104,7 @@ class Observation(ProbDist):
     def logpdf(self, x: np.ndarray) -> np.ndarray:
         east, north = np.ravel(x)
         if np.isnan(east) or np.isnan(north):
-            return self.passage.copy()
+            return np.zeros(len(self.cloud))
         if self.row < 0:
             raise ValueError("the data hold a fix at a step between the model's times; pass data=model.pad(y)")
-        return self.passage + log_density(self.noise, self.row, float(east), float(north), self.cloud)
+        return log_density(self.noise, self.row, float(east), float(north), self.cloud)
