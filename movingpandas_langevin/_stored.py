@@ -9,12 +9,12 @@ import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ._upgrades import Fields, from_format_1
+from ._upgrades import Fields, from_format_1, from_format_2
 
 Class = TypeVar("Class", bound=type)
 
-FORMAT = 2
-UPGRADES: dict[int, Callable[[str, Fields], tuple[str, Fields]]] = {1: from_format_1}  # from each format to the next
+FORMAT = 3
+UPGRADES: dict[int, Callable[[str, Fields], tuple[str, Fields]]] = {1: from_format_1, 2: from_format_2}  # to the next
 HOMES = {
     "_geometry.plane": ["Plane"],
     "_geometry.domain": ["Domain"],

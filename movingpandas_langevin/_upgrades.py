@@ -29,3 +29,13 @@ def from_format_1(name: str, fields: Fields) -> tuple[str, Fields]:
         fields |= {"_echoing": np.zeros(0, np.int64), "_unseen": np.zeros((0, 2))}
         fields |= {"_echo_size": np.zeros((0, 1)), "_stride": np.zeros((0, 1))}
     return name, fields
+
+
+def from_format_2(name: str, fields: Fields) -> tuple[str, Fields]:
+    """A fit keeps the track that it gave, each cloud's median, and the coast that it had."""
+    added: dict[str, Fields] = {
+        "Ensemble": {"course": None},
+        "Solution": {"misses": np.zeros((1, 4)), "ocean": None},
+        "Water": {"window": None},
+    }
+    return name, fields | added.get(name, {})

@@ -17,6 +17,8 @@ from . import ocean, polygons
 from .plane import LON_LAT, Plane
 from .water import Waters
 
+HEM = 1000.0  # metres inside the edge of the loaded tiles, where their cut land ends
+
 
 @stored
 class Domain:
@@ -44,16 +46,21 @@ class Domain:
     def ocean(cls, tracks: Any) -> "Domain":
         """The sea about a Trajectory or TrajectoryCollection, from OpenStreetMap's coastline (ODbL).
 
-        It needs the extra "coast", and downloads nothing. Lakes and rivers count as land.
+        It needs the extra "coast", and downloads nothing. More coast is loaded whenever a track needs it. Lakes, rivers
+        and many lagoons count as land.
         """
         trajectories = getattr(tracks, "trajectories", tracks if isinstance(tracks, list | tuple) else [tracks])
         places = [lon_lat for lon_lat in map(_lon_lat, trajectories) if len(lon_lat)]
         if not places:
             raise ValueError("the tracks have no position on the earth to cut a coast for; check their CRS")
+        return cls._ocean(np.unique(np.concatenate([ocean.tiles_near(lon_lat) for lon_lat in places])), 0.0)
+
+    @classmethod
+    def _ocean(cls, tiles: np.ndarray, widening: float) -> "Domain":
         domain = cls.__new__(cls)
-        domain._tiles = np.unique(np.concatenate([ocean.tiles_near(lon_lat) for lon_lat in places]))
-        domain._parts, domain._crs = ocean.land_of(domain._tiles), LON_LAT
-        domain._is_land, domain._widening, domain._credit = True, 0.0, ocean.CREDIT
+        domain._tiles, domain._crs = tiles, LON_LAT
+        domain._parts = ocean.land_of(tiles) if len(tiles) else np.zeros(0, object)
+        domain._is_land, domain._widening, domain._credit = True, widening, ocean.CREDIT
         return domain
 
     def buffer(self, metres: float) -> "Domain":
@@ -72,21 +79,46 @@ class Domain:
     def _prepared(self) -> dict[Any, Any]:
         return {}
 
+    def _covering(self, lon_lat: np.ndarray, margin: float) -> "Domain":
+        """The domain with all the coast within `margin` of a track. Only an ocean can lack any."""
+        if self._tiles is None:
+            return self
+        tiles = np.union1d(self._tiles, ocean.tiles_near(lon_lat, margin))
+        if len(tiles) == len(self._tiles):
+            return self
+        if (key := tiles.tobytes()) not in self._prepared:
+            self._prepared[key] = self._ocean(tiles, self._widening)
+        return self._prepared[key]
+
+    def _unloaded(self) -> "Domain | None":
+        """An ocean that holds no coast until it is asked for some. None for any other domain."""
+        return None if self._tiles is None else self._ocean(self._tiles[:0], self._widening)
+
     def _waters(self, plane: Plane | None = None, radius: float = 0.0, crs: pyproj.CRS | None = None) -> Waters:
         """The domain within `radius` of a plane's centre, or as it stands; `crs` serves if it has none."""
         crs = self._crs or crs
         if (key := (plane, radius, crs)) not in self._prepared:
-            parts = self._parts
+            parts, window = self._parts, None
             if plane is not None and crs is not None:
                 if crs not in self._prepared:
                     tidy = parts if self._crs else _tidy(parts, crs)
                     self._prepared[crs] = polygons.to_lon_lat(tidy, crs)
                 parts = polygons.to_plane(self._prepared[crs], plane, radius)
+                window = self._window(parts, plane, radius)
             shape = shapely.multipolygons(parts) if len(parts) else shapely.MultiPolygon()
             if self._widening:
                 shape = shape.buffer(-self._widening if self._is_land else self._widening, quad_segs=4)
-            self._prepared[key] = Waters(shape, self._is_land, radius)
+            self._prepared[key] = Waters(shape, self._is_land, radius, window)
         return self._prepared[key]
+
+    def _window(self, parts: np.ndarray, plane: Plane, radius: float) -> shapely.Geometry | None:
+        """Where on the plane these `parts` are all that there is of the domain. None if that is everywhere."""
+        disc = shapely.Point(0, 0).buffer(radius)
+        if self._tiles is None:
+            is_whole = len(parts) >= len(self._parts) and shapely.contains(disc, shapely.envelope(parts)).all()
+            return None if is_whole else disc
+        loaded = shapely.multipolygons(polygons.to_plane(ocean.area_of(self._tiles), plane, radius))
+        return disc & loaded.simplify(HEM / 4).buffer(-HEM - abs(self._widening), join_style="mitre")
 
     def __repr__(self) -> str:
         words = [

@@ -25,6 +25,7 @@ def index_shore(polygons: shapely.Geometry, land: bool = False) -> Shore:
         ring=ring,
         ring_start=np.searchsorted(ring, np.arange(ring.max(initial=0) + 2)),
         arc=np.concatenate([[0.0], np.hypot(*(edges[:, 2:] - edges[:, :2]).T).cumsum()]),
+        swept=np.concatenate([[0.0], (edges[:, 0] * edges[:, 3] - edges[:, 1] * edges[:, 2]).cumsum() / 2]),
         left=float(corner[0]),
         bottom=float(corner[1]),
         per_cell=1 / side,

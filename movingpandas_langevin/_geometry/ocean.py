@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.metadata
+import math
 import os
 import tempfile
 from pathlib import Path
@@ -13,32 +14,49 @@ from scipy.spatial import KDTree
 
 from .._cache import cache_folder
 from .._progress import progress_bar
-from .plane import unit_vectors
-from .polygons import EARTH_RADIUS, polygons_of, repair
+from .plane import LON_LAT, Plane, transform, unit_vectors
+from .polygons import EARTH_RADIUS, polygons_of, repair, to_plane
 
 CREDIT = "Land © OpenStreetMap contributors, ODbL"
 SIDE = 2  # of a tile, in degrees
 ROWS, COLUMNS = 180 // SIDE, 360 // SIDE
 TILE_REACH = 160e3  # metres from a tile's centre to its corners, at the most
 MARGIN_SHARE, MARGINS = 0.3, (60e3, 600e3)  # the coast reaches beyond a track by this share of its span, within these
+VIEW_GRID = 100  # points along each side of a map, whose tiles it needs
 
 
-def tile_of(lon_lat: np.ndarray) -> np.ndarray:
-    """The number of the tile that holds each point."""
-    rows = np.minimum((lon_lat[:, 1] + 90) // SIDE, ROWS - 1)
-    return (rows * COLUMNS + (lon_lat[:, 0] + 180) // SIDE % COLUMNS).astype(int)
-
-
-def tiles_near(lon_lat: np.ndarray) -> np.ndarray:
-    """The tiles within reach of a track, its gaps included, but not of its gross outliers."""
+def tiles_near(lon_lat: np.ndarray, margin: float = 0.0) -> np.ndarray:
+    """The tiles within the usual margin, or a wider one, of a track and its gaps, but not of its gross outliers."""
     points = ndimage.median_filter(unit_vectors(lon_lat), (5 if len(lon_lat) > 5 else 1, 1), mode="mirror")
     along = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
     marks = np.union1d(along, np.arange(0, along[-1], MARGINS[0] / 2 / EARTH_RADIUS))
     path = np.column_stack([np.interp(marks, along, axis) for axis in points.T])
-    path *= EARTH_RADIUS / np.maximum(np.linalg.norm(path, axis=1, keepdims=True), 1e-9)
-    margin = np.clip(MARGIN_SHARE * np.linalg.norm(np.ptp(path, axis=0)), *MARGINS)
-    centres = unit_vectors(_bounds(np.arange(ROWS * COLUMNS))[:, :2] + SIDE / 2) * EARTH_RADIUS
-    return np.flatnonzero(np.isfinite(KDTree(path).query(centres, distance_upper_bound=margin + TILE_REACH)[0]))
+    path /= np.maximum(np.linalg.norm(path, axis=1, keepdims=True), 1e-9)
+    usual = np.clip(MARGIN_SHARE * EARTH_RADIUS * np.linalg.norm(np.ptp(path, axis=0)), *MARGINS)
+    return _tiles_within(path, max(usual, margin))
+
+
+def land_in_view(plane: Plane, view: shapely.Polygon) -> np.ndarray:
+    """The land in a rectangle of a plane, as polygons on it."""
+    corners = np.reshape(view.bounds, (2, 2))
+    xs, ys = np.linspace(*corners, VIEW_GRID).T
+    grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    spacing = math.dist(*corners) / (VIEW_GRID - 1)
+    tiles = _tiles_within(unit_vectors(transform(grid, plane.crs, LON_LAT)), spacing)
+    land = to_plane(land_of(tiles), plane, float(np.hypot(*grid.T).max()))
+    return polygons_of(shapely.clip_by_rect(land, *view.bounds))
+
+
+def area_of(tiles: np.ndarray) -> np.ndarray:
+    """The ground that these tiles cover, as polygons in degrees."""
+    return polygons_of(shapely.union_all(shapely.box(*_bounds(tiles).T)))
+
+
+def _tiles_within(points: np.ndarray, margin: float) -> np.ndarray:
+    """The tiles that come within so many metres of any of these unit vectors, and a few more."""
+    centres = unit_vectors(_bounds(np.arange(ROWS * COLUMNS))[:, :2] + SIDE / 2)
+    distances = KDTree(points).query(centres, distance_upper_bound=(margin + TILE_REACH) / EARTH_RADIUS)[0]
+    return np.flatnonzero(np.isfinite(distances))
 
 
 def land_of(tiles: np.ndarray) -> np.ndarray:

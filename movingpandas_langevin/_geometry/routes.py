@@ -7,23 +7,35 @@ import numpy as np
 from .._jit import helper, kernel
 from .shore import Shore, beyond, crossing, neighbour, seaward
 
-OFFING = 1.0  # how far from the shore a route rounds a headland
+OFFING = 1.0  # how far from the shore a route rounds a headland, in metres
 PULLS = 6
+SHORTER, ONWARD, BACK = 0, 1, -1  # the side on which to round an island: ONWARD has the land on the right
+LOPSIDED = 4.0  # a way round that has so many times the shore of the other is never taken
 
 
-def water_route(shore: Shore, points: np.ndarray) -> np.ndarray:
+def water_route(shore: Shore, points: np.ndarray, side: int = SHORTER, offing: float = OFFING) -> np.ndarray:
     """A short way from the first to the last of these wet points, passing each island on the side that they do."""
-    path = follow_shore(shore, points)
+    path = follow_shore(shore, points, side, offing)
     for _ in range(PULLS):  # halving the legs lets the next pull cut the corners that this one left
-        path = pull_taut(shore, path)[::-1]
+        path = pull_taut(shore, path, offing)[::-1]
         path = np.insert(path, np.arange(1, len(path)), (path[1:] + path[:-1]) / 2, axis=0)
-    return pull_taut(shore, pull_taut(shore, path)[::-1].copy())[::-1]
+    return pull_taut(shore, pull_taut(shore, path, offing)[::-1].copy(), offing)[::-1]
+
+
+def ways_round(shore: Shore, start: np.ndarray, end: np.ndarray, offing: float) -> list[np.ndarray]:
+    """The routes between two wet points that leave the land to the right and to the left, which may be the same."""
+    return [water_route(shore, np.array([start, end]), side, offing) for side in (ONWARD, BACK)]
+
+
+def lengths_along(path: np.ndarray) -> np.ndarray:
+    """The length of a path up to each of its points."""
+    return np.append(0.0, np.hypot(*np.diff(path, axis=0).T).cumsum())
 
 
 @helper
-def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
+def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float, offing: float) -> bool:
     """Whether a strip about a segment meets no land."""
-    side = 0.1 * OFFING / max(math.hypot(dx, dy), 1e-9)
+    side = 0.1 * offing / max(math.hypot(dx, dy), 1e-9)
     clear = True
     for k in range(-1, 2):
         clear = clear and crossing(shore, x - k * side * dy, y + k * side * dx, dx, dy, 0.0, True)[1] < 0
@@ -31,32 +43,32 @@ def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
 
 
 @kernel
-def are_clear(shore: Shore, points: np.ndarray) -> np.ndarray:
+def are_clear(shore: Shore, points: np.ndarray, offing: float = OFFING) -> np.ndarray:
     """Whether each segment between successive wet points stays in the water."""
     clear = np.empty(len(points) - 1, np.bool_)
     for i in range(len(clear)):
         x, y = points[i, 0], points[i, 1]
-        clear[i] = _is_clear(shore, x, y, points[i + 1, 0] - x, points[i + 1, 1] - y)
+        clear[i] = _is_clear(shore, x, y, points[i + 1, 0] - x, points[i + 1, 1] - y, offing)
     return clear
 
 
 @kernel
-def pull_taut(shore: Shore, path: np.ndarray) -> np.ndarray:
+def pull_taut(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
     """A path without the points that can be left out, one after another, before land gets in the way."""
     kept, n = np.empty(path.shape), 0
     for i in range(len(path)):
         if 0 < i < len(path) - 1:
             x, y = kept[n - 1, 0], kept[n - 1, 1]
-            if _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y):
+            if _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y, offing):
                 continue
         kept[n, 0], kept[n, 1], n = path[i, 0], path[i, 1], n + 1
     return kept[:n]
 
 
-def follow_shore(shore: Shore, points: np.ndarray) -> np.ndarray:
-    """Straight from point to point, but along the shore, the shorter way, round any land between them."""
+def follow_shore(shore: Shore, points: np.ndarray, side: int, offing: float) -> np.ndarray:
+    """Straight from point to point, but along the shore round any land between them."""
     out = np.empty((64 * len(points), 2))
-    while (n := _follow_shore(shore, points, out)) > len(out):
+    while (n := _follow_shore(shore, points, side, offing, out)) > len(out):
         out = np.empty((n, 2))
     return out[:n]
 
@@ -69,7 +81,7 @@ def _append(out: np.ndarray, n: int, x: float, y: float) -> int:
 
 
 @kernel
-def _follow_shore(shore: Shore, points: np.ndarray, out: np.ndarray) -> int:
+def _follow_shore(shore: Shore, points: np.ndarray, side: int, offing: float, out: np.ndarray) -> int:
     """Write as much of the path as fits to `out`, and return its length."""
     out[0, 0], out[0, 1], n = points[0, 0], points[0, 1], 1
     for i in range(len(points) - 1):
@@ -85,21 +97,35 @@ def _follow_shore(shore: Shore, points: np.ndarray, out: np.ndarray) -> int:
                 later, edge = crossing(shore, x, y, dx, dy, later, False)
             if off < 0:
                 break
-            n = _off_shore(shore, onto, 0.5, x + start * dx, y + start * dy, out, n)
-            around = shore.arc[shore.ring_start[ring + 1]] - shore.arc[shore.ring_start[ring]]
-            onward, edge = (shore.arc[off] - shore.arc[onto]) % around < around / 2, onto
+            n = _off_shore(shore, offing, onto, 0.5, x + start * dx, y + start * dy, out, n)
+            onward, edge = _is_onward(shore, onto, off, side), onto
             while edge != off:
                 corner_x, corner_y = shore.edges[edge, 2 * onward], shore.edges[edge, 2 * onward + 1]
-                n = _off_shore(shore, edge, 1.0 * onward, corner_x, corner_y, out, n)
+                n = _off_shore(shore, offing, edge, 1.0 * onward, corner_x, corner_y, out, n)
                 edge = neighbour(shore, edge, 1 if onward else -1)
-            n = _off_shore(shore, off, 0.5, x + t * dx, y + t * dy, out, n)
+            n = _off_shore(shore, offing, off, 0.5, x + t * dx, y + t * dy, out, n)
             start, onto = crossing(shore, x, y, dx, dy, t, True)
         n = _append(out, n, points[i + 1, 0], points[i + 1, 1])
     return n
 
 
 @helper
-def _off_shore(shore: Shore, edge: int, along: float, x: float, y: float, out: np.ndarray, n: int) -> int:
+def _is_onward(shore: Shore, onto: int, off: int, side: int) -> bool:
+    """Whether the way from one edge of a ring to another is with the edges' own direction."""
+    first, last = shore.ring_start[shore.ring[onto]], shore.ring_start[shore.ring[onto] + 1]
+    area = shore.swept[last] - shore.swept[first]
+    if area > 0:  # the mainland has one way round, however ragged: the other encloses all the water
+        closing = (shore.edges[off, 0] * shore.edges[onto, 1] - shore.edges[off, 1] * shore.edges[onto, 0]) / 2
+        return shore.swept[off] - shore.swept[onto] + area * (off < onto) + closing < area / 2
+    around = shore.arc[last] - shore.arc[first]
+    ahead = (shore.arc[off] - shore.arc[onto]) % around
+    return ahead < (around - ahead) * LOPSIDED**side
+
+
+@helper
+def _off_shore(
+    shore: Shore, offing: float, edge: int, along: float, x: float, y: float, out: np.ndarray, n: int
+) -> int:
     nx, ny = seaward(shore, edge, along)
-    x, y = beyond(shore, x, y, OFFING * nx, OFFING * ny)
+    x, y = beyond(shore, x, y, offing * nx, offing * ny)
     return _append(out, n, x, y)

@@ -21,6 +21,7 @@ class Shore(NamedTuple):
     ring: np.ndarray  # (n,) the ring of each edge
     ring_start: np.ndarray  # (rings + 1,) the first edge of each ring
     arc: np.ndarray  # (n + 1,) the length of shore before each edge
+    swept: np.ndarray  # (n + 1,) the signed area that those edges sweep, seen from the origin
     left: float
     bottom: float
     per_cell: float  # 1 / the side of a cell
@@ -220,7 +221,14 @@ def beyond(shore: Shore, x: float, y: float, dx: float, dy: float) -> tuple[floa
     return x + share * dx, y + share * dy
 
 
-@scalar
+@helper
+def way(shore: Shore, x: float, y: float, end_x: float, end_y: float) -> float:
+    """The length of the line between two wet points, if it follows the shore of all the land in its way."""
+    dx, dy = end_x - x, end_y - y
+    return math.sqrt(dx * dx + dy * dy) + (0.0 if is_open(shore, x, y, dx, dy) else detour(shore, x, y, dx, dy))
+
+
+@helper
 def detour(shore: Shore, x: float, y: float, dx: float, dy: float) -> float:
     """How much longer a step between two wet points becomes if it follows the shore of all the land in its way."""
     extra, t = 0.0, 0.0

@@ -13,10 +13,19 @@ from .shore import Shore
 
 @stored
 class Water:
-    """An allowed area on a plane, with its index. `shape` is the area itself, or with `is_land` all the rest."""
+    """An allowed area on a plane, with its index. `shape` is the area itself, or with `is_land` all the rest.
 
-    def __init__(self, shape: shapely.Geometry, is_land: bool) -> None:
-        self.shape, self.is_land = shape, is_land
+    If the area goes on beyond what was loaded, the `window`, it ends there: unknown ground is never taken for water.
+    """
+
+    def __init__(self, shape: shapely.Geometry, is_land: bool, window: shapely.Geometry | None = None) -> None:
+        self.shape, self.is_land, self.window = shape, is_land, window
+
+    def room(self, points: np.ndarray) -> np.ndarray:
+        """How far each point is from the edge of the window."""
+        if self.window is None:
+            return np.full(len(points), np.inf)
+        return shapely.distance(self.window.boundary, shapely.points(points))
 
     @functools.cached_property
     def shore(self) -> Shore:
@@ -41,10 +50,10 @@ def open_water() -> Water:
 
 
 class Waters:
-    """All of a domain within `radius` of the origin, or all of it where that is 0."""
+    """A domain within `radius` of the origin, or all of it where that is 0. Beyond a `window`, it is not known."""
 
-    def __init__(self, shape: shapely.Geometry, is_land: bool, radius: float) -> None:
-        self.shape, self.is_land, self.radius = shape, is_land, radius
+    def __init__(self, shape: shapely.Geometry, is_land: bool, radius: float, window: shapely.Geometry | None) -> None:
+        self.shape, self.is_land, self.radius, self.window = shape, is_land, radius, window
         self._bodies: dict[int, Water] = {}
 
     @functools.cached_property
@@ -52,7 +61,10 @@ class Waters:
         return Water(self.shape, self.is_land)
 
     @functools.cached_property
-    def window(self) -> shapely.Polygon:
+    def frame(self) -> shapely.Geometry:
+        """What bounds the water, where the polygons are land."""
+        if self.window is not None:
+            return self.window
         if self.radius:
             return shapely.Point(0, 0).buffer(self.radius)
         return self.shape.envelope.buffer(self.shape.envelope.length, join_style="mitre")
@@ -60,7 +72,7 @@ class Waters:
     @functools.cached_property
     def parts(self) -> np.ndarray:
         """The connected bodies of water, as polygons."""
-        parts = polygons_of(self.window.difference(self.shape) if self.is_land else self.shape)
+        parts = polygons_of(self.frame.difference(self.shape) if self.is_land else self.shape)
         shapely.prepare(parts)
         return parts
 
@@ -71,9 +83,17 @@ class Waters:
         found[point] = body
         return found
 
+    def goes_on(self, number: int) -> bool:
+        """Whether a body may go on beyond the window."""
+        return self.window is not None and not self.window.contains_properly(self.parts[number])
+
     def body(self, number: int) -> Water:
         if number not in self._bodies:
             part = self.parts[number]
-            is_open = self.is_land and not self.window.contains_properly(part)
-            self._bodies[number] = Water(self.window.difference(part), True) if is_open else Water(part, False)
+            if self.goes_on(number):
+                self._bodies[number] = Water(part, False, self.window)
+            elif self.is_land and not self.frame.contains_properly(part):
+                self._bodies[number] = Water(self.frame.difference(part), True)
+            else:
+                self._bodies[number] = Water(part, False)
         return self._bodies[number]

@@ -10,11 +10,14 @@ import math
 import numpy as np
 
 from .._geometry.shore import nearest_points
+from .._model.detours import find_detours
+from .._model.gaussian import Smoothed
 from .._model.langevin import PenalizedLangevin
 from .._model.levels import Pace, Rest
 from .._model.noise import scales
 from .._model.priors import PRIORS, home_range, milling_time, top_nu
 from .._model.start import wander
+from .._model.steps import Steps
 from .._model.switching import NO_HOME
 from .._model.tags import TagError
 from .._model.unknowns import Unknown
@@ -24,7 +27,7 @@ from .choices import AUTO, Choices
 from .estimation import HOME_RANGE, Estimate, Interval, Search, unknowns_of
 from .habits import keeps_to_places, with_places
 from .kalman import kalman_smoother
-from .leaps import Leaps
+from .leaps import FASTEST_ANIMAL, Leap, Leaps
 from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
@@ -59,6 +62,11 @@ def learn(
     if not choices.is_gaussian:
         steps, smoothed = kalman_smoother(model, y, extended=False)
         positions = smoothed.mean[steps.fixes, :2]
+        if journeys := _journeys(model, y, steps, smoothed, leaps, choices):
+            spells = leaps.with_links(journeys).spells(
+                model.times, start._spells, model.tau, model._mean_nu, LIKELY_LEAP
+            )
+            model = model.replace(spells=spells)
         if not _is_coastal(model, positions):
             model = model._stepping_as(model.replace(domain=None))
         if choices.potential == AUTO and keeps_to_places(model, y, positions):
@@ -114,6 +122,20 @@ def _estimate(model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, choices: Ch
     start_from_data(search)
     search.run(SETTLED)
     return search.result()
+
+
+def _journeys(
+    model: PenalizedLangevin, y: np.ndarray, steps: Steps, sketch: Smoothed, leaps: Leaps, choices: Choices
+) -> list[Leap]:
+    """The ways round land that are leaps: too long to be wandered, though the animal could swim them in the time."""
+    journeys, known = [], {link.before for link in leaps.links}
+    for detour in find_detours(model._dynamics, steps, y, sketch.mean, sketch.cov):
+        duration = steps.times[detour.last] - steps.times[detour.first]
+        leap = Leap(steps.row[detour.first], steps.row[detour.last], detour.length, duration, detour.length / duration)
+        fastest = choices.max_speed or (FASTEST_ANIMAL if leap.before in known else HEADROOM * model._top_nu)
+        if leap.in_sds(model.tau, model._top_nu) > LIKELY_LEAP and leap.speed <= fastest:
+            journeys.append(leap)
+    return journeys
 
 
 def _persistent(model: PenalizedLangevin, y: np.ndarray) -> np.ndarray:

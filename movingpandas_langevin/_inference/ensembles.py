@@ -4,21 +4,26 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from .._geometry.paths import ways, without_jolts
+from .._geometry.shore import Shore
 from .._model.aiming import guiding
 from .._model.cloud import resample
 from .._model.dynamics import LEVEL
 from .._model.gaussian import forward
 from .._model.langevin import PenalizedLangevin
 from .._model.laws import settle
+from .centres import nudge
+from .course import top_strides
 from .kalman import gaussian_form, kalman_smoother
 from .particle import Engine
-from .posterior import Ensemble, GaussianChain, roots
+from .posterior import Ensemble, GaussianChain, hard_shore, roots
 from .result import require_finite
 from .smoother import Pass, particle_pass
 from .twins import Twins
 
 PATHS = 128
 MOST_PATHS, STATES = 384, 1_000_000  # a short track keeps more paths, up to so many states in all
+MOST_OFFERED = 5_000_000  # states from which whole paths are chosen
 LONG_GAP = 20  # in taus
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps
 
@@ -46,7 +51,7 @@ def smoothed_ensemble(
     n_paths = n_paths or int(np.clip(STATES // len(steps.h), PATHS, MOST_PATHS))
     n_paths = n_paths if len(y) < 2 * MOST_KNOTS else n_paths // 2
 
-    def keep(first: int, paths: np.ndarray) -> Window:
+    def keep(first: int, paths: np.ndarray, _: np.ndarray) -> Window:
         kept = is_knot[first : first + len(paths)].copy()
         kept[0] = kept[-1] = True
         return _window(steps.times[first : first + len(paths)][kept], paths[kept])
@@ -92,33 +97,46 @@ def particle_paths(
 ) -> Ensemble:
     """Whole paths, joined from the smoother's windows.
 
-    At a join the paths of the two windows are paired by nearness. What gap remains is closed by bending the earlier
-    path as the guide's regressions say, which is exact where the posterior is Gaussian.
+    At a join each path goes on backwards as the nearest by water of the earlier window's. What gap remains is closed by
+    bending that one as the guide's regressions say, which is exact where the posterior is Gaussian.
     """
-    speeds = model._dynamics.speeds
+    physics, times = model._dynamics, model._steps.times
+    shore = hard_shore(physics)
 
-    def in_unit_speed(first: int, window: np.ndarray) -> tuple[int, np.ndarray]:
-        window[..., 2:4] /= speeds[window[..., LEVEL:].astype(int)]
-        return first, window
-
-    run = particle_pass(model, y, n, n_paths, rng, in_unit_speed, progress)
-    paths = np.empty((len(model._steps.h), n_paths, LEVEL + 1))
-    for index, (first, window) in enumerate(reversed(run.windows)):
-        last = first + len(window) - 1
+    on_offer = max(n_paths, min(PATHS + n_paths, MOST_OFFERED // len(times)))
+    run = particle_pass(model, y, n, on_offer, rng, lambda *window: window, progress)
+    paths, slack = np.empty((len(times), n_paths, LEVEL + 1)), top_strides(physics, times)
+    for index, (first, offered, traced) in enumerate(reversed(run.windows)):
+        last = first + len(offered) - 1
+        offered[..., 2:4] /= physics.speeds[offered[..., LEVEL:].astype(int)]
+        chosen = _nearest(shore, paths[last], offered[-1]) if index else np.arange(n_paths)
+        window = offered.take(chosen, axis=1)
         if index:
-            spread = np.append(np.repeat(paths[last, :, :4].var(axis=0).reshape(2, 2).sum(axis=1), 2), 1) ** 0.5 + 1e-9
-            weight = np.array([1, 1, 0.5, 0.5, 1]) / spread
-            window = window[
-                :, linear_sum_assignment(cdist(paths[last] * weight, window[-1] * weight, "sqeuclidean"))[1]
-            ]
-            gap = paths[last, :, :4] - window[-1, :, :4]
-            for t in range(last - 1, first - 1, -1):
-                gap = gap @ run.gain[t].T
-                window[t - first, :, :4] += gap
-            window[-1] = paths[last]
+            _bend(shore, window, paths[last], run.gain[first:last])
+        without_jolts(shore, window[::-1], traced[::-1, chosen], slack[first:last][::-1])
         paths[first : last + 1] = window
-    paths[..., 2:4] *= speeds[paths[..., LEVEL:].astype(int)]
-    return _ensemble_of(model, model._steps.times, paths)
+    paths[..., 2:4] *= physics.speeds[paths[..., LEVEL:].astype(int)]
+    return Ensemble(*_window(times, paths))
+
+
+def _nearest(shore: Shore, heads: np.ndarray, tails: np.ndarray) -> np.ndarray:
+    """A different one of the states `tails` for each of the `heads`, so that the pairs are as alike as can be."""
+    position, velocity = np.sqrt(tails[:, :4].var(axis=0).reshape(2, 2).sum(axis=1)) + 1e-9
+    starts, ends = np.repeat(heads[:, :2], len(tails), axis=0), np.tile(tails[:, :2], (len(heads), 1))
+    apart = np.minimum(ways(shore, starts, ends).reshape(len(heads), -1), 1e12) / position
+    weight = np.array([0.5 / velocity, 0.5 / velocity, 1])
+    return linear_sum_assignment(apart**2 + cdist(heads[:, 2:] * weight, tails[:, 2:] * weight, "sqeuclidean"))[1]
+
+
+def _bend(shore: Shore, window: np.ndarray, ends: np.ndarray, gains: np.ndarray) -> None:
+    """Bend the (n, M, 5) paths of a window in place, so that they finish at `ends`."""
+    gaps = np.empty((*window.shape[:2], 4))
+    gaps[-1] = ends[:, :4] - window[-1, :, :4]
+    for t in range(len(gains) - 1, -1, -1):
+        gaps[t] = gaps[t + 1] @ gains[t].T
+    nudge(shore, window, gaps[..., :2].copy())
+    window[..., 2:4] += gaps[..., 2:]
+    window[-1] = ends
 
 
 def gaussian_paths(model: PenalizedLangevin, chain: GaussianChain, n_paths: int, rng: np.random.Generator) -> Ensemble:
@@ -128,9 +146,6 @@ def gaussian_paths(model: PenalizedLangevin, chain: GaussianChain, n_paths: int,
     offsets = rng.standard_normal((len(own), n_paths, 4)) @ own.swapaxes(1, 2)
     for t in range(len(own) - 2, -1, -1):
         offsets[t] += offsets[t + 1] @ chain.gain[t].T
-    return _ensemble_of(model, chain.knots, np.pad(chain.mean[:, None] + offsets, ((0, 0), (0, 0), (0, 1))))
-
-
-def _ensemble_of(model: PenalizedLangevin, knots: np.ndarray, paths: np.ndarray) -> Ensemble:
+    paths = np.pad(chain.mean[:, None] + offsets, ((0, 0), (0, 0), (0, 1)))
     wet = settle(model._dynamics, paths.reshape(-1, LEVEL + 1))[:, : LEVEL + 1]
-    return Ensemble(*_window(knots, wet.reshape(paths.shape)))
+    return Ensemble(*_window(chain.knots, wet.reshape(paths.shape)))

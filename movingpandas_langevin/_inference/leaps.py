@@ -62,6 +62,10 @@ class Leaps:
         links = [Leap(rows[i], rows[i + 1], distances[i], durations[i], speeds[i]) for i in at]
         return cls(links, np.split(rows, at + 1))
 
+    def with_links(self, links: list[Leap]) -> "Leaps":
+        """The same clusters, with these links beside or in place of their own."""
+        return dataclasses.replace(self, links=list({link.before: link for link in self.links + links}.values()))
+
     def loose_ends(self) -> list[np.ndarray]:
         """The first and last clusters, where they are minor: the tag may then not have been on its animal."""
         return [cluster for cluster in (self.clusters[0], self.clusters[-1]) if self._is_minor(cluster)]

@@ -8,6 +8,7 @@ import numpy as np
 from .._jit import kernel
 from .._model.algebra import put_vector
 from .._model.cloud import Problem, advance, look_ahead, normalize, resample
+from .._model.detours import log_favours
 from .._model.dynamics import LEVEL, WIDTH
 from .._model.noise import log_density
 
@@ -39,8 +40,9 @@ def run_leg(
     while True:
         t, ahead = start + done, log_weights.copy()
         outlook = look_ahead(problem, min(t, total - 1), cloud)
+        favours = log_favours(problem.physics.shore, problem.beacons, t, cloud)
         for i in range(len(cloud) if t < total else 0):
-            ahead[i] += outlook.sums[i, -1]
+            ahead[i] += outlook.sums[i, -1] + favours[i]
         weights, log_sum, size = normalize(ahead)
         if done:
             ess[done - 1] = size
@@ -59,7 +61,7 @@ def run_leg(
                 normals[i, j] = normals[i - 1, j ^ 1] * (1 - 2 * (j % 2)) if i % 4 else rng.standard_normal()
         _, log_weights = advance(problem, t, outlook, cloud, parents, normals, picks, clouds[done])
         for i in range(n):
-            log_weights[i] += ahead[i]
+            log_weights[i] += ahead[i] - favours[parents[i]]
         put_vector(family[done], parents)
         cloud = clouds[done]
         done += 1

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._geometry.paths import between, roam, up_to_shore
 from .._geometry.shore import Shore, afloat, contains
 from .._geometry.water import open_water
 from .._model.dynamics import LEVEL
@@ -20,7 +21,6 @@ from .bridges import fill_gaussians, fill_paths
 from .centres import medians
 
 BATCH = 250_000  # states worked on at once
-QUICK_PATHS = 15
 CHANCE = 3.0  # standard errors of a cloud's centre
 REVERSED = np.array([1.0, 1.0, -1.0, -1.0, 1.0])  # a state as it is when time runs backwards
 
@@ -55,6 +55,11 @@ class Place(NamedTuple):
         until = np.where(early | causal, 0.0, np.maximum(knots[after] - times, 0.0))
         return cls(np.column_stack([before, after]), np.abs(times - knots[before]), until, early)
 
+    @property
+    def shares(self) -> np.ndarray:
+        """How far each time is from its first knot to its second; 0 where it has no second."""
+        return np.divide(self.since, self.since + self.until, out=np.zeros(len(self.since)), where=self.until > 0)
+
 
 @stored
 @dataclass(frozen=True)
@@ -69,9 +74,15 @@ class Ensemble:
     offsets: np.ndarray  # (K, M, 5) from the anchors, in single precision
     causal: bool = False
     long_gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last time of each
+    course: np.ndarray | None = None  # the best track at each distinct knot; without one, each cloud's median serves
 
-    def states(self, physics: Physics, times: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
-        """(n, M, 5) at increasing times: whole paths with `rng`, and else a cloud that depends on its time alone."""
+    def states(
+        self, physics: Physics, times: np.ndarray, rng: np.random.Generator | None = None, spread: float = 1.0
+    ) -> np.ndarray:
+        """(n, M, 5) at increasing times: whole paths with `rng`, and else a cloud that depends on its time alone.
+
+        A `spread` of 0 leaves the noise out of that cloud, so that each member is at its mean given the knots.
+        """
         m, place = self.offsets.shape[1], Place.of(times, self.knots, self.causal)
         out = np.empty((len(times), m, LEVEL + 1))
         for rows, flip in ((np.flatnonzero(place.early)[::-1], REVERSED), (np.flatnonzero(~place.early), np.ones(5))):
@@ -79,7 +90,7 @@ class Ensemble:
             if rng:
                 chained[1:] = ends[1:, 0] == ends[:-1, 0]
                 since = np.where(chained, np.diff(since, prepend=0), since)
-            normals = rng.standard_normal((len(rows), m, 4)) if rng else _even_normals(m)
+            normals = rng.standard_normal((len(rows), m, 4)) if rng else spread * _even_normals(m)
             states = (self.anchors[ends, None] + self.offsets[ends]) * flip
             moving = physics._replace(omega=-physics.omega) if flip is REVERSED else physics
             stretch = stretch_at(physics.spells, times[rows] - flip[2] * since / 2)
@@ -90,12 +101,49 @@ class Ensemble:
         for batch in np.array_split(times, 1 + len(times) * self.offsets.shape[1] // BATCH):
             yield self.states(physics, batch)
 
+    def medians(self, physics: Physics, times: np.ndarray) -> np.ndarray:
+        """The centre of the cloud at each time."""
+        shore, lines, centres, done = hard_shore(physics), self._lines(physics, times), [], 0
+        for clouds in self.clouds(physics, times):
+            centres.append(_steadied(shore, clouds, lines[done : (done := done + len(clouds))]))
+        return np.concatenate(centres)
+
+    def positions(self, physics: Physics, times: np.ndarray) -> np.ndarray:
+        """The best track. Between and beyond knots it swerves from the course as the mean of free movement does."""
+        if self.course is None:
+            return self.medians(physics, times)
+        shore, knots = hard_shore(physics), np.unique(self.knots)
+        place = Place.of(times, knots, causal=False)
+        positions, swerves = self.course[place.ends[:, 0]], np.zeros((len(times), 2))
+        for rows in np.array_split(np.flatnonzero(place.since), 1 + len(times) * self.offsets.shape[1] // BATCH):
+            free = self.states(_without_wall(physics), times[rows], spread=0.0)
+            swerves[rows] = (free[..., :2] - self._chords(times[rows])).mean(axis=1)
+        inner, outer = (place.since > 0) & (place.until > 0), (place.since > 0) & (place.until == 0)
+        positions[inner] = between(shore, self.course, place.ends[inner, 0], place.shares[inner], swerves[inner])
+        positions[outer] = up_to_shore(shore, positions[outer], swerves[outer])
+        return positions
+
+    def paths(self, physics: Physics, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """(n, M, 5): each path at increasing times, as free movement between and beyond the knots, kept in the water."""
+        shore, place = hard_shore(physics), Place.of(times, self.knots, causal=False)
+        inner = (place.since > 0) & (place.until > 0)
+        states = self.states(_without_wall(physics), times, rng)
+        if len(shore.edges) == 0:
+            return states
+        swerves = states[..., :2] - self._chords(times)
+        for i in range(states.shape[1]):
+            path = self.anchors[:, :2] + self.offsets[:, i, :2]
+            states[inner, i, :2] = between(shore, path, place.ends[inner, 0], place.shares[inner], swerves[inner, i])
+            for end, rows in ((0, np.flatnonzero(place.early)[::-1]), (-1, np.flatnonzero(times > self.knots[-1]))):
+                states[rows, i, :4] = roam(shore, path[end], swerves[rows, i], states[rows, i, 2:4])
+        return states
+
     def summary(self, physics: Physics, times: np.ndarray, allowance: Allowance) -> Summary:
-        shore, parts, lines, done = hard_shore(physics), [], self._lines(physics, times), 0
+        shore, parts, positions, done = hard_shore(physics), [], self.positions(physics, times), 0
         normals = _even_normals(self.offsets.shape[1])[0, ::-1, 2:]  # reversed, so as not to follow the bridges' own
         for clouds in self.clouds(physics, times):
             rows = slice(done, done := done + len(clouds))
-            centres = _steadied(shore, clouds, lines[rows])
+            centres = positions[rows]
             allowance.spread(shore, times[rows], clouds, centres, normals)
             means = clouds.mean(axis=1)
             offsets = clouds[..., :2] - means[:, None, :2]
@@ -106,10 +154,11 @@ class Ensemble:
         position, velocity, cov, radius, speed = map(np.concatenate, zip(*parts, strict=True))
         return Summary(position, velocity, cov, radius, self._p_rest(physics, times), speed).in_spells(physics, times)
 
-    def positions_at_knots(self, times: np.ndarray) -> np.ndarray:
-        """A quick stand-in for the summary's positions, at times that are knots."""
-        knots = np.searchsorted(self.knots, times)
-        return self.anchors[knots, :2] + np.median(self.offsets[knots, :QUICK_PATHS, :2], axis=1)
+    def _chords(self, times: np.ndarray) -> np.ndarray:
+        """(n, M, 2): where the paths would be, if they went straight from knot to knot and stayed at the ends."""
+        place = Place.of(times, self.knots, self.causal)
+        ends = self.anchors[place.ends, None, :2] + self.offsets[place.ends, :, :2]
+        return ends[:, 0] + place.shares[:, None, None] * (ends[:, 1] - ends[:, 0])
 
     def _p_rest(self, physics: Physics, times: np.ndarray) -> np.ndarray:
         """Between knots the level is the later one's. Beyond them the chance of rest tends to its stationary value."""
@@ -160,8 +209,9 @@ class GaussianChain:
     gain: np.ndarray
     causal: bool = False
 
-    def positions_at_knots(self, times: np.ndarray) -> np.ndarray:
-        return self.mean[np.searchsorted(self.knots, times), :2]
+    def positions(self, physics: Physics, times: np.ndarray) -> np.ndarray:
+        """The means, or the nearest water to them."""
+        return afloat(hard_shore(physics), self.moments(physics, times)[0][:, :2].copy(), 0.0)
 
     def moments(self, physics: Physics, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         place = Place.of(times, self.knots, self.causal)
@@ -204,6 +254,10 @@ def _gaussian_mean_speed(velocity: np.ndarray, total_variance: np.ndarray) -> np
 def hard_shore(physics: Physics) -> Shore:
     """The shore that no position may cross."""
     return open_water().shore if physics.softness else physics.shore
+
+
+def _without_wall(physics: Physics) -> Physics:
+    return physics._replace(shore=open_water().shore)
 
 
 def roots(covs: np.ndarray) -> np.ndarray:

@@ -51,11 +51,12 @@ def particle_pass(
     n: int,
     n_paths: int,
     rng: np.random.Generator,
-    keep: Callable[[int, np.ndarray], Kept],
+    keep: Callable[[int, np.ndarray, np.ndarray], Kept],
     progress: bool = False,
     recover: bool = True,
 ) -> Pass[Kept]:
-    """Smooth with n particles. `keep` gets each window's first step and its (steps, n_paths, 5) paths.
+    """Smooth with n particles. `keep` gets each window's first step, its (steps, n_paths, 5) paths, and their
+    positions before twins were parted.
 
     Each window but the first begins with the last step of the one before.
     """
@@ -84,7 +85,7 @@ class _Run(Generic[Kept]):
         n: int,
         n_paths: int,
         rng: np.random.Generator,
-        keep: Callable[[int, np.ndarray], Kept],
+        keep: Callable[[int, np.ndarray, np.ndarray], Kept],
         expected: np.ndarray | None,
         spread: np.ndarray,
     ) -> None:
@@ -139,6 +140,7 @@ class _Run(Generic[Kept]):
         self.reinforced_until = self.t
         while len(self.legs) > (LAG + 1 if self.forgotten else 0) and self.t > onset - 6:
             self.t = self.legs.pop().start
+        self.lost = [step for step in self.lost if step < self.t]
         del self.windows[max(self.forgotten + len(self.legs) - LAG, 0) :]
 
     def _set_down(self, cloud: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -162,9 +164,10 @@ class _Run(Generic[Kept]):
         if leg.start:
             paths[0] = self.legs[index - 1].clouds[-1, chosen, : LEVEL + 1]
         first, paths = (leg.start - 1, paths) if leg.start else (0, paths[1:])
+        traced = paths[..., :2].copy()
         if self.expected is not None:
             self.twins.part(first, paths, self.rng.standard_normal((self.n_paths, 2)))
-        self.windows.append(self.keep(first, paths))
+        self.windows.append(self.keep(first, paths, traced))
 
 
 def smooth(
@@ -187,7 +190,7 @@ def smooth(
     n = count("n_particles", n_particles, MOST_PARTICLES, least=2)
     mean, cov, equal, rows = np.empty((len(y), 4)), np.empty((len(y), 4, 4)), np.full(n, 1 / n), model._steps.row
 
-    def keep(first: int, paths: np.ndarray) -> None:
+    def keep(first: int, paths: np.ndarray, _: np.ndarray) -> None:
         for t in range(first + (first > 0), first + len(paths)):
             if rows[t] >= 0:
                 mean[rows[t]], cov[rows[t]] = moments(paths[t - first], equal)

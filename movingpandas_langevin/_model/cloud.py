@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
+from .detours import NO_BEACONS, Beacons
 from .dynamics import arrive, log_chances, meet_wall, plan, predict
 from .forces import Physics
 from .noise import Noise, log_density
@@ -21,6 +22,7 @@ class Problem(NamedTuple):
     y: np.ndarray
     noise: Noise
     aims: Aims
+    beacons: Beacons = NO_BEACONS
 
 
 @kernel
@@ -47,7 +49,7 @@ def advance(
     """Move the children of `parents` into the cloud `after`. Returns their states, and log weights less log eta."""
     physics, y, row = problem.physics, problem.y, problem.steps.row[t]
     landings, modes = propose(outlook, parents, normals, picks)
-    arrivals = meet_wall(physics, outlook.step.h, before, parents, landings, modes)
+    arrivals = meet_wall(physics, outlook.step, before, parents, landings, modes)
     states = arrive(physics, outlook.step.h, arrivals, modes, after)
     weights = log_aim(outlook.aim, landings, modes)
     for i in range(len(weights)):

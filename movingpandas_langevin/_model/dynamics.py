@@ -33,6 +33,7 @@ class Step(NamedTuple):
     flow: np.ndarray
     offset: np.ndarray
     root: np.ndarray
+    leeway: float  # what a way round land may add to the step's length, at the speed nu
 
 
 @scalar
@@ -88,7 +89,11 @@ def linear_flow(
 def plan(physics: Physics, h: float, stretch: float) -> Step:
     levels = len(physics.speeds)
     modes = centres(physics) * levels * (levels if sets_out_anew(physics) else 1)
-    step = Step(h, np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)))
+    leeway = (
+        physics.nu * stretch * max(h - physics.straight_time, 0.0) * physics.hack[0]
+        + physics.hack[1] * physics.nu * h * stretch
+    )
+    step = Step(h, np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)), leeway)
     for mode in range(modes):
         level, before = level_of(physics, mode), mode // (centres(physics) * levels)
         speed = physics.speeds[level]
@@ -180,15 +185,15 @@ def closing_kick(
 
 @kernel
 def meet_wall(
-    physics: Physics, h: float, before: np.ndarray, parents: np.ndarray, landings: np.ndarray, modes: np.ndarray
+    physics: Physics, step: Step, before: np.ndarray, parents: np.ndarray, landings: np.ndarray, modes: np.ndarray
 ) -> np.ndarray:
     """What a reflecting wall makes of the landings of the children of `parents`, in the cloud `before`."""
-    if h == 0 or not has_hard_wall(physics):
+    if step.h == 0 or not has_hard_wall(physics):
         return landings
     levels = np.empty(len(modes), np.int64)
     for i in range(len(modes)):
         levels[i] = level_of(physics, modes[i])
-    return arrivals(physics, before, parents, landings, levels)
+    return arrivals(physics, step.leeway, before, parents, landings, levels)
 
 
 @kernel

@@ -25,6 +25,7 @@ class Physics(NamedTuple):
     log_density: Surface
     shore: Shore
     softness: float  # 0 for the reflecting wall
+    straight_time: float  # a longer step stands for a path that bends, and may round a headland
     speeds: np.ndarray  # (levels,) as multiples of nu
     shares: np.ndarray  # (levels,) of the time spent travelling
     rest_time: float
@@ -33,6 +34,7 @@ class Physics(NamedTuple):
     steady_tau: float  # the persistence while the level holds
     milling_time: float  # the persistence of a second, quick velocity; 0 for none
     rest_sites: Surface  # multiplies the odds that travel ends
+    hack: np.ndarray
     spells: np.ndarray  # (m, 3): start, end, and the factor of the ground covered
 
 

@@ -4,10 +4,13 @@ import numpy as np
 
 from . import aiming
 from .cloud import Problem
+from .detours import set_beacons
+from .forces import Physics
 from .gaussian import Smoothed, robust_smoother, stand_ins
 from .langevin import PenalizedLangevin
 from .level_aims import aims_by_level
 from .noise import Noise, gaussian_noise
+from .proposals import Aims
 from .start import initial_law
 from .switching import NO_HOME, switching_filter
 
@@ -19,8 +22,14 @@ def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
     physics, steps, noise = model._physics(y), model._steps, model._noise_of(y)
     if len(physics.speeds) == 1:
         sketch = robust_smoother(aiming.guiding(physics), steps, y, noise, True, ROUNDS)
-        return Problem(physics, steps, y, noise, aiming.at_all_fixes(physics, steps, sketch)), sketch
+        aims = aiming.at_all_fixes(physics, steps, sketch)
+    else:
+        aims, sketch = _by_level(model, physics, y, noise)
+    return Problem(physics, steps, y, noise, aims, set_beacons(physics, steps, y, sketch.mean, sketch.cov)), sketch
 
+
+def _by_level(model: PenalizedLangevin, physics: Physics, y: np.ndarray, noise: Noise) -> tuple[Aims, Smoothed]:
+    steps = model._steps
     if np.isnan(y).all():
         end_mean, end_cov = physics.start_mean, physics.start_cov
     else:
@@ -33,4 +42,4 @@ def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
     believed = stand_ins(noise, y, aims.anchor[steps.fixes], np.zeros((len(y), 4, 4)))
     paced = steps._replace(stretch=steps.stretch * speed)
     sketch = robust_smoother(aiming.guiding(physics), paced, believed.y, gaussian_noise(believed.precision), True)
-    return Problem(physics, steps, y, noise, aims), sketch
+    return aims, sketch

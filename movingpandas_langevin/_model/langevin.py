@@ -27,7 +27,9 @@ from .start import initial_law
 from .steps import NO_SPELLS, Steps, make_steps
 from .surface import FLAT
 
+HACK = (2, 0, 0)
 CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
+STEPS_A_TAU = 4  # so many steps follow a path closely enough to be taken as straight
 STEPS_A_FIX, STEPS_A_TRACK = 2.4, 2000  # what accuracy alone may ask for: the greater of the two
 
 
@@ -213,7 +215,7 @@ class PenalizedLangevin(StateSpaceModel):
             return self.max_step or math.inf, False
         wanted, needed = [math.inf], [math.inf]  # for accuracy; and for stability, whatever it costs
         if len(self._water.shore.edges):
-            wanted += [self.tau / 4, float(np.median(scales(self._noise))) / self.nu]
+            wanted += [self.tau / STEPS_A_TAU, float(np.median(scales(self._noise))) / self.nu]
             needed += [math.sqrt(self.softness) / 2] if self.softness else []
         if self.potential:
             (needed if len(self.potential._wells) else wanted).append(self.potential._longest_step(self.nu))
@@ -241,6 +243,7 @@ class PenalizedLangevin(StateSpaceModel):
             "closing": CLOSING[self.scheme],
             "longest_kick": longest if graded else math.inf,
             "shore": shore,
+            "hack": np.array(HACK, float),
             "spells": self._spells,
             "softness": self.softness if self.softness and len(shore.edges) else 0.0,
         }
@@ -264,8 +267,17 @@ class PenalizedLangevin(StateSpaceModel):
             steady_tau=self.tau / (1 - self.pace.turn_share) if self.pace else self.tau,
             pace_time=self.pace._time(self.tau) if self.pace else math.inf,
             milling_time=float(self.pace.milling_time) if self.pace else 0.0,
+            straight_time=self._straight_time,
             rest_sites=self.rest._sites if self.rest else FLAT,
         )
+
+    @property
+    def _straight_time(self) -> float:
+        """The longest step that is taken to be straight. Steps that the user chose all are."""
+        if self.max_step is not None:
+            return math.inf
+        milling_time = self.pace.milling_time if self.pace else 0.0
+        return min(self.tau, milling_time or math.inf) / STEPS_A_TAU
 
     @property
     def _mean_nu(self) -> float:

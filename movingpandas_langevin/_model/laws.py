@@ -52,7 +52,7 @@ class Transition(ProbDist):
         normals, picks = np.random.standard_normal((n, 4)), np.random.standard_exponential(n)
         parents = np.arange(n) % len(self.cloud)
         landings, modes = proposals.propose(self.outlook, parents, normals, picks)
-        arrivals = dynamics.meet_wall(self.physics, self.step.h, self.cloud, parents, landings, modes)
+        arrivals = dynamics.meet_wall(self.physics, self.step, self.cloud, parents, landings, modes)
         return dynamics.arrive(self.physics, self.step.h, arrivals, modes, np.empty((n, WIDTH)))
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
@@ -63,7 +63,8 @@ class Transition(ProbDist):
         if self.step.h == 0 or not dynamics.has_hard_wall(self.physics):
             return self._log_landing(arrivals, parents, levels)
 
-        images = wall.images(self.physics, self.cloud[parents], arrivals, levels, self._reach(parents, levels))
+        reach = self._reach(parents, levels)
+        images = wall.images(self.physics, self.step.leeway, self.cloud[parents], arrivals, levels, reach)
         owners, landings, log_growth = images[:, 0].astype(int), images[:, 1:5].copy(), images[:, 5]
         total = np.full(len(states), -np.inf)
         np.logaddexp.at(total, owners, self._log_landing(landings, parents[owners], levels[owners]) + log_growth)

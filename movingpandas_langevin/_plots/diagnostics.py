@@ -32,7 +32,7 @@ def _coordinates(axes: np.ndarray, solution: Solution, is_outlier: np.ndarray) -
     fixes, learnt = solution.fixes, solution.learnt
     times = learnt.model.times
     seconds = np.union1d(times[:: 1 + len(times) // (4 * MOST_TIMES)], np.linspace(times[0], times[-1], MOST_TIMES))
-    summary = solution.posterior.summary(learnt.model._dynamics, seconds, learnt.allowance)
+    summary = solution.summary(seconds)
     stamps, seen = fixes.stamps(seconds), fixes.times[fixes.seen]
     for axis, ax in enumerate(axes):
         middle, half = summary.position[:, axis] / 1000, 1.96 * np.sqrt(summary.cov[:, axis, axis]) / 1000

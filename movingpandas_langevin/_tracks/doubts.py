@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._geometry.plane import LON_LAT, transform
 from .._inference.automatic import Learnt
 from .._inference.choices import Choices
 from .._inference.leaps import FASTEST_ANIMAL, Leaps
 from .._model.echo import ECHOING
 from .._model.langevin import PenalizedLangevin
 from .._model.noise import Noise
+from .coast import distances_outside
 from .fixes import Fixes
 
 MOST_DATES = 3  # that one warning lists
@@ -71,10 +73,27 @@ def of_leaps(fixes: Fixes, leaps: Leaps, model: PenalizedLangevin) -> list[str]:
     ]
 
 
-def of_set_aside(fixes: Fixes, model: PenalizedLangevin, positions: np.ndarray, choices: Choices) -> list[str]:
-    """`positions` are the track's at the model's times."""
+def of_stranded(fixes: Fixes, model: PenalizedLangevin, runs: list[np.ndarray]) -> list[str]:
+    if not runs:
+        return []
+    points = fixes.y[np.concatenate(runs)]
+    distances = distances_outside(model._water, points)
+    typical = distances.argsort()[len(distances) * 3 // 4]
+    return [
+        f"{_runs(fixes, runs)} lie outside the water, by {distances[typical]:,.0f} m at {_place(fixes, points[typical])}. "
+        "The track stays in the water, and its uncertainty is widened to reach them. If the animal was in a lagoon, "
+        "estuary or lake that the coastline takes for land, pass a domain that holds it, or widen this one with "
+        "Domain.buffer(metres). If it was ashore, fit that stretch with no domain"
+    ]
+
+
+def of_set_aside(
+    fixes: Fixes, model: PenalizedLangevin, positions: np.ndarray, choices: Choices, stranded: list[np.ndarray]
+) -> list[str]:
+    """`positions` are the track's at the model's times. The `stranded` runs have a warning of their own."""
     errors = fixes.y - positions
     runs = _agreeing_runs(np.flatnonzero(fixes.seen), errors, model._noise)
+    runs = [run for run in runs if not np.isin(run, np.concatenate([[], *stranded])).any()]
     if not runs:
         return []
     farthest = np.hypot(*errors[np.concatenate(runs)].T).max()
@@ -91,10 +110,10 @@ def of_set_aside(fixes: Fixes, model: PenalizedLangevin, positions: np.ndarray, 
     ]
 
 
-def of_lost_particles(fixes: Fixes, model: PenalizedLangevin, steps: list[int]) -> list[str]:
-    if not steps:
+def of_jumps(fixes: Fixes, model: PenalizedLangevin, seconds: np.ndarray) -> list[str]:
+    if len(seconds) == 0:
         return []
-    times = sorted({f"{time:%Y-%m-%d %H:%M}" for time in fixes.stamps(model._steps.times[steps])})
+    times = sorted({f"{time:%Y-%m-%d %H:%M}" for time in fixes.stamps(seconds)})
     cause = "the coastline may lack a channel" if _has_shore(model) else "more n_particles may find one"
     return [
         f"near {_listed(times)}, no plausible path joined the fixes, and the track jumps; {cause}, or those fixes may "
@@ -116,6 +135,13 @@ def _agreeing_runs(rows: np.ndarray, errors: np.ndarray, noise: Noise) -> list[n
 
 def _has_shore(model: PenalizedLangevin) -> bool:
     return len(model._water.shore.edges) > 0
+
+
+def _place(fixes: Fixes, point: np.ndarray) -> str:
+    if fixes.plane is None:
+        return f"({point[0]:,.0f}, {point[1]:,.0f})"
+    lon, lat = transform(point[None], fixes.plane.crs, LON_LAT)[0]
+    return f"{abs(lat):.3f}°{'N' if lat >= 0 else 'S'} {abs(lon):.3f}°{'E' if lon >= 0 else 'W'}"
 
 
 def _runs(fixes: Fixes, runs: list[np.ndarray]) -> str:

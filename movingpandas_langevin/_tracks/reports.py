@@ -7,8 +7,10 @@ import movingpandas as mpd
 import numpy as np
 import pandas as pd
 
+from .._geometry.paths import without_jolts
 from .._geometry.routes import OFFING
 from .._geometry.shore import afloat
+from .._inference.course import top_strides
 from .._inference.ensembles import gaussian_paths, particle_paths
 from .._inference.posterior import GaussianChain, Summary, hard_shore
 from .._model.steps import stretch_at
@@ -22,10 +24,12 @@ MOST_STATES = 10_000_000  # steps × paths that are held at once
 
 
 def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Trajectory:
-    physics, fixes = solution.learnt.model._dynamics, solution.fixes
+    fixes, seconds = solution.fixes, solution.fixes.seconds(schedule.times)
+    solution = solution.reaching(seconds)
+    physics = solution.learnt.model._dynamics
 
     def summary_at(seconds: np.ndarray) -> Summary:
-        summary = solution.posterior.summary(physics, seconds, solution.learnt.allowance)
+        summary = solution.summary(seconds)
         return summary._replace(position=_inside(solution, summary.position))
 
     def describe(seconds: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -33,22 +37,23 @@ def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Traje
         away = np.hypot(*(points - summary.position).T)  # a waypoint is not where the posterior is centred
         return ground_columns(fixes, summary._replace(position=points, radius=summary.radius + away))
 
-    seconds = fixes.seconds(schedule.times)
     summary = summary_at(seconds)
     rows = _Rows(schedule, summary.position, ground_columns(fixes, summary))
     if route:
-        rows.add_waypoints(solution, lambda t: summary_at(t).position, describe)
+        rows.add_waypoints(solution, lambda t: _inside(solution, solution.posterior.positions(physics, t)), describe)
     return rows.trajectory(solution, fixes.id)
 
 
 def sampled_tracks(
     solution: Solution, n: int, schedule: Schedule, route: bool, seed: Any, progress: bool
 ) -> list[mpd.Trajectory]:
-    model, fixes, choices = solution.learnt.model, solution.fixes, solution.choices
-    seconds, steps = fixes.seconds(schedule.times), model._steps.times
+    fixes, choices, seconds = solution.fixes, solution.choices, solution.fixes.seconds(schedule.times)
+    solution = solution.reaching(seconds)
+    model, steps = solution.learnt.model, solution.learnt.model._steps.times
     rng = np.random.default_rng([choices.seed, 1] if seed is None else seed)
-    times = np.union1d(seconds, steps) if route else seconds
-    centres = solution.posterior.summary(model._dynamics, times, solution.learnt.allowance).position
+    shore = hard_shore(model._dynamics)
+    times = np.union1d(seconds, steps) if len(shore.edges) else seconds
+    centres = solution.posterior.positions(model._dynamics, times)
     tracks: list[mpd.Trajectory] = []
     while len(tracks) < n:
         count = min(n - len(tracks), PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
@@ -58,9 +63,11 @@ def sampled_tracks(
             particles = max(choices.particles(len(steps)), PARTICLES_A_PATH * count)
             paths = particle_paths(model, fixes.y, particles, count, rng, progress)
         # Milling between the steps is left out: no fix measured it, and it would lengthen a finely sampled path.
-        clouds = paths.states(model._dynamics._replace(milling_time=0.0), times, rng)
-        normals = rng.standard_normal((count, 2))
-        solution.learnt.allowance.spread(hard_shore(model._dynamics), times, clouds, centres, normals)
+        clouds = paths.paths(model._dynamics._replace(milling_time=0.0), times, rng)
+        drawn = clouds[..., :2].copy()
+        solution.learnt.allowance.spread(shore, times, clouds, centres, rng.standard_normal((count, 2)))
+        if len(shore.edges):  # which may have stopped some shifts short
+            without_jolts(shore, clouds, drawn, top_strides(model._dynamics, times))
         clouds[..., 2:4] *= stretch_at(model._spells, times)[:, None, None]
         for states in clouds.swapaxes(0, 1):
             tracks.append(_one_path(solution, schedule, route, times, states, len(tracks)))

@@ -16,11 +16,12 @@ from .._model.errors import ErrorModel, Projected
 from .._model.langevin import PenalizedLangevin
 from .._model.potentials import GaussianMixture
 from .._model.start import wander
+from .coast import waters_near
 from .fixes import Fixes
 from .options import duration
 from .output import ground_velocity
 from .schedule import timestamps
-from .setting import potential_on_plane, waters_near
+from .setting import potential_on_plane
 from .wrapping import wrap
 
 
@@ -73,7 +74,7 @@ def simulate_trajectory(
 
 
 def _water(place: Fixes, domain: Domain, reach: float) -> Water:
-    waters = waters_near(place, domain, np.hypot(*place.y[0]) + reach)
+    waters = waters_near(place, domain, reach)
     if (body := waters.locate(place.y[:1])[0]) < 0:
         raise ValueError(f"start {tuple(place.raw[0].tolist())} is outside the domain")
     return waters.body(int(body))

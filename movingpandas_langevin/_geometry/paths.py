@@ -1,0 +1,127 @@
+"""Paths that could be swum: each point is wet, and within reach of the one before by water."""
+
+import math
+
+import numpy as np
+
+from .._jit import kernel
+from .routes import OFFING, are_clear, lengths_along, water_route
+from .shore import Shore, afloat, crossing, is_clear, is_far, mirror, nearest, way
+
+ROOM = 0.9  # the share of the distance to the shore that a swerve may take
+PATIENCE, FAR_ROUND = 12, 5.0  # a way that takes more links than this, and is so many times the chord, is not followed
+
+
+@kernel
+def ways(shore: Shore, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The length of a way by water between each pair of (n, 2) wet points. The shortest route is no longer."""
+    lengths = np.empty(len(starts))
+    for i in range(len(starts)):
+        lengths[i] = way(shore, starts[i, 0], starts[i, 1], ends[i, 0], ends[i, 1])
+    return lengths
+
+
+def strides(shore: Shore, path: np.ndarray) -> np.ndarray:
+    """The `ways` between the successive points of a (n, 2+) path, or of (n, M, 2+) paths."""
+    points = np.ascontiguousarray(path[..., :2])
+    return ways(shore, points[:-1].reshape(-1, 2), points[1:].reshape(-1, 2)).reshape(points[1:].shape[:-1])
+
+
+def follow(shore: Shore, targets: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """The path through (n, 2) wet targets that covers at most `reach` in each link, and the links where it gave up.
+
+    Where a target is too far, the path goes as far as it may along the route there, and so on until it has caught up.
+    Where that is hopeless, it jumps.
+    """
+    path, jumps, caught_up = np.array(targets, order="C"), [], 0
+    for first in np.flatnonzero(strides(shore, path) > reach).tolist():
+        for link in range(first, len(reach) if first >= caught_up else 0):
+            route, caught_up = _route(shore, path[link], path[link + 1]), link + 1
+            length = lengths_along(route)[-1]
+            if length <= reach[link]:
+                break
+            if length > max(reach[link : link + PATIENCE].sum(), FAR_ROUND * math.dist(route[0], route[-1])):
+                jumps.append(link)
+                break
+            path[link + 1] = _along(route, reach[link : link + 1] / length)[0]
+    return path, jumps
+
+
+def without_jolts(shore: Shore, shifted: np.ndarray, paths: np.ndarray, slack: np.ndarray) -> None:
+    """Change (n, M, 2+) paths that were `shifted`, so that no link is longer than it was in `paths` by over `slack`."""
+    reach = strides(shore, paths) + slack[:, None]
+    for i in np.flatnonzero((strides(shore, shifted) > reach).any(axis=0)):
+        shifted[:, i, :2] = follow(shore, shifted[:, i, :2], reach[:, i])[0]
+
+
+def between(shore: Shore, path: np.ndarray, links: np.ndarray, shares: np.ndarray, swerves: np.ndarray) -> np.ndarray:
+    """Points at these shares of the way along a path's links, each moved by as much of its swerve as there is room for.
+
+    `links` are in order. A point may swerve nearly as far as the nearest shore is. That keeps it on its side of any
+    land, and close to its neighbours in time.
+    """
+    points = path[links] + shares[:, None] * (path[links + 1] - path[links])
+    if len(shore.edges) == 0:
+        return points + swerves
+    for link in np.intersect1d(links, np.flatnonzero(~are_clear(shore, path))):
+        rows = slice(*np.searchsorted(links, [link, link + 1]))
+        points[rows] = _along(_route(shore, path[link], path[link + 1]), shares[rows])
+    return _swerved(shore, points, np.ascontiguousarray(swerves))
+
+
+@kernel
+def up_to_shore(shore: Shore, starts: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """(n, 2) wet points after their moves, each of which ends where it meets the shore."""
+    ends = np.empty(starts.shape)
+    for i in range(len(starts)):
+        x, y, dx, dy = starts[i, 0], starts[i, 1], moves[i, 0], moves[i, 1]
+        share = crossing(shore, x, y, dx, dy, 0.0, True)[0]
+        ends[i, 0], ends[i, 1] = x + share * dx, y + share * dy
+    return ends
+
+
+@kernel
+def roam(shore: Shore, start: np.ndarray, offsets: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+    """(n, 4) states of a walk that would be at these (n, 2) offsets from its wet start, had it not bounced off the shore.
+
+    Each bounce mirrors all the rest of the walk. A move that would end out of sight is not made, and turns it back.
+    """
+    states, (x, y) = np.empty((len(offsets), 4)), (start[0], start[1])
+    ex, ey, nx, ny = 1.0, 0.0, 0.0, 1.0  # what has become of east and north
+    for i in range(len(offsets)):
+        east, north = offsets[i, 0] - offsets[i - 1, 0] * (i > 0), offsets[i, 1] - offsets[i - 1, 1] * (i > 0)
+        dx, dy = east * ex + north * nx, east * ey + north * ny
+        share, edge = crossing(shore, x, y, dx, dy, 0.0, True)
+        if edge >= 0:
+            on_x, on_y = mirror(shore, edge, (1 - share) * dx, (1 - share) * dy)
+            dx, dy = share * dx + on_x, share * dy + on_y
+            if is_clear(shore, x, y, dx, dy):
+                (ex, ey), (nx, ny) = mirror(shore, edge, ex, ey), mirror(shore, edge, nx, ny)
+            else:
+                dx, dy, ex, ey, nx, ny = 0.0, 0.0, -ex, -ey, -nx, -ny
+        x, y, vx, vy = x + dx, y + dy, velocities[i, 0], velocities[i, 1]
+        states[i, 0], states[i, 1], states[i, 2], states[i, 3] = x, y, vx * ex + vy * nx, vx * ey + vy * ny
+    return states
+
+
+@kernel
+def _swerved(shore: Shore, points: np.ndarray, swerves: np.ndarray) -> np.ndarray:
+    moved = np.empty(points.shape)
+    for i in range(len(points)):
+        x, y, share = points[i, 0], points[i, 1], 1.0
+        size = math.hypot(swerves[i, 0], swerves[i, 1])
+        if size > 0 and not is_far(shore, x, y, 2 * size):
+            shore_x, shore_y, _, _ = nearest(shore, x, y)
+            share = min(ROOM * math.hypot(shore_x - x, shore_y - y) / size, 1.0)
+        moved[i, 0], moved[i, 1] = x + share * swerves[i, 0], y + share * swerves[i, 1]
+    return moved
+
+
+def _route(shore: Shore, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    ends = np.array([start, end])
+    return ends if are_clear(shore, ends)[0] else water_route(shore, afloat(shore, ends, OFFING / 2))
+
+
+def _along(route: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    lengths = lengths_along(route)
+    return np.column_stack([np.interp(shares * lengths[-1], lengths, axis) for axis in route.T])

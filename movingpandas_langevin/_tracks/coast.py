@@ -1,0 +1,128 @@
+"""The water that a track is in, with as much of its coast as the track could touch."""
+
+import math
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from .._geometry.domain import Domain
+from .._geometry.plane import LON_LAT, transform
+from .._geometry.shore import contains, nearest_points
+from .._geometry.water import Water, Waters
+from .._inference.leaps import CLUSTER, FASTEST_ANIMAL
+from .._model.langevin import PenalizedLangevin
+from .._model.start import wander
+from .fixes import Fixes
+
+SMALLEST_WINDOW, LARGEST_WINDOW = 600e3, 40_000e3  # metres of coast about the plane's centre
+MARGIN, WIDEST_MARGIN = 200e3, 6400e3  # of coast beyond the fixes
+CORNER = 1.7  # how much further from the plane's centre a map's corner may be than the fixes are
+ROAMING = 4.0  # sds of free movement
+SLACK = 100.0  # metres that a fix may be outside the water through the coastline's own error
+
+
+def waters_near(fixes: Fixes, domain: Domain, margin: float = 0.0) -> Waters:
+    """The domain on the track's plane, to at least `margin` beyond the fixes."""
+    if fixes.plane is None:
+        if domain._crs is not None:
+            raise ValueError(f"the domain is in {domain._crs.name}, but the trajectory has no CRS; give it one")
+        return domain._waters()
+    points, margin = fixes.y[fixes.seen], min(margin, WIDEST_MARGIN)
+    steady = np.median([points, np.roll(points, 1, axis=0), np.roll(points, 2, axis=0)], axis=0)
+    reach = CORNER * float(np.quantile(np.hypot(*steady.T), 0.995)) + max(margin, MARGIN)
+    radius = SMALLEST_WINDOW * 2 ** max(math.ceil(math.log2(reach / SMALLEST_WINDOW)), 0)
+    domain = domain._covering(transform(points, fixes.plane.crs, LON_LAT), margin)
+    return domain._waters(fixes.plane, min(radius, LARGEST_WINDOW), fixes.crs)
+
+
+def water_on_plane(fixes: Fixes, domain: Domain, errors: np.ndarray, margin: float = 0.0) -> tuple[Water, list[str]]:
+    """The one body of water that the fixes favour, and what the user should know of that choice.
+
+    `errors` is the error scale of each of the model's times.
+    """
+    points, waters = fixes.y[fixes.seen], waters_near(fixes, domain, margin)
+    if len(waters.parts) == 0:
+        raise ValueError(_misplaced(domain, "there is no allowed area anywhere near the track"))
+    bodies = waters.locate(points)
+    votes = np.bincount(bodies[bodies >= 0], minlength=len(waters.parts))
+    chosen = int(
+        votes.argmax() if votes.any() else shapely.distance(waters.parts, shapely.Point(np.median(points, 0))).argmin()
+    )
+    water = waters.body(chosen)
+    distance = distances_outside(water, points)
+    astray = distance > 3 * errors[fixes.seen] + SLACK
+    if margin < min(
+        _way_to_link(waters, chosen, bodies, astray, fixes.seconds(fixes.times[fixes.seen])), WIDEST_MARGIN
+    ):
+        return water_on_plane(fixes, domain, errors, max(2 * margin, MARGIN))
+    _require_plausible(domain, waters, bodies, astray & (bodies < 0), distance)
+    elsewhere = int((astray & (bodies >= 0)).sum())
+    if elsewhere <= max(0.02 * len(points), 2):
+        return water, []
+    return water, [
+        f"{elsewhere} of {len(points)} fixes lie in water with no link to the body of water that holds the most, and "
+        "the track is kept in that one; if a channel is missing from the coastline, Domain.buffer(metres) may open it"
+    ]
+
+
+def distances_outside(water: Water, points: np.ndarray) -> np.ndarray:
+    """How far each point is from the water; 0 within it."""
+    distances, outside = np.zeros(len(points)), ~contains(water.shore, points)
+    distances[outside] = np.hypot(*(nearest_points(water.shore, points[outside]) - points[outside]).T)
+    return distances
+
+
+def margin_lacking(model: PenalizedLangevin, y: np.ndarray, overhang: float = 0.0) -> float:
+    """The margin of coast that the animal could touch, or 0 if the model's water has that much.
+
+    It may roam in the gaps between fixes, and for a time `overhang` beyond the first and the last.
+    """
+    seen = ~np.isnan(y[:, 0])
+    points = ndimage.median_filter(y[seen], (3, 1), mode="mirror")
+    in_gaps = np.sqrt(wander(model.tau, model._mean_nu, np.diff(model.times[seen]))) / 2  # tied down at both ends
+    beyond = math.sqrt(wander(model.tau, model._mean_nu, overhang))
+    sds = np.concatenate([[beyond], in_gaps, [beyond]])
+    roaming = ROAMING * np.maximum(sds[:-1], sds[1:])
+    return float(roaming.max()) if (roaming > model._water.room(points)).any() else 0.0
+
+
+def _way_to_link(waters: Waters, chosen: int, bodies: np.ndarray, astray: np.ndarray, times: np.ndarray) -> float:
+    """How far out the animal could have gone, by coast that is not loaded, to another body that holds its fixes."""
+    others, counts = np.unique(bodies[astray & (bodies >= 0)], return_counts=True)
+    rivals = [other for other in others[counts >= CLUSTER] if waters.goes_on(other)]
+    if not rivals or not waters.goes_on(chosen):
+        return 0.0
+    rows = np.flatnonzero(np.isin(bodies, [chosen, *rivals]))
+    return FASTEST_ANIMAL * float(np.diff(times[rows])[np.diff(bodies[rows]) != 0].max(initial=0)) / 2
+
+
+def _require_plausible(
+    domain: Domain, waters: Waters, bodies: np.ndarray, astray: np.ndarray, distance: np.ndarray
+) -> None:
+    outside = float(np.mean(bodies < 0))
+    if astray.mean() > 0.75 and np.median(distance) > 1000:
+        raise ValueError(
+            _misplaced(domain, f"the typical fix is {np.median(distance) / 1000:,.1f} km outside the domain")
+        )
+    if waters.is_land:
+        return
+    like_islands = len(waters.parts) >= 3 and shapely.get_num_interior_rings(waters.parts).sum() < len(waters.parts)
+    if (outside > 0.5 and astray.mean() > 0.35) or (like_islands and outside > 0.3):
+        raise ValueError(_misplaced(domain, f"{outside:.0%} of the fixes are outside the domain"))
+
+
+def _misplaced(domain: Domain, finding: str) -> str:
+    if domain._tiles is not None:
+        return (
+            f"{finding}. Domain.ocean takes lakes, rivers and many lagoons and estuaries for land. If the animal is in "
+            "one, pass Domain(polygons of that water), or no domain; else check the track's CRS"
+        )
+    if domain._is_land:
+        return (
+            f"{finding}. If its polygons are the allowed area, use Domain(...), not Domain.from_land; or check the CRS"
+        )
+    return (
+        f"{finding}. If its polygons are land, use Domain.from_land(...). If they are the allowed area, check the CRS "
+        "of the domain and the track, and pass only the polygon that the animal is in"
+    )
