@@ -82,7 +82,7 @@ def up_to_shore(shore: Shore, starts: np.ndarray, moves: np.ndarray) -> np.ndarr
 
 @kernel
 def roam(shore: Shore, start: np.ndarray, offsets: np.ndarray, velocities: np.ndarray) -> np.ndarray:
-    """(n, 4) states of a walk that would be at these (n, 2) offsets from its wet start, had it not bounced off the shore.
+    """(n, 4) states of a walk that would be at these (n, 2) offsets from its wet start, but for the shore.
 
     Each bounce mirrors all the rest of the walk. A move that would end out of sight is not made, and turns it back.
     """

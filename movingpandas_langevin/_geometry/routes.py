@@ -3,23 +3,62 @@
 import math
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 from .._jit import helper, kernel
-from .shore import Shore, beyond, crossing, neighbour, seaward
+from .shore import Shore, beyond, contains, crossing, neighbour, seaward
 
 OFFING = 1.0  # how far from the shore a route rounds a headland, in metres
 PULLS = 6
+INTRICATE = 24  # corners of a route, beyond which a shorter one is sought offshore
+LATTICE, LINKS = 40, 13  # the points along each side of that search, and the nearest that each is joined to
 SHORTER, ONWARD, BACK = 0, 1, -1  # the side on which to round an island: ONWARD has the land on the right
 LOPSIDED = 4.0  # a way round that has so many times the shore of the other is never taken
 
 
 def water_route(shore: Shore, points: np.ndarray, side: int = SHORTER, offing: float = OFFING) -> np.ndarray:
     """A short way from the first to the last of these wet points, passing each island on the side that they do."""
-    path = follow_shore(shore, points, side, offing)
+    path = _tightened(shore, follow_shore(shore, points, side, offing), offing)
+    if len(path) <= INTRICATE:
+        return path
+    if len(points) == 2:
+        return _tightened(shore, _by_open_water(shore, path, offing), offing)
+    legs = [water_route(shore, points[i : i + 2], side, offing)[:-1] for i in range(len(points) - 1)]
+    return _tightened(shore, np.vstack([*legs, points[-1]]), offing)
+
+
+def _tightened(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
     for _ in range(PULLS):  # halving the legs lets the next pull cut the corners that this one left
         path = pull_taut(shore, path, offing)[::-1]
         path = np.insert(path, np.arange(1, len(path)), (path[1:] + path[:-1]) / 2, axis=0)
     return pull_taut(shore, pull_taut(shore, path, offing)[::-1].copy(), offing)[::-1]
+
+
+def _by_open_water(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
+    """The shortest way between a path's ends by its own points and a lattice about it (Dijkstra 1959).
+
+    A path that followed the shore is caught inside every island along it. This one may go outside them.
+    """
+    border = 0.2 * np.ptp(path, axis=0).max()
+    xs, ys = np.linspace(path.min(axis=0) - border, path.max(axis=0) + border, LATTICE).T
+    lattice = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    lattice = lattice[contains(shore, lattice)]
+    if len(lattice) < LINKS:
+        return path
+    nodes = np.vstack([path, lattice])
+    starts, ends = np.arange(len(nodes)).repeat(LINKS), len(path) + KDTree(lattice).query(nodes, LINKS)[1].ravel()
+    is_clear = _are_joined(shore, nodes[starts], nodes[ends], offing)
+    own = np.arange(len(path) - 1)
+    starts, ends = np.append(own, starts[is_clear]), np.append(own + 1, ends[is_clear])
+    lengths = np.hypot(*(nodes[ends] - nodes[starts]).T)
+    graph = sparse.csr_array((lengths, (starts, ends)), shape=(len(nodes), len(nodes)))
+    onward = csgraph.dijkstra(graph, directed=False, indices=len(path) - 1, return_predecessors=True)[1]
+    route = [0]
+    while route[-1] != len(path) - 1:
+        route.append(onward[route[-1]])
+    return nodes[route]
 
 
 def ways_round(shore: Shore, start: np.ndarray, end: np.ndarray, offing: float) -> list[np.ndarray]:
@@ -42,13 +81,18 @@ def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float, offing: fl
     return clear
 
 
-@kernel
 def are_clear(shore: Shore, points: np.ndarray, offing: float = OFFING) -> np.ndarray:
     """Whether each segment between successive wet points stays in the water."""
-    clear = np.empty(len(points) - 1, np.bool_)
+    points = np.ascontiguousarray(points)
+    return _are_joined(shore, points[:-1], points[1:], offing)
+
+
+@kernel
+def _are_joined(shore: Shore, starts: np.ndarray, ends: np.ndarray, offing: float) -> np.ndarray:
+    clear = np.empty(len(starts), np.bool_)
     for i in range(len(clear)):
-        x, y = points[i, 0], points[i, 1]
-        clear[i] = _is_clear(shore, x, y, points[i + 1, 0] - x, points[i + 1, 1] - y, offing)
+        x, y = starts[i, 0], starts[i, 1]
+        clear[i] = _is_clear(shore, x, y, ends[i, 0] - x, ends[i, 1] - y, offing)
     return clear
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._jit import helper, kernel, scalar
 
 LEAF = 8  # edges in a leaf of the tree
+PIECE = 4  # cells of a long segment that are searched at a time
 NEARBY = 8  # cells within which the grid finds the nearest edge sooner than the tree
 
 
@@ -121,7 +122,19 @@ def crossing(shore: Shore, x: float, y: float, dx: float, dy: float, after: floa
 @helper
 def is_clear(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
     """Whether the segment from the wet point (x, y) to (x + dx, y + dy) stays in the water."""
-    return is_open(shore, x, y, dx, dy) or crossing(shore, x, y, dx, dy, 0.0, True)[1] < 0
+    if is_open(shore, x, y, dx, dy):
+        return True
+    cells, done = max(abs(dx), abs(dy)) * shore.per_cell, 0.0
+    while done < 1:  # in strides through open water, and piece by piece near the shore
+        from_x, from_y = x + done * dx, y + done * dy
+        row, column = cell_of(shore, from_x, from_y)
+        free = shore.clearance[row, column] - 2
+        piece = min(max(free, PIECE) / cells, 1 - done)
+        after = -1e-9 if done else 0.0  # the pieces overlap, so that no edge slips between two
+        if free < PIECE and crossing(shore, from_x, from_y, piece * dx, piece * dy, after, True)[1] >= 0:
+            return False
+        done = done + piece if piece < 1 - done else 1.0
+    return True
 
 
 @scalar

@@ -124,7 +124,7 @@ class Ensemble:
         return positions
 
     def paths(self, physics: Physics, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(n, M, 5): each path at increasing times, as free movement between and beyond the knots, kept in the water."""
+        """(n, M, 5): each path at increasing times. Off the knots it moves freely, but keeps to the water."""
         shore, place = hard_shore(physics), Place.of(times, self.knots, causal=False)
         inner = (place.since > 0) & (place.until > 0)
         states = self.states(_without_wall(physics), times, rng)

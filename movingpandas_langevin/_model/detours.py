@@ -52,7 +52,7 @@ def find_detours(physics: Physics, steps: Steps, y: np.ndarray, mean: np.ndarray
         return
     offing, top_nu = OFFING * physics.nu * float(np.median(steps.h[1:])), physics.nu * physics.speeds.max()
     points, doubt = afloat(shore, mean[seen, :2], offing), (cov[seen, 0, 0] + cov[seen, 1, 1]) / 2
-    for link in np.flatnonzero(~are_clear(shore, points, offing) & (np.diff(seen) > 1)):
+    for link in np.flatnonzero(~are_clear(shore, points, offing)):
         first, last, ends = seen[link], seen[link + 1], points[link : link + 2]
         nu = top_nu * steps.stretch[first + 1 : last + 1].max()
         variance = wander(physics.tau, nu, steps.times[last] - steps.times[first:last]) + doubt[link + 1]

@@ -7,8 +7,10 @@ import shapely
 from scipy import ndimage
 
 from .._geometry.domain import Domain
+from .._geometry.paths import strides
 from .._geometry.plane import LON_LAT, transform
-from .._geometry.shore import contains, nearest_points
+from .._geometry.routes import OFFING, lengths_along, water_route
+from .._geometry.shore import afloat, contains, nearest_points
 from .._geometry.water import Water, Waters
 from .._inference.leaps import CLUSTER, FASTEST_ANIMAL
 from .._model.langevin import PenalizedLangevin
@@ -17,6 +19,7 @@ from .fixes import Fixes
 
 SMALLEST_WINDOW, LARGEST_WINDOW = 600e3, 40_000e3  # metres of coast about the plane's centre
 MARGIN, WIDEST_MARGIN = 200e3, 6400e3  # of coast beyond the fixes
+SEA_ROOM = 50e3  # of coast beyond a route
 CORNER = 1.7  # how much further from the plane's centre a map's corner may be than the fixes are
 ROAMING = 4.0  # sds of free movement
 SLACK = 100.0  # metres that a fix may be outside the water through the coastline's own error
@@ -52,9 +55,9 @@ def water_on_plane(fixes: Fixes, domain: Domain, errors: np.ndarray, margin: flo
     water = waters.body(chosen)
     distance = distances_outside(water, points)
     astray = distance > 3 * errors[fixes.seen] + SLACK
-    if margin < min(
-        _way_to_link(waters, chosen, bodies, astray, fixes.seconds(fixes.times[fixes.seen])), WIDEST_MARGIN
-    ):
+    times = fixes.seconds(fixes.times[fixes.seen])
+    wanted = max(_way_to_link(waters, chosen, bodies, astray, times), _way_to_round(water, points, times))
+    if margin < min(wanted, WIDEST_MARGIN):
         return water_on_plane(fixes, domain, errors, max(2 * margin, MARGIN))
     _require_plausible(domain, waters, bodies, astray & (bodies < 0), distance)
     elsewhere = int((astray & (bodies >= 0)).sum())
@@ -95,6 +98,19 @@ def _way_to_link(waters: Waters, chosen: int, bodies: np.ndarray, astray: np.nda
         return 0.0
     rows = np.flatnonzero(np.isin(bodies, [chosen, *rivals]))
     return FASTEST_ANIMAL * float(np.diff(times[rows])[np.diff(bodies[rows]) != 0].max(initial=0)) / 2
+
+
+def _way_to_round(water: Water, points: np.ndarray, times: np.ndarray) -> float:
+    """How far out the routes between fixes could go, of those that come near the edge of what is loaded."""
+    if water.window is None:
+        return 0.0
+    points = afloat(water.shore, ndimage.median_filter(points, (3, 1), mode="nearest"), OFFING)
+    longest = np.minimum(strides(water.shore, points), FASTEST_ANIMAL * np.diff(times))
+    doubtful = np.flatnonzero(longest / 2 > water.room(points[:-1]) - SEA_ROOM)
+    routes = [water_route(water.shore, points[link : link + 2]) for link in doubtful]
+    lengths = np.minimum([lengths_along(route)[-1] for route in routes], longest[doubtful])
+    is_cramped = [water.room(route).min() < SEA_ROOM for route in routes]
+    return float(lengths[is_cramped].max(initial=0)) / 2
 
 
 def _require_plausible(

@@ -79,8 +79,9 @@ def of_stranded(fixes: Fixes, model: PenalizedLangevin, runs: list[np.ndarray]) 
     points = fixes.y[np.concatenate(runs)]
     distances = distances_outside(model._water, points)
     typical = distances.argsort()[len(distances) * 3 // 4]
+    place = _place(fixes, points[typical])
     return [
-        f"{_runs(fixes, runs)} lie outside the water, by {distances[typical]:,.0f} m at {_place(fixes, points[typical])}. "
+        f"{_runs(fixes, runs)} lie outside the water, by {distances[typical]:,.0f} m at {place}. "
         "The track stays in the water, and its uncertainty is widened to reach them. If the animal was in a lagoon, "
         "estuary or lake that the coastline takes for land, pass a domain that holds it, or widen this one with "
         "Domain.buffer(metres). If it was ashore, fit that stretch with no domain"
