@@ -24,6 +24,7 @@ from .surface import look_up
 from .wall import arrivals
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
+LEEWAY = 2.0  # a way round land may be swum at so many times the level's mean speed
 
 
 class Step(NamedTuple):
@@ -89,10 +90,7 @@ def linear_flow(
 def plan(physics: Physics, h: float, stretch: float) -> Step:
     levels = len(physics.speeds)
     modes = centres(physics) * levels * (levels if sets_out_anew(physics) else 1)
-    leeway = (
-        physics.nu * stretch * max(h - physics.straight_time, 0.0) * physics.hack[0]
-        + physics.hack[1] * physics.nu * h * stretch
-    )
+    leeway = LEEWAY * physics.nu * stretch * max(h - physics.straight_time, 0.0)
     step = Step(h, np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)), leeway)
     for mode in range(modes):
         level, before = level_of(physics, mode), mode // (centres(physics) * levels)

@@ -34,7 +34,6 @@ class Physics(NamedTuple):
     steady_tau: float  # the persistence while the level holds
     milling_time: float  # the persistence of a second, quick velocity; 0 for none
     rest_sites: Surface  # multiplies the odds that travel ends
-    hack: np.ndarray
     spells: np.ndarray  # (m, 3): start, end, and the factor of the ground covered
 
 

@@ -27,7 +27,6 @@ from .start import initial_law
 from .steps import NO_SPELLS, Steps, make_steps
 from .surface import FLAT
 
-HACK = (2, 0, 0)
 CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
 STEPS_A_TAU = 4  # so many steps follow a path closely enough to be taken as straight
 STEPS_A_FIX, STEPS_A_TRACK = 2.4, 2000  # what accuracy alone may ask for: the greater of the two
@@ -243,7 +242,6 @@ class PenalizedLangevin(StateSpaceModel):
             "closing": CLOSING[self.scheme],
             "longest_kick": longest if graded else math.inf,
             "shore": shore,
-            "hack": np.array(HACK, float),
             "spells": self._spells,
             "softness": self.softness if self.softness and len(shore.edges) else 0.0,
         }
