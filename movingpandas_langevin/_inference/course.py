@@ -20,7 +20,7 @@ from .._model.forces import Physics
 from .._model.steps import stretch_at
 from .posterior import BATCH, Ensemble, hard_shore
 
-SPURT = 1.5  # the course may go so many times as fast as the fastest level, or as the slowest path there
+SPURT = 1.5  # the course may go so many times as fast as the fastest level, or as the paths there
 MEMBERS = 23  # of each cloud, that may stand in for its median
 ABOUT = 8  # knots on each side of a hop where they may
 TOLL = 3.0  # the cost of each metre that is out of reach, in metres of error at one knot
@@ -30,7 +30,8 @@ def with_course(ensemble: Ensemble, physics: Physics, breaks: np.ndarray) -> tup
     """The ensemble with its course, which may jump just before the times `breaks`, and all the times where it does."""
     shore, times = hard_shore(physics), np.unique(ensemble.knots)
     rows = np.searchsorted(ensemble.knots, times, "right") - 1  # of two windows, the later has seen more
-    reach = SPURT * np.maximum(top_strides(physics, times), _least_strides(ensemble)[rows[:-1]])
+    at_speed = _strides_at(physics, times, _speeds(ensemble, physics)[rows[:-1]])
+    reach = SPURT * np.maximum(at_speed, _least_strides(ensemble)[rows[:-1]])
     reach[np.isin(times[1:], breaks)] = np.inf
 
     centres = ensemble.medians(physics, times)
@@ -45,8 +46,18 @@ def with_course(ensemble: Ensemble, physics: Physics, breaks: np.ndarray) -> tup
 
 def top_strides(physics: Physics, times: np.ndarray) -> np.ndarray:
     """The ground that is covered between successive times at the mean speed of the fastest level."""
+    return _strides_at(physics, times, physics.nu * physics.speeds.max())
+
+
+def _strides_at(physics: Physics, times: np.ndarray, speeds: np.ndarray | float) -> np.ndarray:
     h = np.diff(times)
-    return physics.nu * physics.speeds.max() * h * stretch_at(physics.spells, times[1:] - h / 2)
+    return speeds * h * stretch_at(physics.spells, times[1:] - h / 2)
+
+
+def _speeds(ensemble: Ensemble, physics: Physics) -> np.ndarray:
+    """From each knot to the next, the speed of the paths' mean velocity, or of the fastest level if that is more."""
+    speeds = np.hypot(*ensemble.offsets[..., 2:4].mean(axis=1).T)
+    return np.maximum(np.maximum(speeds[:-1], speeds[1:]), physics.nu * physics.speeds.max())
 
 
 def _least_strides(ensemble: Ensemble) -> np.ndarray:
