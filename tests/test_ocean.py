@@ -4,9 +4,10 @@ import importlib.metadata
 
 import movingpandas as mpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
-from scenes import QUICK, segments, trajectory, xy
+from scenes import QUICK, T0, metres_between, segments, trajectory, xy
 
 import movingpandas_langevin as ml
 from movingpandas_langevin._geometry import ocean
@@ -44,9 +45,40 @@ def test_a_track_is_kept_at_sea_on_both_sides_of_180(turtle, sea):
     assert any("OpenStreetMap" in text.get_text() for text in fit.plot().texts)
 
 
-def test_a_coast_cut_for_other_tracks_is_refused(sea):
-    with pytest.raises(ValueError, match="cut for other tracks"):
-        trajectory(np.c_[np.linspace(10, 11, 9), np.full(9, 58)], crs=4326).langevin.filter(sea)
+def on_real_land(track):
+    lon, lat = xy(track).T
+    line = shapely.segmentize(shapely.LineString(np.c_[np.unwrap(lon, period=360), lat]), 0.01)
+    lon, lat = shapely.get_coordinates(line).T.copy()
+    mask = landmask.RoaringLandmask.new_with_provider(landmask.LandmaskProvider.Osm)
+    return int(mask.contains_many((lon + 180) % 360 - 180, lat).sum())
+
+
+def test_an_ocean_made_for_other_tracks_loads_the_coast_that_it_lacks(sea):
+    past_skagen = trajectory(np.c_[np.linspace(10.1, 10.8, 12), np.full(12, 57.69)], crs=4326, lc="B")
+    assert on_real_land(past_skagen) > 0 == on_real_land(past_skagen.langevin.filter(sea, route=True, **QUICK))
+
+
+def test_a_gap_is_bridged_round_a_peninsula_that_is_longer_than_the_loaded_coast():
+    rng = np.random.default_rng(0)
+    points = np.repeat([(-115.5, 29.0), (-112.9, 29.7)], 20, axis=0) + rng.normal(0, 0.01, (40, 2))  # Baja California
+    hours = np.r_[np.arange(20), 600 + np.arange(20)] * 2
+    track = trajectory(points, T0 + pd.to_timedelta(hours, "h"), crs=4326, lc="1")
+    routed = track.langevin.filter(ml.Domain.ocean(track), times="6h", route=True, **QUICK)
+    assert xy(routed)[:, 1].min() < 22.9
+    assert on_real_land(routed) < 5  # the mask's cells are coarser than a route's offing
+    assert routed.add_speed().df["speed"].max() < 8 * QUICK["nu"]
+
+
+def test_a_track_may_pass_over_the_pole():
+    north = np.linspace(-0.3, 0.3, 20)
+    track = trajectory(np.c_[np.where(north < 0, 10.0, -170.0), 90 - np.abs(north)], crs=4326, lc="1")
+    assert metres_between(track.langevin.filter(ml.Domain.ocean(track), **QUICK), track).max() < 2000
+
+
+def test_a_track_in_a_lake_is_told_that_the_ocean_has_none():
+    ladoga = trajectory(np.c_[np.linspace(31.4, 31.5, 9), np.full(9, 60.8)], crs=4326)
+    with pytest.raises(ValueError, match="takes lakes"):
+        ladoga.langevin.filter(ml.Domain.ocean(ladoga))
 
 
 def test_without_the_extra_the_error_gives_the_command(turtle, monkeypatch):

@@ -21,9 +21,15 @@ def speeds(track):
     return shapely.length(segments(track)) / (np.diff(track.df.index) / np.timedelta64(1, "s"))
 
 
+@pytest.fixture(scope="module")
+def sparse_fit(water):
+    """Of a seal that rounds whole islands between its fixes."""
+    return seal(domain=water, n=200, gap=5400)[1].langevin.fit(domain=water, n_particles=600)
+
+
 @pytest.mark.parametrize("times", [None, "6h", "24h"])
-def test_a_route_passes_through_the_track_and_crosses_no_land(fit, land, times):
-    plain, routed = fit.track(times), fit.track(times, route=True)
+def test_a_route_passes_through_the_track_and_crosses_no_land(sparse_fit, land, times):
+    plain, routed = sparse_fit.track(times), sparse_fit.track(times, route=True)
     assert crossings(plain, land) > 0 == crossings(routed, land)
     assert xy(routed)[routed.df["kind"] != "waypoint"] == pytest.approx(xy(plain))
     assert routed.df.index.is_monotonic_increasing

@@ -46,6 +46,7 @@ def _walk(problem: Problem, rng: np.random.Generator) -> np.ndarray:
         for j in range(4):
             normals[0, j] = rng.standard_normal()
         advance(problem, t, outlook, before, parent, normals, pick, after)
+        rng.random()  # unused, but a seed must give the same animal in open water in every release
         before, after = after, before
         if problem.steps.row[t] >= 0:
             put_vector(track[problem.steps.row[t]], before[0])
