@@ -39,7 +39,7 @@ def tiles_near(lon_lat: np.ndarray, margin: float = 0.0) -> np.ndarray:
 def land_in_view(plane: Plane, view: shapely.Polygon) -> np.ndarray:
     """The land in a rectangle of a plane, as polygons on it."""
     corners = np.reshape(view.bounds, (2, 2))
-    xs, ys = np.linspace(*corners, VIEW_GRID).T
+    xs, ys = np.linspace(corners[0], corners[1], VIEW_GRID).T
     grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     spacing = math.dist(*corners) / (VIEW_GRID - 1)
     tiles = _tiles_within(unit_vectors(transform(grid, plane.crs, LON_LAT)), spacing)
