@@ -35,7 +35,7 @@ def page(monkeypatch, folder, name):
 
 @pytest.fixture
 def files(tmp_path, islander, land):
-    fixes = islander[1].to_crs(4326).df.iloc[:25]
+    fixes = islander[1].to_crs(4326).df
     fixes.assign(lon=fixes.geometry.x, lat=fixes.geometry.y)[["lc", "lon", "lat"]].to_csv(tmp_path / "seal.csv")
     gpd.GeoSeries([land], crs=islander[1].df.crs).to_file(tmp_path / "land.gpkg")
     return tmp_path / "seal.csv", tmp_path / "land.gpkg"
@@ -52,7 +52,7 @@ def test_quickstart_cleans_a_simulated_seal(monkeypatch, capsys, tmp_path):
 def test_quickstart_cleans_given_files(monkeypatch, tmp_path, files, islander, land):
     script(monkeypatch, "examples/quickstart.py", *files, "--out", tmp_path)
     clean = gpd.read_file(tmp_path / "clean.gpkg").to_crs(islander[1].df.crs)
-    assert (clean["kind"] == "fix").sum() == 25
+    assert (clean["kind"] == "fix").sum() == len(islander[1].df)
     assert not clean.intersects(land).any()
     assert (tmp_path / "map.png").exists()
 
