@@ -64,6 +64,7 @@ class CollectionAccessor:
     def fit(self, domain: Any = None, *, n_jobs: int | None = None, progress: bool = True, **options: Any) -> "Fits":
         """A mapping from id to fit, with `.failures`. The options are those of a single trajectory's `fit`.
 
+        still : may also be a mapping from each animal's id to its own.
         n_jobs : the number of joblib's workers; -1 is one for each core.
         """
         from ._fit import Fits
@@ -82,12 +83,15 @@ class CollectionAccessor:
         progress: bool = True,
         **options: Any,
     ) -> mpd.TrajectoryCollection:
-        """The cleaned tracks. A warning names any animal that failed."""
-        from ._fitting import Options, fit_many
+        """The cleaned tracks. A warning names any animal that failed, or that is too short for the times asked for.
+
+        times, still : as for a single trajectory, or a mapping from each animal's id to its own.
+        """
+        from ._fitting import Options, as_collection, fit_many
 
         report = {"times": times, "route": route, "max_gap": max_gap}
         tracks, _ = fit_many(self._collection, Options.checked(domain, **options), report, n_jobs, progress)
-        return mpd.TrajectoryCollection(list(tracks.values()))
+        return as_collection(tracks)
 
 
 def attach() -> None:

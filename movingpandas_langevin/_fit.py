@@ -78,7 +78,9 @@ class Fit:
         route : add timed waypoints, so that no segment leaves the domain.
         max_gap : a duration. An interval makes no positions inside a longer gap, and `segment` numbers the stretches.
         """
-        schedule = Schedule.of(self._solution.fixes, times, max_gap)
+        return self._track(Schedule.of(self._solution.fixes, times, max_gap), route)
+
+    def _track(self, schedule: Schedule, route: bool) -> mpd.Trajectory:
         return reports.best_track(self._solution, schedule, self._routable(route))
 
     def sample(
@@ -144,14 +146,18 @@ class Fit:
         span = f"{fixes.times[0]:%Y-%m-%d} to {fixes.times[-1]:%Y-%m-%d}"
         return f"Langevin fit of {fixes.id}: {fixes.seen.sum():,} fixes, {span}, method {self._solution.choices.method}"
 
+    def _remarks(self) -> list[str]:
+        origin = self._solution.error_origin
+        return [f"Errors are from {origin}."] * bool(origin) + [f"Note: {note}" for note in self.notes]
+
     def __repr__(self) -> str:
         table = self.params.to_string(float_format="{:.3g}".format, na_rep="")
-        return "\n".join([self._headline(), table, *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([self._headline(), table, *self._remarks()])
 
     def _repr_html_(self) -> str:
         table = self.params.to_html(float_format="{:.3g}".format, na_rep="")
-        notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
-        return f"<div><b>{html.escape(self._headline())}</b>{table}{notes}</div>"
+        remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
+        return f"<div><b>{html.escape(self._headline())}</b>{table}{remarks}</div>"
 
 
 @stored

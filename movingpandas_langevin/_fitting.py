@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import movingpandas as mpd
@@ -13,14 +13,36 @@ from ._notices import warn
 from ._progress import progress_bar
 from ._tracks.job import Job
 from ._tracks.options import Options
+from ._tracks.per_animal import check_ids
 from ._tracks.schedule import Schedule
 
 Report = dict[str, Any] | None  # the options of `Fit.track`, or None for the fit itself
+Outcome = tuple[Any, tuple[str, ...]]  # a fit or a track, and the fit's notes
+
+
+class _Task(NamedTuple):
+    job: Job
+    schedule: Schedule | None  # None if the fit itself is wanted
+    route: bool
+
+    @classmethod
+    def of(cls, trajectory: mpd.Trajectory, options: Options, report: Report) -> "_Task":
+        if options.choices.smooth and not options.choices.is_gaussian:
+            warm_up()
+        job = Job.of(trajectory, options)
+        if report is None:
+            return cls(job, None, False)
+        return cls(job, Schedule.of(job.fixes, report["times"], report["max_gap"]), report["route"])
+
+    def run(self, progress: bool) -> Outcome:
+        fit = Fit(self.job.solve(progress))
+        return fit if self.schedule is None else fit._track(self.schedule, self.route), fit.notes
 
 
 def fit_one(trajectory: mpd.Trajectory, options: Options, report: Report, progress: bool) -> Any:
     with _naming(trajectory.id):
-        result, notes = _solve(_prepare(trajectory, options, report), report, progress)
+        _check_mappings(options, report, [trajectory.id])
+        result, notes = _Task.of(trajectory, options, report).run(progress)
     _tell(trajectory.id, notes)
     return result
 
@@ -32,15 +54,16 @@ def fit_many(
     ids = [trajectory.id for trajectory in collection.trajectories]
     if len(set(ids)) < len(ids):
         raise ValueError(f"the id {next(key for key in ids if ids.count(key) > 1)!r} is given to several trajectories")
-    jobs, results, failures = {}, {}, {}
+    if ids:
+        _check_mappings(options, report, ids)
+    tasks, results, failures = {}, {}, {}
     for trajectory in collection.trajectories:
         try:
-            jobs[trajectory.id] = _prepare(trajectory, options, report)
+            tasks[trajectory.id] = _Task.of(trajectory, options, report)
         except Exception as error:
             failures[trajectory.id] = error
-    tasks = (joblib.delayed(_attempt)(job, report) for job in jobs.values())
-    outcomes = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)(tasks)
-    for outcome, key in zip(progress_bar(outcomes, "animals", progress, len(jobs)), jobs, strict=True):
+    outcomes = _workers(n_jobs)(joblib.delayed(_attempt)(task) for task in tasks.values())
+    for outcome, key in zip(progress_bar(outcomes, "animals", progress, len(tasks)), tasks, strict=True):
         if isinstance(outcome, Exception):
             failures[key] = outcome
         else:
@@ -54,23 +77,34 @@ def fit_many(
     return results, failures
 
 
-def _prepare(trajectory: mpd.Trajectory, options: Options, report: Report) -> Job:
-    if options.choices.smooth and not options.choices.is_gaussian:
-        warm_up()
-    job = Job.of(trajectory, options)
-    if report is not None:
-        Schedule.of(job.fixes, report["times"], report["max_gap"])  # refuse bad times before the work, not after
-    return job
+def as_collection(tracks: dict[Any, mpd.Trajectory]) -> mpd.TrajectoryCollection:
+    """The tracks, less those of one position where they would spoil the rest: MovingPandas cannot loop over one."""
+    whole = [track for track in tracks.values() if len(track.df) > 1]
+    if not whole or len(whole) == len(tracks):
+        return mpd.TrajectoryCollection(list(tracks.values()))
+    lone = [key for key, track in tracks.items() if len(track.df) == 1]
+    warn(
+        f"{len(lone)} of {len(tracks)} animals have only one of the times asked for, which is too few for a "
+        f"TrajectoryCollection, and are left out: {', '.join(map(str, lone))}. Filter them singly for that position"
+    )
+    return mpd.TrajectoryCollection(whole)
 
 
-def _solve(job: Job, report: Report, progress: bool) -> tuple[Any, tuple[str, ...]]:
-    fit = Fit(job.solve(progress))
-    return fit if report is None else fit.track(**report), fit.notes
+def _check_mappings(options: Options, report: Report, ids: list[Any]) -> None:
+    check_ids("still", options.still, ids)
+    check_ids("times", report and report["times"], ids)
 
 
-def _attempt(job: Job, report: Report) -> tuple[Any, tuple[str, ...]] | Exception:
+def _workers(n_jobs: int | None) -> joblib.Parallel:
     try:
-        return _solve(job, report, progress=False)
+        return joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)
+    except ValueError:  # the backend, such as "multiprocessing", gives its results only when it has them all
+        return joblib.Parallel(n_jobs, max_nbytes=None)
+
+
+def _attempt(task: _Task) -> Outcome | Exception:
+    try:
+        return task.run(progress=False)
     except Exception as error:
         return error
 

@@ -1,11 +1,10 @@
-"""Compilation with numba: the decorators, a cache that notices every edit, and a word while it compiles."""
+"""Compilation with numba: the decorators, their cache, and a word while it compiles."""
 
 import _signal  # `signal` without its enums, which cost more than a small kernel
 import atexit
 import contextlib
 import functools
 import gc
-import hashlib
 import multiprocessing
 import subprocess
 import sys
@@ -17,14 +16,17 @@ from typing import Any, TypeVar, cast
 
 import joblib
 import numba
+import numpy as np
 from numba.core import event
 
 from ._cache import cache_folder
+from ._kernel_cache import KernelFiles, folder_name
 
 njit: Any = numba.njit  # its stubs omit the options used here
 Function = TypeVar("Function", bound=Callable[..., Any])
-LAYERS = ("_geometry", "_model", "_inference")  # a kernel calls only into its own layer and earlier ones
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
+IS_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+_CONFIGURING = threading.Lock()
 
 
 class _Kernel:
@@ -38,21 +40,50 @@ class _Kernel:
         self.function, self.inner = function, njit(no_cpython_wrapper=True, **OPTIONS)(function)
         self._numba_type_ = numba.typeof(self.inner)
         self.compiler: subprocess.Popen[bytes] | None = None  # another process, which is filling the cache
+        self.folder_name = folder_name(function.__module__.split(".")[1])  # of the source as it is now, on import
+        self.files: KernelFiles | None = None  # unless there is no cache
+        self.sealed = 0  # the number of signatures when the files were last sealed
 
     @functools.cached_property
     def outer(self) -> Any:
-        config: Any = numba.config
-        folder = _cache(self.function.__module__.split(".")[1])
-        usual, config.CACHE_DIR = config.CACHE_DIR, folder
-        try:
-            return njit(cache=bool(folder), nogil=True, **OPTIONS)(self.function)
-        finally:
-            config.CACHE_DIR = usual
+        with contextlib.suppress(OSError, RuntimeError):  # the second is numba's, where it can write nowhere
+            if folder := cache_folder(self.folder_name):
+                cached = _cached_in(folder, self.function)
+                name = f"{self.function.__module__.rpartition('.')[2]}.{self.function.__qualname__}"
+                files = KernelFiles(Path(cached.stats.cache_path), name)
+                if files.folder.is_relative_to(folder):  # else numba chose a folder where edits would go unnoticed
+                    files.discard_unless_whole()
+                    self.files = files
+                    return cached
+        return njit(nogil=True, **OPTIONS)(self.function)
 
     def __call__(self, *arguments: Any) -> Any:
         if self.compiler:
             self.compiler.wait()
-        return _uninterrupted(self.outer, arguments)
+        try:
+            return _uninterrupted(self.outer, arguments)
+        except OSError:  # a kernel raises none, so it was compiled but not run: there is no room to keep it
+            return _uninterrupted(self.outer, arguments)
+        finally:
+            if self.files and self.sealed != len(self.outer.signatures):
+                self.sealed = len(self.outer.signatures)
+                if self.outer.stats.cache_misses:
+                    self.files.seal()
+
+
+def _cached_in(folder: Path, function: Callable[..., Any]) -> Any:
+    config: Any = numba.config
+    with _CONFIGURING:
+        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            return njit(cache=True, nogil=True, **OPTIONS)(function)
+        finally:
+            config.CACHE_DIR = usual
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel for NUMBA_DISABLE_JIT=1. Like a compiled one, it gives inf and NaN without a warning."""
+    return np.errstate(all="ignore")(function)
 
 
 def _uninterrupted(compiled: Any, arguments: tuple[Any, ...]) -> Any:
@@ -71,7 +102,7 @@ def _uninterrupted(compiled: Any, arguments: tuple[Any, ...]) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compile a function that works on whole arrays, may allocate, and can be called from Python."""
-    return cast(Function, _Kernel(function))
+    return cast(Function, _interpreted(function) if IS_INTERPRETED else _Kernel(function))
 
 
 def scalar(function: Function) -> Function:
@@ -89,9 +120,9 @@ def compile_aside(slow: Any, rehearse: Callable[[], None]) -> bool:
 
     Returns whether this call set that going.
     """
-    if slow.compiler or slow.outer.signatures or not slow.outer.stats.cache_path:
+    if IS_INTERPRETED or slow.compiler or slow.outer.signatures or not slow.files:
         return False
-    is_cached = any(Path(slow.outer.stats.cache_path).glob(f"*.{slow.__name__}-*.nbc"))
+    is_cached = bool(slow.files.paths)
     is_python = Path(sys.executable or "").name.lower().startswith("python")  # and not a program that embeds it
     if is_cached or not is_python or multiprocessing.parent_process() or joblib.cpu_count() < 2:
         return False
@@ -101,19 +132,6 @@ def compile_aside(slow: Any, rehearse: Callable[[], None]) -> bool:
         slow.compiler = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
         atexit.register(slow.compiler.kill)
     return slow.compiler is not None
-
-
-@functools.cache
-def _cache(layer: str) -> str:
-    """A writable folder named after the source of all that a layer's kernels can call, or "" if there is none.
-
-    numba itself would keep a stale kernel when a function that it calls changes in another file.
-    """
-    here = Path(__file__)
-    paths = [path for name in LAYERS[: LAYERS.index(layer) + 1] for path in sorted(here.with_name(name).glob("*.py"))]
-    sources = [source for source in map(Path.read_bytes, [here, *paths]) if b"_jit import" in source]
-    digest = hashlib.sha256(b"".join(sources)).hexdigest()[:16]
-    return str(cache_folder(f"kernels-{digest}") or "")
 
 
 class _Watcher(event.Listener):

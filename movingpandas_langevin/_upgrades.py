@@ -39,3 +39,8 @@ def from_format_2(name: str, fields: Fields) -> tuple[str, Fields]:
         "Water": {"window": None},
     }
     return name, fields | added.get(name, {})
+
+
+def from_format_3(name: str, fields: Fields) -> tuple[str, Fields]:
+    """Which columns gave a fit's errors was not recorded."""
+    return name, fields | {"error_origin": ""} if name == "Solution" else fields

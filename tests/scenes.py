@@ -34,6 +34,14 @@ def trajectory(points, times=None, crs=UTM, id="seal", **columns):
     return mpd.Trajectory(frame, id, crs=crs)
 
 
+def fix_table(n=200, seed=0, gap="1h", error=0.0, step=500.0, start=T0):
+    """A random walk as a table of `time`, `lon` and `lat`. `error` is in metres, and may be one for each row."""
+    rng = np.random.default_rng(seed)
+    metres = rng.normal(0, step, (n, 2)).cumsum(axis=0) + rng.normal(size=(n, 2)) * np.reshape(error, (-1, 1))
+    lon, lat = (metres / (55_800, 111_400) + (-150, 60)).T.round(6)
+    return pd.DataFrame({"time": pd.date_range(start, periods=n, freq=gap), "lon": lon, "lat": lat})
+
+
 def moved(track, points, crs=None):
     """The same rows at other points."""
     columns = {name: track.df[name].to_numpy() for name in track.df if name not in ("geometry", "traj_id")}

@@ -6,13 +6,16 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import joblib
 import movingpandas as mpd
+import numpy as np
 import pandas as pd
 import pytest
-from scenes import QUICK, moved, seal, xy
+from scenes import HOME, QUICK, T0, moved, seal, trajectory, xy
 
 import movingpandas_langevin as ml
 from movingpandas_langevin import _progress
@@ -36,6 +39,61 @@ def test_a_collection_is_its_animals_one_by_one_for_any_n_jobs(herd, water):
         together = herd.langevin.filter(water, n_jobs=n_jobs, **QUICK)
         assert isinstance(together, mpd.TrajectoryCollection)
         pd.testing.assert_frame_equal(table(together), alone, check_exact=True)
+
+
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing", "sequential"])
+def test_every_backend_gives_the_same(herd, water, backend):
+    options = QUICK | {"route": True, "times": "3h"}
+    filters = list(warnings.filters)
+    with joblib.parallel_config(backend=backend):
+        together = herd.langevin.filter(water, n_jobs=3, **options)
+    assert warnings.filters == filters
+    pd.testing.assert_frame_equal(table(together), table(herd.langevin.filter(water, **options)), check_exact=True)
+
+
+def test_threads_may_share_a_domain_that_is_not_yet_prepared(herd, land):
+    def clean(track, water):
+        return track.langevin.filter(water, route=True, **QUICK)
+
+    shared = ml.Domain.from_land(land)
+    with ThreadPoolExecutor(3) as threads:
+        together = table(threads.map(clean, herd, [shared] * 3))
+    pd.testing.assert_frame_equal(together, table(clean(track, shared) for track in herd), check_exact=True)
+
+
+def test_each_animal_may_have_its_own_times_and_rests(herd):
+    times = {track.id: list(track.df.index[k + 2 :: 9] + pd.Timedelta("7s")) for k, track in enumerate(herd)}
+    still = {"seal 1": [(times["seal 1"][0], times["seal 1"][2])]}
+    options = {"method": "kalman", "tau": "2h", "nu": 0.5, "times": times}
+    cleaned = herd.langevin.filter(still=still, **options)
+    assert {track.id: list(track.df.index) for track in cleaned} == times
+    assert [np.ptp(xy(track)[:3] - xy(track)[0]) < 1 for track in cleaned] == [False, True, False]
+    as_table = pd.DataFrame([("seal 1", *still["seal 1"][0])], columns=["id", "start", "end"])
+    pd.testing.assert_frame_equal(table(herd.langevin.filter(still=as_table, **options)), table(cleaned))
+    assert list(herd.trajectories[2].langevin.fit(method="kalman").track(times).df.index) == times["seal 2"]
+
+
+def test_ids_that_a_mapping_lacks_or_mistakes_are_told(herd):
+    with pytest.warns(ml.LangevinWarning) as caught:
+        cleaned = herd.langevin.filter(times={"seal 0": "2h", "seal 1": None, "Seal 2": "2h"}, method="kalman")
+    assert [track.id for track in cleaned] == ["seal 0", "seal 1"]
+    told = " ".join(str(warning.message) for warning in caught)
+    assert "times has entries for 'Seal 2'" in told
+    assert "seal 2: times has no entry" in told
+    with pytest.raises(ValueError, match="keys must be ids such as 'seal 0'"):
+        herd.langevin.fit(still={"start": T0, "end": T0})
+
+
+@pytest.mark.parametrize("hours", [(5, 7), (7, 8)], ids=["one time", "none"])
+def test_an_animal_too_short_for_the_times_leaves_the_rest_usable(herd, hours):
+    short = trajectory([HOME, np.add(HOME, 900)], T0 + pd.to_timedelta(hours, "h"), id="pup")
+    with pytest.warns(ml.LangevinWarning, match="1 of 4 animals.*left out.*pup"):
+        cleaned = mpd.TrajectoryCollection([short, *herd]).langevin.filter(times="6h", method="kalman", **QUICK)
+    assert len(cleaned.copy().add_speed().to_traj_gdf()) == len(list(cleaned)) == 3
+
+
+def test_one_time_for_all_gives_every_animal(herd):
+    assert len(herd.langevin.filter(times=T0 + pd.Timedelta("6h"), method="kalman").to_point_gdf()) == 3
 
 
 def test_a_collection_runs_on_dask(herd, water):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from movingpandas_langevin._tracks.columns import quality
+from movingpandas_langevin._tracks.quality import quality
 
 NAN = np.nan
 
@@ -74,16 +74,32 @@ def test_joined_services_fill_each_others_gaps_and_stay_unchanged():
     pd.testing.assert_frame_equal(frame, before)
 
 
-@pytest.mark.parametrize("crs", [4326, 3338])
-def test_sds_are_degrees_for_geolocation_and_metres_otherwise(crs):
-    columns = {"lc": ["GL", "G"], "x.sd": [1.0, 30], "y.sd": [0.5, 40]}
-    found = quality(gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy([-150] * 2, [60] * 2), crs=4326).to_crs(crs))
+def placed(crs=4326, **columns):
+    points = gpd.points_from_xy([-150] * len(columns["lc"]), [60] * len(columns["lc"]))
+    return quality(gpd.GeoDataFrame(columns, geometry=points, crs=4326).to_crs(crs))
+
+
+def test_beside_longitudes_sds_are_degrees_for_geolocation_and_metres_otherwise_and_that_is_told():
+    found = placed(**{"lc": ["GL", "G"], "x.sd": [1.0, 30], "y.sd": [0.5, 40]})
     assert found.classes.tolist() == ["", "G"]
     assert_allclose([found.sd_east, found.sd_north], [[55_600, 30], [55_600, 40]], rtol=0.01)
+    assert ["ambiguous" in note for note in found.unit_notes] == [True, True]
+
+
+def test_beside_projected_coordinates_sds_are_metres():
+    found = placed(3338, **{"lc": ["GL", "G"], "x.sd": [1.0, 30], "y.sd": [0.5, 40]})
+    assert_array_equal([found.sd_east, found.sd_north], [[1, 30], [0.5, 40]])
+
+
+@pytest.mark.parametrize("crs", [4326, 3338])
+def test_lonerr_and_laterr_are_degrees(crs):
+    found = placed(crs, lc=["GL", None, "B"], lonerr=[2.0, 2.0, 0.02], laterr=[1.0, 1.0, 0.01])
+    assert_allclose([found.sd_east, found.sd_north], [[111_200, 111_200, 1112]] * 2, rtol=0.01)
+    assert found.unit_notes == []
 
 
 @pytest.mark.parametrize(("lc", "sd"), [("GL", 50_000), ("G", 0.002)])
 def test_sds_in_doubtful_units_are_refused(lc, sd):
     with pytest.raises(ValueError, match="sd_east and sd_north"):
-        of(**{"lc": [lc], "lat": [60], "x.sd": [sd], "y.sd": [sd]})
+        placed(**{"lc": [lc], "x.sd": [sd], "y.sd": [sd]})
     assert of(lc=[lc], sd_east=[sd], sd_north=[sd]).sd_east[0] == sd

@@ -100,7 +100,9 @@ def test_an_invalid_parameter_is_named(make, message):
 
 def echoing(times, y, classes):
     absent = np.full((len(y), 2), np.nan)
-    return tags.TagError(tags.Reported(np.array(classes), absent, *np.full((3, len(y)), np.nan), absent), times, y)
+    return tags.TagError(
+        tags.Reported(np.array(classes), absent, *np.full((3, len(y)), np.nan), absent, False), times, y
+    )
 
 
 def test_an_echo_has_the_density_of_its_equation():

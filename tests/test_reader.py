@@ -11,7 +11,7 @@ from shapely import LineString
 
 from movingpandas_langevin import LangevinWarning, read_tracks
 from movingpandas_langevin._tracks import limits
-from movingpandas_langevin._tracks.columns import quality
+from movingpandas_langevin._tracks.quality import quality
 
 pytestmark = pytest.mark.filterwarnings("error::movingpandas_langevin.LangevinWarning")
 

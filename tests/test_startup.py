@@ -1,8 +1,15 @@
 """What importing costs, and where kernels are kept."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from movingpandas_langevin import _kernel_cache
 
 PROBE = "import movingpandas_langevin as ml; print(ml.Gaussian(1).logpdf([(0, 0)])[0].round(3))"
 
@@ -28,3 +35,60 @@ def test_the_first_call_says_that_it_compiles_and_later_ones_do_not(tmp_path):
 def test_it_works_where_nothing_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path / "file" / "cache")).stdout == "-1.838\n"
+
+
+def test_a_damaged_cache_costs_one_compilation(tmp_path):
+    python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path))
+    for path in tmp_path.rglob("*.nbc"):  # zeros in the machine code, which would still load
+        content = path.read_bytes()
+        path.write_bytes(content[:2000] + bytes(1000) + content[3000:])
+    runs = [python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)) for _ in range(2)]
+    assert [(run.stdout, "compiling" in run.stderr) for run in runs] == [("-1.838\n", True), ("-1.838\n", False)]
+
+
+@pytest.mark.parametrize("name", ["m.f-9.py311.nbi", "m.f-9.py311.1.nbc", "m.f.crc"])
+@pytest.mark.parametrize("content", [b"", b"whale", None], ids=["empty", "changed", "missing"])
+def test_any_damage_to_a_kernels_files_discards_them_all_and_no_others(tmp_path, name, content):
+    for each in ("m.f-9.py311.nbi", "m.f-9.py311.1.nbc", "m.fg-20.py311.nbi"):
+        (tmp_path / each).write_bytes(b"whole")
+    files = _kernel_cache.KernelFiles(tmp_path, "m.f")
+    files.seal()
+    files.discard_unless_whole()
+    assert len(files.paths) == 2
+    if content is None:
+        (tmp_path / name).unlink()
+    else:
+        (tmp_path / name).write_bytes(content)
+    files.discard_unless_whole()
+    assert [path.name for path in tmp_path.glob("*.nb?")] == ["m.fg-20.py311.nbi"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="limits the size of files as POSIX does")
+def test_a_full_disk_costs_only_the_compilation(tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); "
+    assert python(full + PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)).stdout == "-1.838\n"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_an_edit_to_any_source_of_the_kernels_gives_another_cache(tmp_path, monkeypatch):
+    package = shutil.copytree(_kernel_cache.PACKAGE, tmp_path / "package", ignore=shutil.ignore_patterns("*.pyc"))
+    monkeypatch.setattr(_kernel_cache, "PACKAGE", package)
+    paths = [package / "_jit.py", *(path for layer in _kernel_cache.LAYERS for path in (package / layer).glob("*.py"))]
+    assert package / "_model" / "steps.py" in paths
+    names = set()
+    for path in paths:
+        path.write_bytes(path.read_bytes() + b"\n")
+        names.add(_kernel_cache.folder_name.__wrapped__("_inference"))
+    assert len(names) == len(paths)
+
+
+def test_without_compilation_a_track_is_the_same(fit):
+    code = (
+        f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); from scenes import *\n"
+        "lake = shapely.Point(HOME).buffer(3000) - shapely.Point(HOME[0] + 900, HOME[1]).buffer(500, quad_segs=2)\n"
+        "track = seal(8, domain=lake)[1].langevin.filter(lake, times='20min', route=True, rest=True, n_particles=20)\n"
+        "print(*xy(track).ravel())"
+    )
+    interpreted, compiled = (np.array(python(code, NUMBA_DISABLE_JIT=flag).stdout.split(), float) for flag in "10")
+    assert len(compiled) > 10
+    assert interpreted == pytest.approx(compiled, abs=1)

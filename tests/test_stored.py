@@ -5,6 +5,7 @@ import io
 import pickle
 from pathlib import Path
 
+import geopandas as gpd
 import movingpandas as mpd
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ import shapely
 from scenes import HOME, UTM, WELLS, model, seal, trajectory, xy
 
 import movingpandas_langevin as ml
-from movingpandas_langevin import _stored
+from movingpandas_langevin import _packing, _stored
+from movingpandas_langevin._fit import Fits
 from movingpandas_langevin._model.potentials import UseDensity
 from movingpandas_langevin._model.surface import tabulate
 
@@ -109,6 +111,65 @@ def test_a_change_of_fields_comes_with_a_new_format(fresh):
     assert modules == {_stored.__name__}
     assert set(fields) == {name for names in _stored.HOMES.values() for name in names}
     assert fields == contents(sample(_stored.FORMAT))[0]
+
+
+def packages_named(data):
+    named = set()
+
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module.partition(".")[0])
+            return super().find_class(module, name)
+
+    Reader(io.BytesIO(data)).load()
+    return named - {"builtins", "datetime", "numpy", ml.__name__}
+
+
+def test_what_is_stored_names_no_package_but_numpy(fresh):
+    assert packages_named(fresh) == set()
+
+
+@pytest.mark.filterwarnings("ignore:Time zone information dropped")
+@pytest.mark.parametrize("zone", ["America/Anchorage", "dateutil/Europe/Oslo", "UTC", "-03:30"])
+def test_a_fit_keeps_its_zone_and_columns_of_every_type_without_their_classes(zone):
+    times = pd.date_range("2024-06-01", periods=4, freq="h", tz=zone, unit="s", name="when")
+    columns = {
+        "text": ["a", None, "c", "d"],
+        "string": pd.array(["a", None, "c", "d"], "string"),
+        "count": pd.array([1, None, 3, 2**60], "Int64"),
+        "wet": pd.array([True, None, False, True], "boolean"),
+        "arrow": pd.array([1.5, None, 2, 3], "float64[pyarrow]"),
+        "band": pd.cut([1, 2, 3, np.nan], [0, 2, 4]),
+        "sex": pd.Categorical(["f", "m", None, "f"], ["m", "f"], ordered=True),
+        "sent": times.where([True, False, True, True]),
+        "lag": pd.to_timedelta([1, 2, None, 4], "s"),
+        "month": pd.period_range("2024-01", periods=4, freq="M"),
+        "mixed": [pd.NA, times[0], times[1].to_pydatetime(), [shapely.Point(1, 2), pd.Timedelta("1h"), pd.NaT]],
+        "home": gpd.points_from_xy([1, 2, 3, 4], [5, 6, 7, 8], crs=4326),
+    }
+    track = trajectory(HOME + np.arange(8).reshape(4, 2) * 300.0, times, **columns)
+    track.df.attrs["tagged"] = times[0]
+    fit = track.langevin.fit(method="kalman", error=ml.Gaussian(50), tau="2h", nu=0.5)
+    data = pickle.dumps(fit)
+    assert packages_named(data) == set()
+    opened = pickle.loads(data)
+    pd.testing.assert_frame_equal(opened._solution.fixes.frame, fit._solution.fixes.frame, check_freq=False)
+    assert opened._solution.fixes.frame.attrs == {"tagged": times[0]}
+    asked = times.tz_convert("Asia/Tokyo")
+    pd.testing.assert_frame_equal(opened.track(asked).df, fit.track(asked).df)
+    assert repr(opened) == repr(fit)
+
+
+def test_a_type_that_is_missing_when_a_fit_is_opened_costs_none_of_its_values():
+    column = _packing.packed(pd.array([1, None], "Int64"))
+    column["parts"] = (column["parts"][0], "int64[absent]")
+    assert _packing.unpacked(column).tolist() == [1, None]
+
+
+def test_a_stored_failure_keeps_its_message_and_its_builtin_class():
+    data = pickle.dumps(Fits({}, {"a": pd.errors.OutOfBoundsDatetime("too late")}))
+    assert packages_named(data) == set()
+    assert repr(pickle.loads(data).failures) == "{'a': ValueError('too late')}"
 
 
 def test_a_later_format_is_refused(monkeypatch):

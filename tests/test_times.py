@@ -1,9 +1,13 @@
 """Regular and given times, gaps, and filtering without hindsight."""
 
+import re
+from pathlib import Path
+
+import movingpandas as mpd
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import HOME, QUICK, T0, moved, seal, trajectory, xy
+from scenes import HOME, QUICK, T0, fix_table, moved, seal, trajectory, xy
 
 import movingpandas_langevin as ml
 
@@ -39,6 +43,47 @@ def test_timestamps_come_back_exactly_and_change_nothing(fit):
 def test_zone_aware_timestamps_are_the_same_moments(fit):
     local = pd.date_range(T0 + 5 * HOUR, periods=3, freq="h", tz="UTC").tz_convert("America/Anchorage")
     assert fit.track(times=local).df.index.tolist() == local.tz_convert(None).tolist()
+
+
+@pytest.mark.filterwarnings("ignore:Time zone information dropped", "error::movingpandas_langevin.LangevinWarning")
+def test_a_zone_that_movingpandas_forgot_is_found_or_warned_of():
+    table = fix_table(30)
+    asked = pd.DatetimeIndex(table["time"][[10, 20]], tz="UTC")
+    (read,) = ml.read_tracks(table)
+    local = mpd.Trajectory(read.df.tz_localize("UTC").tz_convert("America/Anchorage"), "a")
+    options = {"method": "kalman", "error": ml.Gaussian(1), "tau": "2h", "nu": 0.5}
+    expected = pytest.approx(table.loc[[10, 20], ["lon", "lat"]].to_numpy(), abs=1e-4)
+
+    cut = local.get_segment_between(*local.df.index[[2, -2]])
+    for track in (local, cut, read, read.copy(), read.to_crs(3338), read.langevin.filter(**options).copy()):
+        assert xy(track.langevin.filter(times=asked, **options).to_crs(4326)) == expected
+    for track in (local.copy(), local.to_crs(3338), local.langevin.filter(**options).copy()):
+        for given in ({"times": asked}, {"still": [asked]}):
+            with pytest.warns(ml.LangevinWarning) as caught:
+                track.langevin.filter(**given, **options)
+            assert sum("forgets the zone" in str(warning.message) for warning in caught) == 1
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+@pytest.mark.parametrize("interval", ["7s", "2.5s", "1234567us", "3000000001ns"])
+def test_an_interval_works_on_an_index_of_any_resolution(unit, interval):
+    times = pd.date_range(T0 + pd.Timedelta("1s"), periods=10, freq="10s", unit=unit)
+    fit = trajectory(HOME + np.arange(20.0).reshape(10, 2), times).langevin.fit(method="kalman", **QUICK)
+    first, last = times.as_unit("ns").asi8[[0, -1]].tolist()
+    step = pd.Timedelta(interval).value
+    track = fit.track(times=interval, max_gap="10.5s").df
+    assert track.index.as_unit("ns").asi8.tolist() == list(range(-(-first // step) * step, last + 1, step))
+    assert ((track["kind"] == "fix") == np.isin(track.index.as_unit("ns"), times.as_unit("ns"))).all()
+
+
+def test_the_guides_way_to_measure_a_track_leaves_its_gaps_out():
+    times = T0 + pd.to_timedelta(np.r_[0:6, 100:106, 300], "h")
+    points = HOME + np.c_[np.r_[0:6, 74:80, 150] * 1000.0, np.zeros(13)]
+    hourly = trajectory(points, times).langevin.filter(error=ml.Gaussian(1), times="1h", max_gap="1D", **QUICK)
+    guide = (Path(__file__).parents[1] / "docs" / "guide.md").read_text(encoding="utf-8")
+    (code,) = [block for block in re.findall(r"```python\n(.*?)```", guide, re.DOTALL) if '"segment"' in block]
+    exec(code, found := {"hourly": hourly})
+    assert found["kilometres"] == pytest.approx(10, rel=0.01)
 
 
 def test_uncertainty_grows_outside_the_track(gapped):

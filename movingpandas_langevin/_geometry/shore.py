@@ -56,7 +56,7 @@ def intersect(edges: np.ndarray, edge: Any, x: float, y: float, dx: float, dy: f
     """
     ax, ay, bx, by = edges[edge, 0] - x, edges[edge, 1] - y, edges[edge, 2] - x, edges[edge, 3] - y
     side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-    return (ax * by - ay * bx) / (side_b - side_a), (side_b > 0) - (side_a > 0)
+    return (ax * by - ay * bx) / (side_b - side_a), int(side_b > 0) - int(side_a > 0)
 
 
 @scalar
@@ -164,7 +164,7 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
     """The nearest point of the shore, its share of the way along its edge (0 or 1 at a vertex), and the edge."""
     row, column = cell_of(shore, x, y)
     rows, columns = shore.wet.shape
-    best, found, reach = math.inf, 0 * row, shore.clearance[row, column] + 1  # not a literal, which compiles twice
+    best, found, reach = math.inf, 0 * row, np.int64(shore.clearance[row, column]) + 1  # a literal compiles twice
     while reach <= NEARBY:
         for cell in range(max(row - reach, 0) * columns, min(row + reach + 1, rows) * columns, columns):
             first, last = cell + max(column - reach, 0), cell + min(column + reach + 1, columns)

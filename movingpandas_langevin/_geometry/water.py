@@ -1,6 +1,7 @@
 """A domain on one plane, split into the bodies of water that an animal cannot pass between."""
 
 import functools
+import threading
 
 import numpy as np
 import shapely
@@ -9,6 +10,8 @@ from .._stored import stored
 from .index import index_shore
 from .polygons import polygons_of
 from .shore import Shore
+
+_PREPARED = threading.Lock()  # GEOS does not let two threads use one prepared geometry
 
 
 @stored
@@ -31,8 +34,12 @@ class Water:
     def shore(self) -> Shore:
         return _indexed(self.shape, self.is_land)
 
+    def is_near_shore(self, shapes: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        with _PREPARED:
+            return shapely.dwithin(self._outline, shapes, distances)
+
     @functools.cached_property
-    def outline(self) -> shapely.Geometry:
+    def _outline(self) -> shapely.Geometry:
         outline = self.shape.boundary
         shapely.prepare(outline)
         return outline
@@ -79,7 +86,8 @@ class Waters:
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The body that holds each point, or -1."""
         found = np.full(len(points), -1)
-        body, point = shapely.STRtree(shapely.points(points)).query(self.parts, "intersects")
+        with _PREPARED:
+            body, point = shapely.STRtree(shapely.points(points)).query(self.parts, "intersects")
         found[point] = body
         return found
 

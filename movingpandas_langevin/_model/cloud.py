@@ -72,7 +72,7 @@ def normalize(log_weights: np.ndarray) -> tuple[np.ndarray, float, float]:
         total, squares = total + weights[i], squares + weights[i] ** 2
     for i in range(len(weights)):
         weights[i] /= total
-    return weights, top + math.log(total), total**2 / squares
+    return weights, top + np.log(total), total**2 / squares
 
 
 @kernel

@@ -139,8 +139,8 @@ def log_chances(physics: Physics, h: float, cloud: np.ndarray) -> np.ndarray:
         put_vector(out[i], logs[level])
         if physics.rest_sites.per_cell and level != REST and h > 0:
             site = look_up(physics.rest_sites, cloud[i, X], cloud[i, Y])[0]
-            log_total = math.log(1 + (site - 1) * chances[level, REST])
-            out[i, REST] += math.log(site)
+            log_total = np.log(1 + (site - 1) * chances[level, REST])
+            out[i, REST] += np.log(site)
             for j in range(levels):
                 out[i, j] -= log_total
     return out

@@ -115,7 +115,7 @@ def steepest(wells: np.ndarray, x: float, y: float) -> int:
     for j in range(len(wells)):
         _, bx, by = _well(wells, j, x, y)
         exponent = (x - wells[j, 0]) * bx + (y - wells[j, 1]) * by
-        steepness = math.log(wells[j, 2] ** 2 * (bx * bx + by * by)) - 2 * exponent
+        steepness = np.log(wells[j, 2] ** 2 * (bx * bx + by * by)) - 2 * exponent
         if steepness > best:
             best, found = steepness, j
     return found

@@ -121,4 +121,4 @@ def _write_form(
     for i in range(2, 4):
         form[i, i] -= sharpness / (heat * speed**2)
     peak = weight * sharpness * whitener[0, 0] * whitener[1, 1] * whitener[2, 2] * whitener[3, 3]
-    form[4, 4] -= 2 * math.log(peak)
+    form[4, 4] -= 2 * np.log(peak)

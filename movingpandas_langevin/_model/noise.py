@@ -36,7 +36,7 @@ def _whiten(noise: Noise, row: int, part: int, ex: float, ey: float) -> tuple[fl
 @scalar
 def _log_area(noise: Noise, row: int, part: int) -> float:
     w = noise.whitener[row, part]
-    return math.log(noise.weight[row, part] * abs(w[0, 0] * w[1, 1] - w[0, 1] * w[1, 0]))
+    return np.log(noise.weight[row, part] * abs(w[0, 0] * w[1, 1] - w[0, 1] * w[1, 0]))
 
 
 @scalar
@@ -134,7 +134,7 @@ def _over_scales(
         huu, huv = huu + mass * (du * du - c * inverse), huv + mass * (du * dv + uv * inverse)
         hvv += mass * (dv * dv - a * inverse)
         s, log_s = s * ratio, log_s + rung
-    log_total = math.log(total) + level - shift + _log_peak(math.inf, dimension)
+    log_total = np.log(total) + level - shift + _log_peak(math.inf, dimension)
     return log_total, gu / total, gv / total, huu / total, huv / total, hvv / total
 
 

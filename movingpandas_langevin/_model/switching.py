@@ -195,7 +195,7 @@ def observe(noise: Noise, row: int, x: float, y: float, law: GaussianSum, work: 
         merge(law, level, STEADY, law.weight[level, OTHER] / total, law.mean[level, OTHER], law.cov[level, OTHER])
         law.weight[level, OTHER] = 0.0
         merge(law, level, OTHER, law.weight[level, SPARE] / total, law.mean[level, SPARE], law.cov[level, SPARE])
-    return top + math.log(total)
+    return top + np.log(total)
 
 
 @kernel

@@ -30,6 +30,7 @@ CLASS_SCALES = {  # east and north, where there is no ellipse
     "B": (850, 700),
     "Z": (10_000, 10_000),
 }
+CLASSLESS_SCALE = np.exp(np.log([CLASS_SCALES[name] for name in "210AB"]).mean(axis=0))  # of an Argos fix with no class
 GPS_SCALE = 25.0  # of Fastloc, where nothing more is known
 HDOP_SCALE = 10.0  # for each unit of HDOP
 USER_SCALE = 100.0  # of a position that was entered by hand
@@ -53,6 +54,7 @@ class Reported(NamedTuple):
     satellites: np.ndarray
     hdop: np.ndarray
     sd: np.ndarray  # (n, 2) east and north
+    is_argos: np.ndarray  # whether it is from Argos, where no class says so
 
 
 @stored
@@ -80,7 +82,7 @@ class TagError(ErrorModel):
         self._gps, user = ~given & (classes == "G"), ~given & (classes == "U")
         free = ~(given | self._gps | user)
         self._ellipse = free & np.isfinite(reported.axes).all(axis=1) & (classes != "Z")
-        self._by_class = free & ~self._ellipse & np.isin(classes, list(CLASS_SCALES))
+        self._by_class = free & ~self._ellipse & (np.isin(classes, list(CLASS_SCALES)) | reported.is_argos)
         self._plain = free & ~self._ellipse & ~self._by_class
         self._may_be_clean = self._gps | self._plain
         self._poor = self._by_class & np.isin(classes, ["A", "B", "Z"])
@@ -179,7 +181,7 @@ class TagError(ErrorModel):
 
 def _argos_scales(reported: Reported, has_axes: np.ndarray, oriented: np.ndarray) -> np.ndarray:
     """(n, 2) scales: along and across an oriented ellipse, and else east and north."""
-    scale, logs = np.ones((len(has_axes), 2)), np.log(reported.axes / AXES)
+    scale, logs = np.full((len(has_axes), 2), CLASSLESS_SCALE), np.log(reported.axes / AXES)
     for name, pair in CLASS_SCALES.items():
         scale[reported.classes == name] = pair
     scale[has_axes] = UNORIENTED_SCALE * np.exp(logs[has_axes] @ UNORIENTED_POWERS.T)

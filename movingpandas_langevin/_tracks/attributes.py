@@ -20,7 +20,15 @@ CODE = r"[+-]?0\d+|\d{16,}"  # digits that a number would not give back
 
 def tidy(ids: pd.Series, table: pd.DataFrame, decimal: str | None, from_text: bool) -> pd.DataFrame:
     """The ids and then the other columns. Only in a table `from_text` is text taken for numbers or booleans."""
-    columns = [_typed(table.iloc[:, at], decimal, from_text) for at in range(table.shape[1])]
+    measures, classes = names.find(table.columns, *names.MEASURES), names.find(table.columns, "class")
+    columns = []
+    for at, (_, column) in enumerate(table.items()):
+        if at in measures and is_text(column):
+            columns.append(numbers(column.rename(names.source(column.name)), decimal))
+        elif from_text:
+            columns.append(_text(column) if at in classes else _inferred(column, decimal))
+        else:
+            columns.append(_storable(column))
     labels = unique_names([ids.name, *table.columns])
     if pd.api.types.is_integer_dtype(ids):
         ids = ids.astype("int64")
@@ -50,11 +58,7 @@ def identifiers(column: pd.Series, from_text: bool) -> pd.Series:
     return cells.str.normalize("NFC").mask(cells == "")
 
 
-def _typed(column: pd.Series, decimal: str | None, from_text: bool) -> pd.Series:
-    if is_text(column) and names.key(column.name) in names.MEASURES:
-        return numbers(column, decimal)
-    if from_text:
-        return _text(column) if names.key(column.name) in names.CLASS else _inferred(column, decimal)
+def _storable(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, GeometryDtype):
         return column.to_wkt()
     if pd.api.types.is_timedelta64_dtype(column):

@@ -6,6 +6,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from . import names
 from .cells import filled, matches, refuse, text
 from .days import UNREADABLE, days
 
@@ -34,6 +35,12 @@ def holds(column: pd.Series) -> str:
         return "clocks"
     timed = cells.str.contains(r":|^\d+[.,]\d*[1-9]\d*$|\d{9}|\dT\d") & ~cells.str.contains(r"[ T]0?0:00(?::00)?$")
     return "moments" if timed.any() else "days"
+
+
+def dayfirst_in(heading: object) -> bool | None:
+    """Whether the day comes first, if a heading such as "Date (dd/mm/yyyy)" says."""
+    stated = names.DATE_FORMAT.search(str(heading))
+    return {"dd": True, "mm": False}.get(stated["format"][:2].lower()) if stated else None
 
 
 def join(day: pd.Series, clock: pd.Series) -> pd.Series:

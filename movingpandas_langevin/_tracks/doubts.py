@@ -57,7 +57,8 @@ def of_unreachable(fixes: Fixes, clusters: list[np.ndarray], max_speed: float | 
     limit = f"max_speed, {max_speed:g} m/s" if max_speed else f"{FASTEST_ANIMAL:g} m/s"
     return [
         f"{_runs(fixes, clusters)} are cut off from the rest by a leap faster than {limit}, and were left out. If they "
-        "are from before or after the deployment, drop them. If they are real, check their times, or raise max_speed"
+        "are from before or after the deployment, give its dates to read_tracks as deployments. If they are real, "
+        "check their times, or raise max_speed"
     ]
 
 
@@ -69,7 +70,7 @@ def of_leaps(fixes: Fixes, leaps: Leaps, model: PenalizedLangevin) -> list[str]:
     return [
         f"no plausible path joined the fixes over {_listed(told)}: the animal seldom or never moves so elsewhere. The "
         "track follows them, but the estimates leave that out. If the tag was off the animal on one side, as in a "
-        "workshop or on a boat, drop the fixes from outside its deployments"
+        "workshop or on a boat, give the dates that it was on to read_tracks as deployments"
     ]
 
 

@@ -13,6 +13,8 @@ import shapely
 
 from .._geometry.plane import GEOD, LON_LAT, Plane, transform
 from .._stored import stored
+from .clocks import is_utc, zone_of
+from .quality import Quality, quality
 
 MOST_FIXES = 1_000_000
 FARTHEST = 6e7  # metres on the plane; beyond lies the far side of the world
@@ -58,7 +60,7 @@ class Fixes:
             id=trajectory.id,
             id_column=trajectory.get_traj_id_col(),
             obj_id=trajectory.obj_id,
-            zone=getattr(trajectory, "df_orig_tz", None),
+            zone=zone_of(trajectory),
             frame=frame,
             reason=reason,
             timed=timed,
@@ -77,9 +79,18 @@ class Fixes:
     def times(self) -> pd.DatetimeIndex:
         return self.frame.index[self.timed]
 
+    @functools.cached_property
+    def quality(self) -> Quality:
+        """What the columns say of the fix at each of the model's times."""
+        return quality(self.frame[self.timed])
+
     @property
     def t0(self) -> pd.Timestamp:
         return self.frame.index[0]
+
+    @property
+    def knows_zone(self) -> bool:
+        return self.zone is not None or is_utc(self.frame)
 
     @property
     def seen(self) -> np.ndarray:

@@ -23,7 +23,7 @@ from . import doubts
 from .coast import margin_lacking, water_on_plane
 from .fixes import Fixes
 from .options import Options
-from .setting import error_on_plane, potential_on_plane
+from .setting import error_on_plane, error_origin, potential_on_plane
 from .still import still_spells
 from .stranding import admitting, misses_of, stranded_runs
 
@@ -40,6 +40,7 @@ class Solution:
     credit: str  # that maps owe to the source of the coastline
     misses: np.ndarray  # of fixes that lie outside the water, as `misses_of` gives them
     ocean: Domain | None  # from which more coast can be had
+    error_origin: str  # in words; "" if the fit was stored before that was recorded
 
     def summary(self, seconds: np.ndarray) -> Summary:
         summary = self.posterior.summary(self.learnt.model._dynamics, seconds, self.learnt.allowance)
@@ -69,11 +70,13 @@ class Job:
     notes: tuple[str, ...]
     credit: str
     ocean: Domain | None
+    error_origin: str
 
     @classmethod
     def of(cls, trajectory: mpd.Trajectory, options: Options) -> "Job":
         fixes, choices = Fixes.of(trajectory), options.choices
-        notes = _count_unused(fixes)
+        origin, quality_notes = error_origin(fixes, options.error)
+        notes = _count_unused(fixes) + quality_notes
         error = error_on_plane(fixes, options.error)
         times, sizes = fixes.seconds(fixes.times), scales(error._table(len(fixes.y)))
         leaps = Leaps.of(times, fixes.y, sizes, choices.max_speed)
@@ -90,8 +93,9 @@ class Job:
             rest_of_domain = None if water.window is None else options.domain
         is_given = isinstance(choices.potential, GaussianMixture)
         potential = potential_on_plane(fixes, choices.potential) if is_given else None  # type: ignore[arg-type]
-        still = still_spells(fixes, options.still)
-        return cls(fixes, error, water, rest_of_domain, potential, still, leaps, choices, tuple(notes), credit, ocean)
+        still, still_notes = still_spells(fixes, options.still)
+        told = (*notes, *still_notes)
+        return cls(fixes, error, water, rest_of_domain, potential, still, leaps, choices, told, credit, ocean, origin)
 
     def solve(self, progress: bool) -> Solution:
         fixes, choices, rng = self.fixes, self.choices, np.random.default_rng(self.choices.seed)
@@ -129,7 +133,9 @@ class Job:
         notes += doubts.of_set_aside(fixes, model, positions, choices, stranded)
         misses = misses_of(model, fixes.y, stranded, positions)
         ess = None if ess is None else np.column_stack([model._steps.times, ess])
-        return Solution(fixes, choices, learnt, posterior, ess, tuple(notes), self.credit, misses, self.ocean)
+        return Solution(
+            fixes, choices, learnt, posterior, ess, tuple(notes), self.credit, misses, self.ocean, self.error_origin
+        )
 
 
 def _count_unused(fixes: Fixes) -> list[str]:

@@ -37,7 +37,7 @@ def duration(name: str, value: Any) -> pd.Timedelta:
 class Options:
     domain: Domain | None
     error: ErrorModel | None
-    still: Any  # as given: its times may be in each track's own zone
+    still: Any  # as given, or a mapping from id to that: its times may be in each track's own zone
     choices: Choices
 
     @classmethod
@@ -86,7 +86,13 @@ class Options:
         )
         if choices.nu and choices.max_speed and choices.nu >= choices.max_speed:
             raise ValueError(f"nu, the mean speed, must be below max_speed, but they are {nu} and {max_speed}")
-        return cls(as_domain(domain), error, list(still) if isinstance(still, Iterator) else still, choices)
+        return cls(as_domain(domain), error, _still(still), choices)
+
+
+def _still(still: Any) -> Any:
+    if isinstance(still, pd.DataFrame) and "id" in still:
+        return {identity: rows.drop(columns="id") for identity, rows in still.groupby("id")}
+    return list(still) if isinstance(still, Iterator) else still
 
 
 def _rate(omega: Any) -> float:

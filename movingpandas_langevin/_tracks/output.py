@@ -10,6 +10,7 @@ import shapely
 
 from .._inference.posterior import Summary
 from .._model.noise import inverse
+from .clocks import is_utc, marked_utc
 from .fixes import Fixes
 from .wrapping import wrap
 
@@ -62,6 +63,8 @@ def to_trajectory(
             )
     columns[geometry] = gpd.array.GeometryArray(shapely.points(fixes.from_plane(points)), fixes.crs)
     frame = gpd.GeoDataFrame(columns, times, geometry=geometry, copy=False)
+    if is_utc(source):
+        frame = marked_utc(frame)
     return wrap(frame, identity, fixes.id_column, fixes.obj_id, fixes.zone)
 
 

@@ -23,9 +23,9 @@ def as_crs(crs: Any) -> CRS | None:
 
 def from_columns(x: pd.Series, y: pd.Series, crs: CRS | None, decimal: str | None) -> gpd.GeoSeries:
     """Points, with None where a coordinate is missing."""
-    if names.key(x.name) in names.LATITUDE and names.key(y.name) in names.LONGITUDE:
+    if _are_degrees(y, x):
         raise ValueError(f"x={x.name!r} and y={y.name!r} are swapped: x is the longitude.")
-    named_degrees = names.key(x.name) in names.LONGITUDE and names.key(y.name) in names.LATITUDE
+    named_degrees = _are_degrees(x, y)
     if crs is None and not named_degrees:
         raise _no_crs(f"the columns {x.name!r} and {y.name!r}")
     crs = crs or CRS(4326)
@@ -58,6 +58,13 @@ def from_geometry(geometry: gpd.GeoSeries, crs: CRS | None) -> gpd.GeoSeries:
     xy[rows] = found
     table = pd.DataFrame(xy, geometry.index, ["x", "y"])
     return _points(table["x"], table["y"], CRS(geometry.crs or crs))
+
+
+def _are_degrees(x: pd.Series, y: pd.Series) -> bool:
+    """Whether the columns are named as a longitude and a latitude."""
+    columns = [x.name, y.name]
+    is_longitude = 0 in names.find(columns, "longitude", "longitude_1", "longitude_2")
+    return is_longitude and 1 in names.find(columns, "latitude", "latitude_1", "latitude_2")
 
 
 def _points(x: pd.Series, y: pd.Series, crs: CRS) -> gpd.GeoSeries:

@@ -1,7 +1,7 @@
 """From the files that tracking services deliver to a TrajectoryCollection."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
@@ -13,8 +13,11 @@ import pandas as pd
 
 from .._notices import warn
 from . import limits, positions, selection, sources
-from .layout import Layout
-from .rows import Notation, sift
+from .assignments import Assignments
+from .clocks import marked_utc
+from .deployments import Deployments
+from .roles import Roles
+from .rows import Notation, Sieve
 from .wrapping import wrap
 
 UNNAMED = "track"
@@ -34,11 +37,15 @@ def read_tracks(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sensor: Literal["gps", "argos"] | None = None,
+    deployments: str | os.PathLike[str] | pd.DataFrame | None = None,
 ) -> mpd.TrajectoryCollection:
     """Read fixes into one trajectory for each animal, sorted by time in UTC.
 
-    Files from Wildlife Computers, CLS, Movebank and SMRU, and aniMotum's layout, need no options.
-    One `LangevinWarning` counts the rows left out, and whatever is ambiguous raises a ValueError.
+    Files from Wildlife Computers, CLS, Movebank, SMRU, Lotek and Vectronic, GPX and aniMotum's layout need no options.
+    One `LangevinWarning` counts the rows left out, and names any column that looks useful but was not recognised.
+    Whatever is ambiguous raises a ValueError.
 
     Parameters
     ----------
@@ -61,29 +68,41 @@ def read_tracks(
         The encoding of a file that is neither Unicode nor Windows-1252.
     sheet
         The sheet of a workbook or the layer of a GIS file, if several could hold the fixes.
+    columns
+        The columns that give the quality of a fix, where they are not recognised, as in {"class": "Klasse"}. The keys
+        are class, sensor, semi_major, semi_minor, orientation, satellites, hdop, sd_east and sd_north. Lengths are in
+        metres. None says that no column has the role.
+    sensor
+        "gps" or "argos": what the rows are that do not say.
+    deployments
+        A DataFrame or a file of `id`, `start` and `end`. An animal's rows outside its deployments are left out.
     """
-    layout, ledger = Layout(id, time, x, y), selection.Ledger()
+    roles, assignments = Roles(id, time, x, y), Assignments.checked(columns, sensor)
     notation = Notation(positions.as_crs(crs), dayfirst, date_format, timezone, decimal)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise TypeError(f"source must be a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}")
     path = None if isinstance(source, pd.DataFrame) else Path(source).expanduser()
     title = path.name if path else "the table"
 
+    with _errors_name("deployments"):
+        spans = None if deployments is None else Deployments.read(deployments, dayfirst, timezone)
     with _errors_name(title):
-        table, notes = (
-            sources.from_file(path, layout.score, encoding, sheet) if path else (sources.from_frame(source), [])
-        )
-        from_text = path is not None and sources.is_sheet(path)
+        if path is None:
+            table, notes = sources.from_frame(source), list[str]()
+        else:
+            table, notes = sources.from_file(path, roles.score, encoding, sheet)
         table = table[~selection.empty(table)]
         if table.empty:
             raise ValueError("there are no rows of data.")
-        fixes = sift(table, layout, notation, from_text, path.stem if path else UNNAMED, ledger)
+        ledger = selection.Ledger(notes=notes)
+        sieve = Sieve(roles, notation, spans, path is not None and sources.is_sheet(path), ledger)
+        fixes = sieve.sift(assignments.applied_to(table), path.stem if path else UNNAMED)
         tracks = _collect(fixes)
 
-    if ledger.reasons:
-        notes.insert(0, ledger.summary(kept=len(fixes)))
-    if notes:
-        warn(f"Reading {title}: {' '.join(notes)}")
+    sentences = [ledger.summary(kept=len(fixes))] if ledger.reasons else []
+    sentences += [note.removesuffix(".") + "." for note in ledger.notes]
+    if sentences:
+        warn(f"Reading {title}: {' '.join(sentences)}")
     return tracks
 
 
@@ -91,7 +110,8 @@ def _collect(fixes: gpd.GeoDataFrame) -> mpd.TrajectoryCollection:
     id_column = fixes.columns[0]
     animals = fixes.groupby(id_column)
     limits.check("animals", animals.ngroups)
-    return mpd.TrajectoryCollection([wrap(rows, rows[id_column].head(1).item(), id_column) for _, rows in animals])
+    tracks = [wrap(marked_utc(rows), rows[id_column].head(1).item(), id_column) for _, rows in animals]
+    return mpd.TrajectoryCollection(tracks)
 
 
 @contextmanager

@@ -66,7 +66,7 @@ def _straighten(fixes: Fixes, water: Water, rows: np.ndarray) -> np.ndarray:
         bow = 1.2 * fixes.bow(starts, ends)
         close = bow > 0.05 * OFFING
         lines = shapely.linestrings(np.stack([starts[close], ends[close]], axis=1))
-        halved = doubtful[close][shapely.dwithin(water.outline, lines, bow[close])]
+        halved = doubtful[close][water.is_near_shore(lines, bow[close])]
         middles = (rows[halved] + rows[halved + 1]) / 2
         middles[:, 3:] = 1
         rows = np.insert(rows, halved + 1, middles, axis=0)

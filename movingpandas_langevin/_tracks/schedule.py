@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._notices import warn
+from .clocks import UNKNOWN_ZONE, on_clock, timestamps
 from .fixes import Fixes
 from .options import duration
+from .per_animal import own_times
 
 MOST_ROWS = 5_000_000
+RESOLUTIONS = ("s", "ms", "us", "ns")
 
 
 @dataclass(frozen=True)
@@ -20,16 +24,18 @@ class Schedule:
 
     @classmethod
     def of(cls, fixes: Fixes, times: Any, max_gap: Any, copies: int = 1) -> "Schedule":
+        times = own_times(times, fixes.id)
         interval = _interval(times)
         if interval is not None:
-            first, last = fixes.times[0].ceil(interval), fixes.times[-1]
-            _require_few(((last - first) // interval + 1) * copies)
-            index = pd.date_range(first, last, freq=interval)
+            index = _multiples(interval, fixes.times, copies)
             if len(index) == 0:
-                raise ValueError(f"no multiple of times={times!r} falls between {fixes.times[0]} and {last}")
+                raise ValueError(f"no multiple of times={times!r} falls between {fixes.times[0]} and {fixes.times[-1]}")
         else:
             _require_few(copies * (len(fixes.times) if times is None else np.size(times)))
-            index = fixes.times if times is None else timestamps(times, fixes.zone)
+            index = fixes.times if times is None else timestamps(times)
+            if index.tz is not None and not fixes.knows_zone:
+                warn(f"{fixes.id}: {UNKNOWN_ZONE}")
+            index = index if times is None else on_clock(index, fixes.zone)
         index = pd.DatetimeIndex(index, name=fixes.frame.index.name, freq=None)
         if max_gap is None:
             return cls(index, None)
@@ -55,21 +61,13 @@ def _interval(times: Any) -> pd.Timedelta | None:
     return None if is_stamp else duration("times", times)
 
 
-def timestamps(times: Any, zone: Any) -> pd.DatetimeIndex:
-    given = pd.Index(times if np.ndim(times) else [times])
-    if len(given) == 0 or given.dtype.kind in "iufbm":
-        raise ValueError(f'times must be None, an interval such as "2h", or timestamps, not {list(given[:3])}')
-    try:
-        index = pd.DatetimeIndex(pd.to_datetime(given, format="ISO8601"))
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"times must be timestamps, or text such as 2020-06-01 12:00: {error}") from None
-    if index.tz is not None:
-        index = index.tz_convert(zone or "UTC").tz_localize(None)
-    if index.hasnans:
-        raise ValueError(f"times has a missing value at position {index.isna().argmax()}; drop it")
-    if index.has_duplicates:
-        raise ValueError(f"times holds {index[index.duplicated()][0]} twice, which a Trajectory cannot; use unique()")
-    return index.sort_values()
+def _multiples(interval: pd.Timedelta, times: pd.DatetimeIndex, copies: int) -> pd.DatetimeIndex:
+    """The multiples of an interval within these times, in their resolution if that is fine enough."""
+    units = RESOLUTIONS[RESOLUTIONS.index(times.unit) :]
+    unit = next(unit for unit in units if interval % pd.Timedelta(1, unit) == pd.Timedelta(0))
+    first, last = times[0].as_unit(unit).ceil(interval), times[-1].as_unit(unit)
+    _require_few(((last - first) // interval + 1) * copies)
+    return pd.date_range(first, last, freq=interval, unit=unit)
 
 
 def _require_few(rows: int) -> None:

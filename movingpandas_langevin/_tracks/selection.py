@@ -1,24 +1,28 @@
 """Which rows become fixes, and the account of those that do not."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from . import names
 from .cells import blank, is_text, text
-from .columns import quality
+from .quality import quality
 
 BEST_FIRST = ["U", "G", "3", "2", "1", "0", "A", "B", "", "Z"]
+# Also as spreadsheets translate them.
+NO = ["false", "f", "0", "0.0", "no", "n", "falsch", "faux", "falso", "onwaar", "usann", "falsk", "falskt"]
+YES = ["true", "t", "1", "1.0", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar", "sann", "sand", "sant"]
 
 
 @dataclass
 class Ledger:
-    """The numbers of the rows left out, by reason."""
+    """The numbers of the rows left out, by reason, and notes on whatever else the user should be told."""
 
     reasons: dict[str, pd.Index] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def drop(self, table: pd.DataFrame, unwanted: pd.Series | np.ndarray, reason: str) -> pd.DataFrame:
         unwanted = np.asarray(unwanted, bool)
@@ -48,12 +52,20 @@ def repeats_header(table: pd.DataFrame, at: int) -> np.ndarray:
     return (text(table.iloc[:, at]).str.lower() == str(table.columns[at]).lower()).to_numpy(bool)
 
 
-def rejected(table: pd.DataFrame) -> np.ndarray:
-    """Movebank's visible=false, also as spreadsheets translate it."""
-    no = ["false", "f", "0", "0.0", "no", "n", "falsch", "faux", "falso", "onwaar", "usann", "falsk", "falskt"]
+def invisible(table: pd.DataFrame) -> np.ndarray:
+    """Movebank's visible=false."""
+    return _says(table, "visible", NO)
+
+
+def marked_outlier(table: pd.DataFrame) -> np.ndarray:
+    """The marks from which Movebank works out `visible`, and which its API may give without it."""
+    return _says(table, "outlier", YES) & ~_says(table, "valid", YES)
+
+
+def _says(table: pd.DataFrame, role: str, answers: list[str]) -> np.ndarray:
     rows = np.zeros(len(table), bool)
-    for at in names.find(table.columns, names.VISIBLE):
-        rows |= text(table.iloc[:, at]).str.lower().isin(no).to_numpy(bool)
+    for at in names.find(table.columns, role):
+        rows |= text(table.iloc[:, at]).str.lower().isin(answers).to_numpy(bool)
     return rows
 
 
@@ -74,23 +86,8 @@ def best_first(fixes: gpd.GeoDataFrame, ids: pd.Series, times: pd.Series) -> pd.
     return pd.DataFrame(keys, fixes.index).sort_values(list(keys)).index
 
 
-def require_one_animal(fixes: gpd.GeoDataFrame, times: pd.Series) -> None:
-    """Refuse rows that leap to and fro between the values of some column, as several animals' rows would."""
-    order = np.argsort(times.to_numpy(), kind="stable")
-    points = shapely.get_coordinates(fixes.geometry)[order]
-    leaps = np.hypot(*np.diff(points, axis=0).T)
-    about_quality = names.find(fixes.columns, (*names.CLASS, *names.SENSOR, *names.MEASURES))
-    for name in fixes.columns.delete(about_quality).drop(fixes.geometry.name):
-        codes = pd.factorize(fixes[name])[0][order]
-        changes, grouped = np.diff(codes) != 0, np.argsort(codes, kind="stable")
-        if (codes < 0).any() or not 0 < codes.max(initial=0) < len(codes) / 3 or changes.sum() < 2 * codes.max() + 2:
-            continue
-        steps = pd.Series(np.hypot(*np.diff(points[grouped], axis=0).T)).groupby(codes[grouped][1:]).median()
-        if np.median(leaps[changes]) > 3 * steps.quantile(0.9) > 0:
-            raise ValueError(
-                f"no column of ids was recognised, but {name!r} seems to tell {codes.max() + 1} animals apart. "
-                f"Pass id={name!r}, or id=False if all rows are one animal."
-            )
+def some_of(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:10])) + ", ..." * (len(items) > 10)
 
 
 def _rows(rows: pd.Index) -> str:

@@ -18,6 +18,7 @@ from .decoding import to_utf8
 Score = Callable[[Sequence[str]], int]
 
 HEADER_WITHIN = 200  # rows
+MOST_COMMENTS = 5000  # lines that start with #
 DELIMITERS = ",;\t| "
 
 
@@ -25,14 +26,18 @@ def read_text(path: Path, score: Score, encoding: str | None) -> tuple[pd.DataFr
     """The table in a delimited text file, and notes on what had to be assumed."""
     content, notes = to_utf8(path.read_bytes(), encoding)
     limits.check("rows", content.count(b"\n") - HEADER_WITHIN)
-    head = [line.decode() for line in islice(io.BytesIO(content), HEADER_WITHIN)]
     if not content.strip():
         raise ValueError("the file is empty.")
+    head = _head(content)
     splits = {(at, mark): _split(line, mark) for at, line in enumerate(head) for mark in DELIMITERS}
-    start, delimiter = max(splits, key=lambda at: _rank(splits[at], score, spaced=at[1] == " "))
+    candidates = [(at, mark) for at, mark in splits if _may_be_header(head, at, mark)] or list(splits)
+    start, delimiter = max(
+        candidates, key=lambda at: _rank(splits[at], score, spaced=at[1] == " ", commented=_is_comment(head[at[0]]))
+    )
 
     stream = io.BytesIO(content)
-    stream.seek(offset := len("".join(head[:start]).encode()))
+    offset = len("".join(head[:start]).encode()) + len(head[start]) - len(_uncommented(head[start]))
+    stream.seek(offset)
     mark = delimiter.encode()
     width = 1 + max(len(line.split()) if mark == b" " else line.count(mark) for line in stream)
     limits.check("cells", width * content.count(b"\n"))
@@ -92,13 +97,41 @@ def read_workbook(path: Path, score: Score, sheet: str | None) -> pd.DataFrame:
     return _under_header(cells, ragged=True)
 
 
+def _head(content: bytes) -> list[str]:
+    """The lines among which the header lies. Comments do not count towards their number."""
+    head, room = [], HEADER_WITHIN
+    for line in islice(io.BytesIO(content), MOST_COMMENTS + HEADER_WITHIN):
+        head.append(line.decode())
+        room -= not _is_comment(head[-1])
+        if room == 0:
+            break
+    return head
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip('"').startswith("#")
+
+
+def _uncommented(line: str) -> str:
+    return re.sub(r"^#+ +(?=\w)", "", line)
+
+
+def _may_be_header(head: list[str], at: int, delimiter: str) -> bool:
+    """A comment is the header only if it lies right above a row with as many cells."""
+    if not _is_comment(head[at]):
+        return True
+    below = head[at + 1] if at + 1 < len(head) else ""
+    return not below.startswith("# ") and len(_split(head[at], delimiter)) == len(_split(below, delimiter))
+
+
 def _split(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=delimiter != "\t"), [])
+    cells = csv.reader([_uncommented(line[:100_000])], delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    return next(cells, [])
 
 
-def _rank(row: Sequence[str], score: Score, spaced: bool = False) -> tuple[int, bool, int]:
+def _rank(row: Sequence[str], score: Score, spaced: bool = False, commented: bool = False) -> tuple[int, ...]:
     """How much a row looks like the header. Spaces are the last resort, because they split any title too."""
-    return score(row), not spaced, sum(any(letter.isalpha() for letter in cell) for cell in row)
+    return score(row), not spaced, not commented, sum(any(letter.isalpha() for letter in cell) for cell in row)
 
 
 def _refuse_cut_short(content: bytes, delimiter: str, width: int) -> None:

@@ -16,11 +16,11 @@ from .._model.errors import ErrorModel, Projected
 from .._model.langevin import PenalizedLangevin
 from .._model.potentials import GaussianMixture
 from .._model.start import wander
+from .clocks import marked_utc, on_clock, timestamps
 from .coast import waters_near
 from .fixes import Fixes
 from .options import duration
 from .output import ground_velocity
-from .schedule import timestamps
 from .setting import potential_on_plane
 from .wrapping import wrap
 
@@ -44,7 +44,7 @@ def simulate_trajectory(
 
     The options are those of `.langevin.fit`, in metres and m/s. If `error` has classes, the fixes have them as `lc`.
     """
-    index = timestamps(times, None).rename("time")
+    index = on_clock(timestamps(times), None).rename("time")
     points = shapely.points(np.tile(finite("start", start, (2,)), (len(index), 1)))
     place = Fixes.of(wrap(gpd.GeoDataFrame(geometry=points, index=index, crs=crs), id, "traj_id"))
     model = PenalizedLangevin(
@@ -67,7 +67,8 @@ def simulate_trajectory(
 
     def as_trajectory(points: np.ndarray, columns: dict[str, np.ndarray]) -> mpd.Trajectory:
         geometry = shapely.points(place.from_plane(points))
-        return wrap(gpd.GeoDataFrame(pd.DataFrame(columns, index), geometry=geometry, crs=crs), id, place.id_column)
+        frame = gpd.GeoDataFrame(pd.DataFrame(columns, index), geometry=geometry, crs=crs)
+        return wrap(marked_utc(frame), id, place.id_column)
 
     classes = {} if error.classes is None else {"lc": error.classes}
     return as_trajectory(truth, ground_velocity(place, truth, states[:, 2:4])), as_trajectory(fixes, classes)

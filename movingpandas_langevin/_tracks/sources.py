@@ -11,6 +11,7 @@ GIS_SUFFIXES = {".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".
 PARQUET_SUFFIXES = {".parquet", ".geoparquet"}
 WORKBOOK_SUFFIXES = {".xlsx", ".xlsm"}
 UNREAD_SUFFIXES = {".xls", ".xlsb", ".ods", ".numbers", ".rds", ".rdata", ".rda", ".mdb", ".accdb", ".gz"}
+GPX_TRACKS = "track_points"
 
 
 def from_file(
@@ -22,7 +23,8 @@ def from_file(
     if suffix in UNREAD_SUFFIXES:
         raise ValueError(f"{suffix} files are not read. Save it as .csv or .xlsx, or pass a DataFrame.")
     if suffix in GIS_SUFFIXES:
-        return from_frame(_read_layer(path, sheet, encoding), first_row=1), []
+        table, notes = _read_layer(path, sheet, encoding)
+        return from_frame(table, first_row=1), notes
     if path.is_dir():
         raise ValueError("this is a folder. Name one file in it, such as Locations.csv.")
     if suffix in PARQUET_SUFFIXES:
@@ -54,25 +56,40 @@ def from_frame(frame: pd.DataFrame, first_row: int = 0) -> pd.DataFrame:
     return table
 
 
-def _read_layer(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
+def _read_layer(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.DataFrame, list[str]]:
     import pyogrio
 
+    is_gpx, notes = path.suffix.lower() == ".gpx", []
     try:
         kinds = dict(pyogrio.list_layers(path))
         if layer is None:
             layers = [name for name, kind in kinds.items() if "Point" in (kind or "")] or list(kinds)
             layers = [name for name in layers if pyogrio.read_info(path, layer=name)["features"]] or layers[:1]
-            if path.suffix.lower() == ".gpx" and len(layers) > 1:  # GPX does not count its features
+            if is_gpx and len(layers) > 1:  # GPX does not count its features
                 layers = [name for name in layers if len(gpd.read_file(path, layer=name, rows=1))]
+            if is_gpx and GPX_TRACKS in layers:
+                notes = [f"Only the tracks were read. For the {name}, pass sheet={name!r}" for name in layers]
+                del notes[layers.index(GPX_TRACKS)]
+                layers = [GPX_TRACKS]
             if len(layers) != 1:
                 raise ValueError(f"the fixes may be in any of the layers {layers}. Choose one with sheet=.")
             layer = layers[0]
         elif layer not in kinds:
             raise ValueError(f"there is no layer {layer!r}. Pass one of {list(kinds)} as sheet=.")
         limits.check("rows", pyogrio.read_info(path, layer=layer)["features"])
-        return gpd.read_file(path, layer=layer, encoding=encoding)
+        table = gpd.read_file(path, layer=layer, encoding=encoding)
+        return _with_track_names(table, path) if is_gpx and layer == GPX_TRACKS else table, notes
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise ValueError(f"this is not a readable GIS file ({error}). If it is an archive, unpack it.") from None
+
+
+def _with_track_names(points: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
+    """Where a GPX file has several <trk>, a column `trk` of their names, numbered if these are missing or repeat."""
+    if points["track_fid"].nunique() < 2:
+        return points
+    titles = gpd.read_file(path, layer="tracks", columns=["name"], ignore_geometry=True)["name"].fillna(path.stem)
+    numbered = [f"{title}_{number}" for number, title in enumerate(titles, 1)]
+    return points.assign(trk=points["track_fid"].map(titles.mask(titles.duplicated(keep=False), numbered)))
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

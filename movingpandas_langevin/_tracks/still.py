@@ -7,23 +7,26 @@ import numpy as np
 import pandas as pd
 
 from .._model.steps import NO_SPELLS
+from .clocks import UNKNOWN_ZONE, on_clock, timestamps
 from .fixes import Fixes
-from .schedule import timestamps
+from .per_animal import own_still
 
 EXAMPLE = 'still must be pairs of timestamps, such as [("2024-06-01 19:00", "2024-06-02 05:00")]'
 
 
-def still_spells(fixes: Fixes, still: Any) -> np.ndarray:
-    """The model's spells for pairs of start and end, in order, with those that overlap joined."""
-    if still is None:
-        return NO_SPELLS
+def still_spells(fixes: Fixes, still: Any) -> tuple[np.ndarray, list[str]]:
+    """The model's spells for pairs of start and end, in order, with those that overlap joined; and any notes."""
+    if (still := own_still(still, fixes.id)) is None:
+        return NO_SPELLS, []
+    pairs = [_timestamps(pair) for pair in _pairs(still)]
     spells: list[list[float]] = []
-    for start, end in sorted(_seconds(fixes, pair) for pair in _pairs(still)):
+    for start, end in sorted(_seconds(fixes, pair) for pair in pairs):
         if spells and start <= spells[-1][1]:
             spells[-1][1] = max(spells[-1][1], end)
         else:
             spells.append([start, end, 0.0])
-    return np.reshape(spells, (-1, 3))
+    is_zoned = any(time.tz is not None for pair in pairs for time in pair)
+    return np.reshape(spells, (-1, 3)), [UNKNOWN_ZONE] if is_zoned and not fixes.knows_zone else []
 
 
 def _pairs(still: Any) -> list[Any]:
@@ -38,11 +41,16 @@ def _pairs(still: Any) -> list[Any]:
     return [pairs] if is_one_pair else pairs
 
 
-def _seconds(fixes: Fixes, pair: Any) -> tuple[float, float]:
+def _timestamps(pair: Any) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     try:
-        start, end = (timestamps([time], fixes.zone) for time in pair)
+        start, end = (timestamps([time]) for time in pair)
     except (TypeError, ValueError):
         raise ValueError(f"{EXAMPLE}, but it holds {pair!r}") from None
+    return start, end
+
+
+def _seconds(fixes: Fixes, pair: tuple[pd.DatetimeIndex, pd.DatetimeIndex]) -> tuple[float, float]:
+    start, end = (on_clock(time, fixes.zone) for time in pair)
     if end[0] <= start[0]:
         raise ValueError(f"each pair of still must end after it starts, but one runs from {start[0]} to {end[0]}")
     return fixes.seconds(start)[0], fixes.seconds(end)[0]

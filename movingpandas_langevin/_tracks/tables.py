@@ -10,8 +10,8 @@ from .._model.gaussian import forward
 from .._model.noise import inverse
 from .._model.potentials import UseDensity
 from .._model.tags import TagError
-from .columns import quality
 from .job import Solution
+from .quality import classes_of
 
 OUTLYING = 5.0  # error scales
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}
@@ -69,7 +69,9 @@ def fix_table(solution: Solution) -> gpd.GeoDataFrame:
         "z_north": north / np.sqrt(cov[:, 1, 1]),
     }
     table = pd.DataFrame({"used": fixes.reason == "", "reason": fixes.reason}, index=fixes.frame.index)
-    table["class"] = quality(fixes.frame).classes
+    table["class"] = classes_of(fixes.frame)
+    if isinstance(tags := model.error.ground, TagError):  # type: ignore[attr-defined]
+        table.loc[fixes.timed, "class"] = tags.classes  # as the release that made the fit read them
     for name, values in found.items():
         table[name] = np.where(fixes.timed, values[np.cumsum(fixes.timed) - 1], np.nan)
     return gpd.GeoDataFrame(table, geometry=fixes.frame.geometry.array)

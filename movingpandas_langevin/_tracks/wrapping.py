@@ -1,16 +1,19 @@
 """Making a MovingPandas Trajectory, without the warnings that are not for our user."""
 
+import threading
 import warnings
 from typing import Any
 
 import geopandas as gpd
 import movingpandas as mpd
 
+_FILTERS = threading.Lock()  # threads share the filters of warnings, and would restore each other's
+
 
 def wrap(
     frame: gpd.GeoDataFrame, identity: Any, id_column: str, obj_id: Any = None, zone: Any = None
 ) -> mpd.Trajectory:
-    with warnings.catch_warnings():
+    with _FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore", mpd.trajectory.MissingCRSWarning)  # the user had it with the input
         warnings.filterwarnings("ignore", "The inplace keyword")  # from pandas to MovingPandas
         rows = frame if len(frame) > 1 else frame.iloc[[0, 0]]  # MovingPandas wants two rows, then drops the twin

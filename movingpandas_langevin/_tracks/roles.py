@@ -7,11 +7,13 @@ from typing import Literal
 import pandas as pd
 
 from . import dates, names
-from .cells import blank, text
+from .cells import blank, matches, text
+
+SPECIES = r"(?:[A-Z][a-z]+(?: [a-z]{3,}){1,2})?"  # a scientific name, or nothing
 
 
 @dataclass(frozen=True)
-class Layout:
+class Roles:
     """The columns that the user named. Methods return positions, because names may repeat."""
 
     id: str | Literal[False] | None
@@ -21,38 +23,38 @@ class Layout:
 
     def score(self, row: Sequence[str]) -> int:
         """How many of the time, x and y a row of text names."""
-        roles = (
-            [names.key(name) for name in self._time_names] or names.TIME,
-            (*names.LONGITUDE, *names.X) if self.x is None else [names.key(self.x)],
-            (*names.LATITUDE, *names.Y) if self.y is None else [names.key(self.y)],
-        )
         keys = {names.key(cell) for cell in row}
-        return sum(not keys.isdisjoint(role) for role in roles)
+        wanted = [
+            (self._time_names, ("fix_time", "time")),
+            ([] if self.x is None else [self.x], ("longitude", "x", "longitude_1")),
+            ([] if self.y is None else [self.y], ("latitude", "y", "latitude_1")),
+        ]
+        return sum(
+            not keys.isdisjoint(map(names.key, given)) if given else bool(names.find(row, *roles))
+            for given, roles in wanted
+        )
 
     def find_id(self, table: pd.DataFrame) -> int | None:
         if self.id is not None:
-            return None if self.id is False else _named(table, "id", self.id)
-        role: tuple[str, ...] = names.ID
-        if names.is_fastgps(table.columns):  # where "Id" is a satellite's
-            role = ("name", *(name for name in role if name != "id"))
-        used = [at for at in names.find(table.columns, role) if not blank(table.iloc[:, at]).all()]
-        if not used:
+            return None if self.id is False else named(table, "id", self.id)
+        used = [at for at in names.find(table.columns, "id", "tag") if not blank(table.iloc[:, at]).all()]
+        if not (used := _without_species(table, used)):
             return None
         return _only(table, "id", [at for at in used if _key(table, at) == _key(table, used[0])])
 
     def find_time(self, table: pd.DataFrame) -> list[int]:
         """One column, or a column of days and one of times of day."""
-        named = [_named(table, "time", name) for name in self._time_names]
-        if len(named) > 2:
+        given = [named(table, "time", name) for name in self._time_names]
+        if len(given) > 2:
             raise ValueError(f"time={self.time!r} must be one column, or two: the day and the time of day.")
-        if len(named) == 2:
-            return sorted(named, key=lambda at: dates.holds(table.iloc[:, at]) == "clocks")
-        kinds = {at: dates.holds(table.iloc[:, at]) for at in [*named, *names.find(table.columns, names.TIME)]}
+        if len(given) == 2:
+            return sorted(given, key=lambda at: dates.holds(table.iloc[:, at]) == "clocks")
+        kinds = {at: dates.holds(table.iloc[:, at]) for at in [*given, *names.find(table.columns, "fix_time", "time")]}
         moments, days, clocks = ([at for at in kinds if kinds[at] == kind] for kind in ("moments", "days", "clocks"))
-        if named:
-            return named + clocks[:1] if named[0] in days else named
+        if given:
+            return given + clocks[:1] if given[0] in days else given
         if moments:
-            from_service = [at for at in moments if _key(table, at) in names.SERVICE_TIME]
+            from_service = [at for at in moments if at in names.find(table.columns, "fix_time")]
             return [_only(table, "time", from_service or moments)]
         if days:
             # "Day" and "t" beside a date are usually counts.
@@ -62,20 +64,26 @@ class Layout:
             return [*clocks, *kinds][:1]
         if typed := [at for at, dtype in enumerate(table.dtypes) if dtype.kind == "M"]:
             return [_only(table, "time", typed)]
-        raise ValueError(f"no column of times was recognised. Name it with time=. {_listing(table)}")
+        raise ValueError(f"no column of times was recognised. Name it with time=. {listing(table)}")
 
     def find_xy(self, table: pd.DataFrame, projected: bool) -> tuple[int, int]:
-        pairs = [(names.LONGITUDE, names.LATITUDE), (names.X, names.Y)]
-        for across, up in pairs[::-1] if projected else pairs:
-            xs = names.find(table.columns, across) if self.x is None else [_named(table, "x", self.x)]
-            ys = names.find(table.columns, up) if self.y is None else [_named(table, "y", self.y)]
+        pairs = [("x", "y"), ("longitude", "latitude")] if projected else [("longitude", "latitude"), ("x", "y")]
+        for across, up in [*pairs, ("longitude_1", "latitude_1")]:
+            xs = names.find(table.columns, across) if self.x is None else [named(table, "x", self.x)]
+            ys = names.find(table.columns, up) if self.y is None else [named(table, "y", self.y)]
             if xs and ys:
                 if xs[0] == ys[0]:
                     raise ValueError(f"x and y are both the column {table.columns[xs[0]]!r}. Name two columns.")
                 if _key(table, xs[0]) == "locationlong" and _key(table, ys[0]) == "locationlat":
                     return xs[0], ys[0]
                 return _only(table, "x", xs), _only(table, "y", ys)
-        raise ValueError(f"no columns of positions were recognised. Name them with x= and y=. {_listing(table)}")
+        raise ValueError(f"no columns of positions were recognised. Name them with x= and y=. {listing(table)}")
+
+    def find_mirror(self, table: pd.DataFrame, at_xy: tuple[int, ...]) -> tuple[int, ...]:
+        """The columns of Argos's second solution, if `at_xy` is its first and the user has not chosen that."""
+        first, second = (names.find(table.columns, f"longitude_{n}", f"latitude_{n}") for n in (1, 2))
+        is_open = self.x is None and self.y is None and list(at_xy) == first and len(second) == 2
+        return tuple(second) if is_open else ()
 
     @property
     def _time_names(self) -> list[str]:
@@ -88,11 +96,22 @@ def _key(table: pd.DataFrame, at: int) -> str:
     return names.key(table.columns[at])
 
 
-def _named(table: pd.DataFrame, option: str, name: str) -> int:
+def _without_species(table: pd.DataFrame, candidates: list[int]) -> list[int]:
+    """A Shapefile cuts both of Movebank's individual-taxon-canonical-name and individual-local-identifier short."""
+    cut = [at for at in candidates if _key(table, at).startswith("individu") and len(str(table.columns[at])) == 10]
+    if len(candidates) < 2 or candidates[0] not in cut:
+        return candidates
+    cells = {at: text(table.iloc[:, at]) for at in cut}
+    of_animals = [at for at in cut if not matches(cells[at], SPECIES).all()]
+    of_animals.sort(key=lambda at: -cells[at].nunique())
+    return of_animals + [at for at in candidates if at not in cut] or candidates
+
+
+def named(table: pd.DataFrame, option: str, name: str) -> int:
     exact = [at for at, column in enumerate(table.columns) if str(column) == str(name)]
-    if found := exact or names.find(table.columns, [names.key(name)]):
+    if found := exact or [at for at in range(table.shape[1]) if _key(table, at) == names.key(name)]:
         return _only(table, option, found)
-    raise ValueError(f"{option}={name!r} is not a column. {_listing(table)}")
+    raise ValueError(f"{option}={name!r} is not a column. {listing(table)}")
 
 
 def _only(table: pd.DataFrame, option: str, found: list[int], may_pair: bool = False) -> int:
@@ -105,6 +124,6 @@ def _only(table: pd.DataFrame, option: str, found: list[int], may_pair: bool = F
     return found[0]
 
 
-def _listing(table: pd.DataFrame) -> str:
+def listing(table: pd.DataFrame) -> str:
     shown = ", ".join(repr(str(name)[:40]) for name in table.columns[:30])
     return f"The columns are {shown}{', ...' if table.shape[1] > 30 else '.'}"

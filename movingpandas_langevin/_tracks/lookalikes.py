@@ -1,0 +1,193 @@
+"""Columns that were not recognised, but look as if they held the quality of the fixes.
+
+A column must have values that suit a role. Many columns do, so it must also have a name that hints at the role, or
+values that tell how far off each fix is.
+"""
+
+import itertools
+import json
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from . import names
+from .cells import matches, text
+from .classes import CLASSES, GPS_SENSOR, as_written
+from .quality import Quality
+
+MOST_ROWS = 20_000  # that are looked at
+FEWEST_ROWS = 10  # whose values can say anything
+NEARLY_ALL = 0.9
+BEYOND_CHANCE = 4.0  # standard errors
+HINTS = {  # within a column's key
+    "class": r"argos|loc(?!al)|qual|^class$|^l[cq]|l[cq]$",
+    "semi_major": r"maj|(?:long|large|grand).*ax",
+    "semi_minor": r"minor|(?:^s|semi|ax[ie]s?|ell[a-z]*)min|minax|(?:short|small|petit).*ax",
+    "orientation": r"orient|ellip|eor$|angle|azim|theta",
+    "satellites": r"sat(?!ur|ion|e$)|svs?$|^svs?",
+    "hdop": r"(?<![gvt])dop(?!p)|dilution",
+    "sd_east": r"(?:sd|err|error|sigma)(?:x|lon[a-z]*|east[a-z]*)$|^(?:x|lon[a-z]*|east[a-z]*)(?:sd|err|sigma)",
+    "sd_north": r"(?:sd|err|error|sigma)(?:y|lat[a-z]*|north[a-z]*)$|^(?:y|lat[a-z]*|north[a-z]*)(?:sd|err|sigma)",
+}
+
+
+def overlooked(fixes: gpd.GeoDataFrame, read: Quality) -> list[str]:
+    """A note that names such columns, with the option that would use them. The fixes are in order of time."""
+    has_ellipse = read.takes_ellipse & np.isfinite(read.semi_major)
+    has_no_class = read.lacks_sd & (read.classes == "")
+    searches = [  # each with the rows that lack what it looks for
+        (_classes, has_no_class),
+        (_sensor, has_no_class & ~read.is_argos),
+        (_ellipse, read.takes_ellipse & ~has_ellipse),
+        (_orientation, has_ellipse & np.isnan(read.orientation)),
+        (_hdop, read.takes_hdop & np.isnan(read.hdop) & np.isnan(read.satellites)),
+        (_satellites, read.takes_satellites & np.isnan(read.satellites)),
+        (_deviations, read.takes_satellites & np.isnan(read.satellites)),
+    ]
+    found: dict[str, str] = {}
+    for search, rows in searches:
+        if rows.any() and (spare := _spare_columns(fixes, np.flatnonzero(rows)[:MOST_ROWS])):
+            found |= search([column for column in spare if column.name not in found.values()])
+    found = {role: name for role, name in found.items() if not names.is_assigned(fixes.columns, role)}
+    if not found:
+        return []
+    option, refusal = json.dumps(found, ensure_ascii=False), json.dumps(dict.fromkeys(found)).replace("null", "None")
+    return [
+        f"{' and '.join(map(repr, found.values()))} may give the quality of the fixes, but went unused. If so, pass "
+        f"columns={option} to read_tracks, which also takes a DataFrame; if not, columns={refusal}"
+    ]
+
+
+@dataclass(frozen=True)
+class _Column:
+    cells: pd.Series  # those that are filled
+    points: np.ndarray  # of the same rows
+
+    @property
+    def name(self) -> str:
+        return str(self.cells.name)
+
+    def hints_at(self, role: str) -> bool:
+        return re.search(HINTS[role], names.key(self.name)) is not None
+
+    @cached_property
+    def numbers(self) -> pd.Series:
+        """The cells as numbers, or none of them if they are something else."""
+        if self.cells.dtype.kind in "iuf":
+            return self.cells.astype(float)
+        codes, distinct = pd.factorize(text(self.cells))
+        values = pd.Series(pd.to_numeric(distinct, errors="coerce").to_numpy(float)[codes], self.cells.index)
+        return values if values.notna().mean() >= NEARLY_ALL else values.iloc[:0]
+
+    def lies_within(self, least: float, most: float) -> bool:
+        return len(self.numbers) > 0 and self.numbers.between(least, most).mean() >= NEARLY_ALL
+
+    @cached_property
+    def link_to_error(self) -> float:
+        """The z score of Spearman's correlation between the numbers and each fix's distance from its neighbours.
+
+        Both are differenced, so that what changes slowly, as behaviour or temperature does, has no part in it.
+        """
+        if len(self.numbers) < FEWEST_ROWS:
+            return 0.0
+        distances = np.hypot(*(self.points[1:-1] - (self.points[:-2] + self.points[2:]) / 2).T)
+        ranks = pd.DataFrame({"distance": distances, "value": self.numbers.to_numpy()[1:-1]}).rank().diff()
+        return float(np.nan_to_num(ranks.corr().iloc[0, 1]) * np.sqrt(len(ranks) / 1.5))  # differences overlap
+
+
+def _spare_columns(fixes: gpd.GeoDataFrame, rows: np.ndarray) -> list[_Column]:
+    shapes = fixes.geometry.to_numpy()[rows]
+    is_placed = shapely.get_num_coordinates(shapes) == 1
+    rows, points = rows[is_placed], shapely.get_coordinates(shapes[is_placed])
+    columns = []
+    for at in names.without_role(fixes.columns):
+        cells = fixes.iloc[rows, at].reset_index(drop=True)
+        if cells.dtype.kind in "iufO" and cells.dtype.name != "geometry" and cells.notna().any():
+            columns.append(_Column(cells.dropna(), points[cells.notna().to_numpy()]))
+    return columns
+
+
+def _classes(columns: list[_Column]) -> dict[str, str]:
+    for column in columns:
+        if len(column.numbers) and not column.lies_within(-9, 3):
+            continue
+        shares = as_written(column.cells).value_counts(normalize=True).drop("", errors="ignore")
+        values = set(shares.index) & set(CLASSES)
+        if not values or shares[list(values)].sum() < NEARLY_ALL * shares.sum():
+            continue
+        has_both_kinds = values & set("0123") and (values & {"A", "B"} or values >= {"-1", "-2"})
+        if (
+            (has_both_kinds and len(column.cells) >= FEWEST_ROWS)
+            or column.hints_at("class")
+            or column.link_to_error < -BEYOND_CHANCE
+        ):
+            return {"class": column.name}
+    return {}
+
+
+def _sensor(columns: list[_Column]) -> dict[str, str]:
+    for column in columns:
+        if not len(column.numbers) and matches(text(column.cells).str.lower(), GPS_SENSOR).mean() > 1 - NEARLY_ALL:
+            return {"sensor": column.name}
+    return {}
+
+
+def _ellipse(columns: list[_Column]) -> dict[str, str]:
+    lengths = [column for column in columns if column.lies_within(0, np.inf) and column.numbers.max() > 0]
+    axes = _hinted(lengths, "semi_major") | _hinted(lengths, "semi_minor")
+    if len(axes) < 2:
+        majors = [column for column in lengths if 100 < column.numbers.median() < 100_000]
+        pairs = [pair for pair in itertools.product(majors, lengths) if _could_be_axes(*pair)]
+        if pairs := [(major, minor) for major, minor in pairs if _are_axes(major, minor, columns)]:
+            # An error radius lies between the axes.
+            major, minor = max(pairs, key=lambda pair: pair[0].numbers.median() / pair[1].numbers.median())
+            axes = {"semi_major": major.name, "semi_minor": minor.name}
+    return axes and axes | _orientation([column for column in columns if column.name not in axes.values()])
+
+
+def _could_be_axes(major: _Column, minor: _Column) -> bool:
+    if major is minor or not major.numbers.index.equals(minor.numbers.index) or _could_be_angles(minor):
+        return False
+    return minor.numbers.median() > 20 and (major.numbers >= minor.numbers).all()
+
+
+def _are_axes(major: _Column, minor: _Column, columns: list[_Column]) -> bool:
+    has_angles = any(_could_be_angles(other) and other.numbers.index.equals(major.numbers.index) for other in columns)
+    return has_angles or min(major.link_to_error, minor.link_to_error) > BEYOND_CHANCE
+
+
+def _could_be_angles(column: _Column) -> bool:
+    """Argos gives orientations from 0° to 180°, and most ellipses lie east to west."""
+    return column.lies_within(0, 180) and 100 < column.numbers.max() <= 180 and 60 < column.numbers.median() < 120
+
+
+def _orientation(columns: list[_Column]) -> dict[str, str]:
+    unhinted = [column.name for column in columns if _could_be_angles(column)]
+    hinted = _hinted([column for column in columns if column.lies_within(-360, 360)], "orientation")
+    return hinted or ({"orientation": unhinted[0]} if unhinted else {})
+
+
+def _hdop(columns: list[_Column]) -> dict[str, str]:
+    return _hinted([column for column in columns if column.lies_within(0.3, 100)], "hdop")
+
+
+def _satellites(columns: list[_Column]) -> dict[str, str]:
+    counts = [column for column in columns if column.lies_within(0, 40) and (column.numbers % 1 == 0).all()]
+    counts = [column for column in counts if column.numbers.median() >= 3]
+    unhinted = [column.name for column in counts if column.link_to_error < -BEYOND_CHANCE]
+    return _hinted(counts, "satellites") or ({"satellites": unhinted[0]} if unhinted else {})
+
+
+def _deviations(columns: list[_Column]) -> dict[str, str]:
+    lengths = [column for column in columns if column.lies_within(0, np.inf)]
+    found = _hinted(lengths, "sd_east") | _hinted(lengths, "sd_north")
+    return found if len(found) == 2 else {}
+
+
+def _hinted(columns: list[_Column], role: str) -> dict[str, str]:
+    return next(({role: column.name} for column in columns if column.hints_at(role)), {})
