@@ -66,7 +66,7 @@ def _values(column: pd.Series | pd.Index) -> Any:
 def _typed(cells: np.ndarray, dtype: str) -> Any:
     """An array of a pandas type, or of plain objects where this pandas, or one without pyarrow, lacks the type."""
     for name in (dtype, "string") if dtype.startswith("str") else (dtype,):
-        with contextlib.suppress(ImportError, TypeError, ValueError, NotImplementedError):
+        with contextlib.suppress(Exception):  # each pandas refuses in its own way, 2.2 even with a NameError
             if not isinstance(known := pd.api.types.pandas_dtype(name), np.dtype):
                 return pd.array(cells, known)
     return cells

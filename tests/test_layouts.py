@@ -98,6 +98,16 @@ def test_lotek_collars(read):
     assert assert_animals(read(columns | {"Fix Status": "3D", "DOP": 2.2}), [40001, 40002], "G").hdop[0] == 2.2
 
 
+def test_a_collars_failed_fixes_are_left_out_and_its_argos_rows_keep_their_class(read):
+    failed = np.arange(40) % 3 == 1
+    columns = {"Device ID": 1, "Date & Time [GMT]": ONE.time, "lat": ONE.lat * ~failed, "lon": ONE.lon * ~failed}
+    columns |= {"Fix Status": np.where(failed, "No Sats", "3D"), "lc": ["B"] + [None] * 39}
+    with pytest.warns(LangevinWarning, match=r"13 at \(0, 0\), where GPS got no fix"):
+        (track,) = read(columns)
+    assert list(track.df.index) == list(ONE.time[~failed])
+    assert quality(track.df).classes[:3].tolist() == ["B", "G", "G"]
+
+
 def test_vectronic_collars(read):
     columns = {"No": BOTH.index, "CollarID": 11 + BOTH.who}
     for prefix, lag in (("UTC", "0h"), ("LMT", "2h"), ("SCTS", "5h")):

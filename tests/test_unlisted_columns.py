@@ -98,6 +98,14 @@ def test_the_usual_other_columns_raise_no_warning(seed):
         assert len(read_tracks(table.assign(**extra))) == 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_list_of_messages_with_many_sensors_raises_no_false_alarm(seed):
+    rng = np.random.default_rng(seed)
+    table = fix_table(100, seed, error=500).assign(lc=CLASSES[:100], radius=MAJOR[:100], sat=rng.integers(0, 6, 100))
+    table = table.loc[table.index.repeat(4)].assign(**{f"sensor {k}": rng.integers(0, 9 * k, N) for k in range(1, 29)})
+    assert told(table.assign(sat=table.sat.astype(str).radd("N"))).endswith("...).")
+
+
 def pair(name, kind):
     one = fix_table(200, step=300).assign(**{name: "p"})
     others = {

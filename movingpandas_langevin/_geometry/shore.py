@@ -164,7 +164,7 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
     """The nearest point of the shore, its share of the way along its edge (0 or 1 at a vertex), and the edge."""
     row, column = cell_of(shore, x, y)
     rows, columns = shore.wet.shape
-    best, found, reach = math.inf, 0 * row, np.int64(shore.clearance[row, column]) + 1  # a literal compiles twice
+    best, found, reach = math.inf, 0 * row, int(shore.clearance[row, column]) + 1  # a literal would compile twice
     while reach <= NEARBY:
         for cell in range(max(row - reach, 0) * columns, min(row + reach + 1, rows) * columns, columns):
             first, last = cell + max(column - reach, 0), cell + min(column + reach + 1, columns)

@@ -40,9 +40,10 @@ def kinds(frame: pd.DataFrame, satellites: np.ndarray, has_ellipse: np.ndarray) 
     for column in _columns(frame, names.find(frame.columns, "class") or unmistakable(frame)):
         cells = as_written(column)
         # On FastGPS rows, Wildlife Computers may put the number of satellites here.
-        counts = (classes == "G") & np.isnan(satellites) & matches(cells, r"[4-9]|[1-3]\d")
+        is_count = ((classes == "G") | is_gps_layout) & matches(cells, r"[4-9]|[1-3]\d")
+        counts = is_count & np.isnan(satellites)
         satellites[counts] = cells[counts].astype(float)
-        open_rows = (classes == "") & (is_argos | (not is_gps_layout))
+        open_rows = (classes == "") & ~is_count
         _require_classes(column, cells, open_rows)
         classes[open_rows] = cells[open_rows].map(CLASSES)
         sources += [column] * bool(counts.any() or (classes[open_rows] != "").any())

@@ -121,10 +121,14 @@ LAYOUTS = {
             "satellites": ["NSATS_TRANSMITTED", "NSATS_DETECTED", "NSATS"],
         }
     ),
-    "Lotek": Layout({"tag": ["Device ID"], "time": ["Date & Time [GMT]"]}, signs=[["Device ID", "DOP"]], is_gps=True),
+    "Lotek": Layout(
+        {"tag": ["Device ID"], "time": ["Date & Time [GMT]"]},
+        signs=[["Device ID", "DOP"], ["Device ID", "Fix Status"]],
+        is_gps=True,
+    ),
     "Vectronic": Layout(
         {"tag": ["CollarID"], "time": ["UTC_Date", "UTC_Time"]},
-        signs=[["CollarID", "DOP"]],
+        signs=[["CollarID", "DOP"], ["CollarID", "FixType"]],
         own={"satellites": ["Sats used"]},
         is_gps=True,
     ),

@@ -7,6 +7,7 @@ values that tell how far off each fix is.
 import itertools
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,7 +23,7 @@ from .quality import Quality
 
 MOST_ROWS = 20_000  # that are looked at
 FEWEST_ROWS = 10  # whose values can say anything
-NEARLY_ALL = 0.9
+FEW, NEARLY_ALL = 0.1, 0.9  # shares of the rows
 BEYOND_CHANCE = 4.0  # standard errors
 HINTS = {  # within a column's key
     "class": r"argos|loc(?!al)|qual|^class$|^l[cq]|l[cq]$",
@@ -51,7 +52,7 @@ def overlooked(fixes: gpd.GeoDataFrame, read: Quality) -> list[str]:
     ]
     found: dict[str, str] = {}
     for search, rows in searches:
-        if rows.any() and (spare := _spare_columns(fixes, np.flatnonzero(rows)[:MOST_ROWS])):
+        if rows.mean() > FEW and (spare := _spare_columns(fixes, np.flatnonzero(rows)[:MOST_ROWS])):
             found |= search([column for column in spare if column.name not in found.values()])
     found = {role: name for role, name in found.items() if not names.is_assigned(fixes.columns, role)}
     if not found:
@@ -132,7 +133,7 @@ def _classes(columns: list[_Column]) -> dict[str, str]:
 
 def _sensor(columns: list[_Column]) -> dict[str, str]:
     for column in columns:
-        if not len(column.numbers) and matches(text(column.cells).str.lower(), GPS_SENSOR).mean() > 1 - NEARLY_ALL:
+        if not len(column.numbers) and matches(text(column.cells).str.lower(), GPS_SENSOR).mean() > FEW:
             return {"sensor": column.name}
     return {}
 
@@ -140,25 +141,35 @@ def _sensor(columns: list[_Column]) -> dict[str, str]:
 def _ellipse(columns: list[_Column]) -> dict[str, str]:
     lengths = [column for column in columns if column.lies_within(0, np.inf) and column.numbers.max() > 0]
     axes = _hinted(lengths, "semi_major") | _hinted(lengths, "semi_minor")
-    if len(axes) < 2:
-        majors = [column for column in lengths if 100 < column.numbers.median() < 100_000]
-        pairs = [pair for pair in itertools.product(majors, lengths) if _could_be_axes(*pair)]
-        if pairs := [(major, minor) for major, minor in pairs if _are_axes(major, minor, columns)]:
-            # An error radius lies between the axes.
-            major, minor = max(pairs, key=lambda pair: pair[0].numbers.median() / pair[1].numbers.median())
-            axes = {"semi_major": major.name, "semi_minor": minor.name}
-    return axes and axes | _orientation([column for column in columns if column.name not in axes.values()])
+    if len(axes) == 2 or not (pairs := list(_axes_by_values(columns))):
+        return axes and axes | _hinted(_angles(columns, axes), "orientation")
+    # An error radius, which may stand beside the axes, lies between them.
+    major, minor, angles = max(pairs, key=lambda pair: (pair[0].numbers.median(), -pair[1].numbers.median()))
+    return {"semi_major": major.name, "semi_minor": minor.name} | _orientation(angles)
+
+
+def _axes_by_values(columns: list[_Column]) -> Iterator[tuple[_Column, _Column, list[_Column]]]:
+    """Neighbouring columns that could be the two axes, with the neighbours of theirs that could be the orientation."""
+    for at, pair in enumerate(itertools.pairwise(columns)):
+        beside = columns[max(at - 1, 0) : at] + columns[at + 2 : at + 3]
+        for major, minor in itertools.permutations(pair):
+            if _could_be_axes(major, minor):
+                angles = [column for column in beside if _could_be_angles(column)]
+                if angles or min(major.link_to_error, minor.link_to_error) > BEYOND_CHANCE:
+                    yield major, minor, angles
 
 
 def _could_be_axes(major: _Column, minor: _Column) -> bool:
-    if major is minor or not major.numbers.index.equals(minor.numbers.index) or _could_be_angles(minor):
+    """Argos's semi-major axes are typically 300 m to 100 km, and differ from fix to fix."""
+    if len(major.numbers) < FEWEST_ROWS or not major.numbers.index.equals(minor.numbers.index):
         return False
-    return minor.numbers.median() > 20 and (major.numbers >= minor.numbers).all()
+    low, typical, high = major.numbers.quantile([0.1, 0.5, 0.9])
+    is_plausible = 300 < typical < 100_000 and high > 1.5 * low and minor.numbers.median() > 20
+    return is_plausible and np.mean(major.numbers >= minor.numbers) > 0.98 and not _could_be_angles(minor)
 
 
-def _are_axes(major: _Column, minor: _Column, columns: list[_Column]) -> bool:
-    has_angles = any(_could_be_angles(other) and other.numbers.index.equals(major.numbers.index) for other in columns)
-    return has_angles or min(major.link_to_error, minor.link_to_error) > BEYOND_CHANCE
+def _angles(columns: list[_Column], taken: dict[str, str]) -> list[_Column]:
+    return [column for column in columns if column.name not in taken.values() and column.lies_within(-360, 360)]
 
 
 def _could_be_angles(column: _Column) -> bool:
@@ -168,7 +179,7 @@ def _could_be_angles(column: _Column) -> bool:
 
 def _orientation(columns: list[_Column]) -> dict[str, str]:
     unhinted = [column.name for column in columns if _could_be_angles(column)]
-    hinted = _hinted([column for column in columns if column.lies_within(-360, 360)], "orientation")
+    hinted = _hinted(_angles(columns, {}), "orientation")
     return hinted or ({"orientation": unhinted[0]} if unhinted else {})
 
 

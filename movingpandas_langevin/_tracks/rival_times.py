@@ -23,8 +23,8 @@ def better_time(others: pd.DataFrame, times: pd.Series, points: gpd.GeoSeries, i
     has_only_days = (times == times.dt.normalize()).all()
     for _, column in others.loc[times.index].items():
         name = str(column.name)
-        could_be_time = is_text(column) or column.dtype.kind == "M" or re.search("time|date", names.key(name))
-        kind = dates.holds(column.dropna().iloc[:20]) if could_be_time else "nothing"
+        could_be_time = re.search("time|date", names.key(name)) or any(":" in str(cell) for cell in column.iloc[:20])
+        kind = dates.holds(column) if could_be_time else "nothing"
         if kind == "clocks" and has_only_days and is_text(column):
             return [f"The column {times.name!r} has no times of day. For those, pass time={(times.name, name)!r}"]
         if kind != "moments" or (rival := _times_near(column, times)) is None:

@@ -98,8 +98,9 @@ def _key(table: pd.DataFrame, at: int) -> str:
 
 def _without_species(table: pd.DataFrame, candidates: list[int]) -> list[int]:
     """A Shapefile cuts both of Movebank's individual-taxon-canonical-name and individual-local-identifier short."""
-    cut = [at for at in candidates if _key(table, at).startswith("individu") and len(str(table.columns[at])) == 10]
-    if len(candidates) < 2 or candidates[0] not in cut:
+    may_be_cut = [at for at in candidates if len(str(table.columns[at])) == names.SHAPEFILE_LETTERS]
+    cut = [at for at in may_be_cut if _key(table, at).startswith("individu")]
+    if len(may_be_cut) < 2 or candidates[0] not in cut:
         return candidates
     cells = {at: text(table.iloc[:, at]) for at in cut}
     of_animals = [at for at in cut if not matches(cells[at], SPECIES).all()]

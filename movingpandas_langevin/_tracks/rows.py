@@ -104,6 +104,7 @@ class Sieve:
         decimal = notation.decimal or _decimal(table, at_xy, notation.projected)
         points = _points(table, at_xy, notation.crs, decimal)
         table = ledger.drop(table, points.isna(), "with no position")
+        table = ledger.drop(table, selection.failed(table, points[table.index]), "at (0, 0), where GPS got no fix")
         times = _times(table, at_time, notation)
         table = ledger.drop(table, ids[table.index].isna(), "with no id")
         if self.deployments is not None:

@@ -62,6 +62,12 @@ def marked_outlier(table: pd.DataFrame) -> np.ndarray:
     return _says(table, "outlier", YES) & ~_says(table, "valid", YES)
 
 
+def failed(table: pd.DataFrame, points: gpd.GeoSeries) -> np.ndarray:
+    """The rows that a GPS receiver wrote at (0, 0) when it got no fix."""
+    is_gps = any(layout.is_gps for layout in names.layouts_of(table.columns))
+    return ((points.x == 0) & (points.y == 0)).to_numpy() & is_gps
+
+
 def _says(table: pd.DataFrame, role: str, answers: list[str]) -> np.ndarray:
     rows = np.zeros(len(table), bool)
     for at in names.find(table.columns, role):

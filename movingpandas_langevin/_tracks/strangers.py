@@ -24,8 +24,13 @@ def several_animals(fixes: gpd.GeoDataFrame, times: pd.Series, has_ids: bool) ->
 
     The fixes are in order of animal and time, and their first column is the animal.
     """
-    animals = pd.factorize(fixes.iloc[:, 0])[0]
     points, seconds = shapely.get_coordinates(fixes.geometry), (times - times.min()).dt.total_seconds().to_numpy()
+    is_new = np.append(True, np.diff(points, axis=0).any(axis=1))  # a list of messages repeats each fix
+    is_new &= points.any(axis=1)  # (0, 0) is no place
+    if not is_new.any():
+        return []
+    fixes, points, seconds = fixes[is_new], points[is_new], seconds[is_new]
+    animals = pd.factorize(fixes.iloc[:, 0])[0]
     notes = []
     for at in [*names.find(fixes.columns, "id", "tag"), *names.without_role(fixes.columns)]:
         name, labels = fixes.columns[at], _labels(fixes.iloc[:, at])
