@@ -57,8 +57,8 @@ def of_unreachable(fixes: Fixes, clusters: list[np.ndarray], max_speed: float | 
     limit = f"max_speed, {max_speed:g} m/s" if max_speed else f"{FASTEST_ANIMAL:g} m/s"
     return [
         f"{_runs(fixes, clusters)} are cut off from the rest by a leap faster than {limit}, and were left out. If they "
-        "are from before or after the deployment, give its dates to read_tracks as deployments. If they are real, "
-        "check their times, or raise max_speed"
+        "are from before or after the deployment, drop them, or give its dates to read_tracks as deployments. If they "
+        "are real, check their times, or raise max_speed"
     ]
 
 
