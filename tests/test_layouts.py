@@ -51,6 +51,14 @@ def test_a_heading_may_settle_the_order_of_day_and_month(read, heading, day):
     assert track.df.index[0].day == day
 
 
+def test_local_times_beside_utc_need_their_zone_or_a_choice(read):
+    columns = {"date": ONE.time - pd.Timedelta("8h"), "UTC": ONE.time, "lon": ONE.lon, "lat": ONE.lat}
+    with pytest.raises(ValueError, match="Choose with time="):
+        read(columns)
+    for options in ({"timezone": "America/Anchorage"}, {"time": "UTC"}):
+        assert_animals(read(columns, **options), ["fixes"], "")
+
+
 def test_movebanks_api(read):
     columns = {"timestamp": BOTH.time, "location_long": BOTH.lon, "location_lat": BOTH.lat, "individual_id": BOTH.who}
     table = pd.DataFrame(columns).assign(sensor_type_id=653, gps_hdop=1.5, manually_marked_outlier=None)

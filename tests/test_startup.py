@@ -25,25 +25,19 @@ def test_importing_loads_neither_numba_nor_particles():
     assert python(code).stdout == "set()\n"
 
 
-def test_the_first_call_says_that_it_compiles_and_later_ones_do_not(tmp_path):
-    first, second = (python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)) for _ in range(2))
-    assert first.stdout == second.stdout == "-1.838\n"
-    assert "compiling" in first.stderr
-    assert "compiling" not in second.stderr
-
-
 def test_it_works_where_nothing_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path / "file" / "cache")).stdout == "-1.838\n"
 
 
-def test_a_damaged_cache_costs_one_compilation(tmp_path):
-    python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path))
+def test_only_the_first_call_compiles_and_says_so_and_the_first_after_damage_to_the_cache(tmp_path):
+    runs = [python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path))]
     for path in tmp_path.rglob("*.nbc"):  # zeros in the machine code, which would still load
         content = path.read_bytes()
         path.write_bytes(content[:2000] + bytes(1000) + content[3000:])
-    runs = [python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)) for _ in range(2)]
-    assert [(run.stdout, "compiling" in run.stderr) for run in runs] == [("-1.838\n", True), ("-1.838\n", False)]
+    runs += [python(PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)) for _ in range(2)]
+    assert [run.stdout for run in runs] == ["-1.838\n"] * 3
+    assert ["compiling" in run.stderr for run in runs] == [True, True, False]
 
 
 @pytest.mark.parametrize("name", ["m.f-9.py311.nbi", "m.f-9.py311.1.nbc", "m.f.crc"])

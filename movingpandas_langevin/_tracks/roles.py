@@ -42,14 +42,17 @@ class Roles:
             return None
         return _only(table, "id", [at for at in used if _key(table, at) == _key(table, used[0])])
 
-    def find_time(self, table: pd.DataFrame) -> list[int]:
+    def find_time(self, table: pd.DataFrame, is_zone_given: bool) -> list[int]:
         """One column, or a column of days and one of times of day."""
         given = [named(table, "time", name) for name in self._time_names]
         if len(given) > 2:
             raise ValueError(f"time={self.time!r} must be one column, or two: the day and the time of day.")
         if len(given) == 2:
             return sorted(given, key=lambda at: dates.holds(table.iloc[:, at]) == "clocks")
-        kinds = {at: dates.holds(table.iloc[:, at]) for at in [*given, *names.find(table.columns, "fix_time", "time")]}
+        known = names.find(table.columns, "fix_time", "time")
+        if is_zone_given:  # then columns in UTC are not the ones meant, if there are others
+            known = [at for at in known if not _key(table, at).startswith(("utc", "gmt"))] or known
+        kinds = {at: dates.holds(table.iloc[:, at]) for at in [*given, *known]}
         moments, days, clocks = ([at for at in kinds if kinds[at] == kind] for kind in ("moments", "days", "clocks"))
         if given:
             return given + clocks[:1] if given[0] in days else given

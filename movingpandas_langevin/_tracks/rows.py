@@ -63,7 +63,8 @@ class Sieve:
         """The fixes, sorted by animal and time. The first column is the animal's id, and the index is the time."""
         at_xy = self._find_position(table)
         table = self.ledger.drop(table, selection.repeats_header(table, at_xy[0]), "repeating the header")
-        at_id, at_time = self.roles.find_id(table), self.roles.find_time(table)
+        at_id = self.roles.find_id(table)
+        at_time = self.roles.find_time(table, is_zone_given=self.notation.timezone is not None)
         if at_id is None:
             ids = pd.Series(default_id, table.index, name="traj_id")
         else:
