@@ -70,8 +70,7 @@ class Domain:
         """
         if isinstance(metres, bool) or not isinstance(metres, int | float | np.number) or not math.isfinite(metres):
             raise ValueError(f"metres must be a finite number, not {metres!r}")
-        domain = copy.copy(self)
-        vars(domain).pop("_prepared", None)
+        domain = copy.copy(self)  # which leaves out what was prepared
         domain._widening = self._widening + float(metres)
         return domain
 

@@ -57,8 +57,8 @@ def with_findings(fixes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     The notes are on the units that were assumed.
     """
     if not names.find(fixes.columns, "class"):
-        for at in unmistakable(fixes):
-            fixes = _assign(fixes, "class", fixes.columns[at], fixes.iloc[:, at])
+        for column in unmistakable(fixes):
+            fixes = _assign(fixes, "class", column.name, column)
     east, north = columns_of(fixes, "sd_x", "sd_longitude"), columns_of(fixes, "sd_y", "sd_latitude")
     if not (east and north):
         return fixes, []

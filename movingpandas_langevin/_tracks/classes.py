@@ -7,6 +7,7 @@ import pandas as pd
 
 from . import names
 from .cells import is_text, matches, refuse, text
+from .measures import columns_of
 
 GENERIC = "GL"  # aniMotum's class for a location of any other kind
 CLASSES = {name: name for name in ("3", "2", "1", "0", "A", "B", "Z", "G", "U", GENERIC, "")} | {
@@ -28,16 +29,17 @@ class Kinds(NamedTuple):
 def kinds(frame: pd.DataFrame, satellites: np.ndarray, has_ellipse: np.ndarray) -> Kinds:
     """A row's sensor decides, then its class, then its satellites, and last what is assumed of the table."""
     classes, is_argos, sources = np.full(len(frame), "", "U2"), np.zeros(len(frame), bool), []
-    for column in _columns(frame, names.find(frame.columns, "sensor")):
+    for column in columns_of(frame, "sensor"):
         sensors = text(column).str.lower()
         gps, user, argos = (matches(sensors, pattern) for pattern in (GPS_SENSOR, "user", ARGOS_SENSOR))
         classes[gps], classes[user] = "G", "U"
         is_argos |= argos
-        sources += [column] * bool((gps | user).any())
+        if (gps | user).any():
+            sources.append(column)
 
-    is_gps_layout = any(layout.is_gps for layout in names.layouts_of(frame.columns))
+    is_gps_layout = names.is_gps_layout(frame.columns)
     satellites = satellites.copy()
-    for column in _columns(frame, names.find(frame.columns, "class") or unmistakable(frame)):
+    for column in columns_of(frame, "class") or unmistakable(frame):
         cells = as_written(column)
         # On FastGPS rows, Wildlife Computers may put the number of satellites here.
         is_count = ((classes == "G") | is_gps_layout) & matches(cells, r"[4-9]|[1-3]\d")
@@ -46,13 +48,15 @@ def kinds(frame: pd.DataFrame, satellites: np.ndarray, has_ellipse: np.ndarray) 
         open_rows = (classes == "") & ~is_count
         _require_classes(column, cells, open_rows)
         classes[open_rows] = cells[open_rows].map(CLASSES)
-        sources += [column] * bool(counts.any() or (classes[open_rows] != "").any())
+        if counts.any() or (classes[open_rows] != "").any():
+            sources.append(column)
 
     classes[(classes == "") & (satellites >= 3) & ~is_argos] = "G"
     assumed = np.full(len(frame), "gps" if is_gps_layout else "", "U5")
-    for column in _columns(frame, names.find(frame.columns, "assumed_sensor")):
+    for column in columns_of(frame, "assumed_sensor"):
         assumed = text(column).to_numpy(str)
-        sources += [column] * bool((classes == "").any())
+        if (classes == "").any():
+            sources.append(column)
     classes[(classes == "") & (assumed == "gps") & ~is_argos & ~has_ellipse] = "G"
     return Kinds(classes, is_argos | ((classes == "") & (assumed == "argos")), satellites, sources)
 
@@ -63,14 +67,14 @@ def as_written(column: pd.Series) -> pd.Series:
     return cells.str.replace(r"[.,]0+$", "", regex=True).str.replace(r"^(?:LC?|CLASS) ?(.)$", r"\1", regex=True)
 
 
-def unmistakable(frame: pd.DataFrame) -> list[int]:
+def unmistakable(frame: pd.DataFrame) -> list[pd.Series]:
     """The column, if there is just one, whose values can only be Argos classes: digits and letters, and no others."""
     found = []
     for at in names.without_role(frame.columns):
-        if is_text(frame.iloc[:, at]):
-            values = set(as_written(frame.iloc[:, at].astype("string").drop_duplicates())) - {""}
+        if is_text(column := frame.iloc[:, at]):
+            values = set(as_written(column.astype("string").drop_duplicates())) - {""}
             if values <= set(CLASSES) and len(values) >= 3 and values & set("0123") and values & set("AB"):
-                found.append(at)
+                found.append(column)
     return found if len(found) == 1 else []
 
 
@@ -82,7 +86,3 @@ def _require_classes(column: pd.Series, cells: pd.Series, rows: np.ndarray) -> N
             "is not a location class (3, 2, 1, 0, A, B, Z, G, GL, or -1, -2, -9 for A, B, Z). Correct or empty the "
             'cell. If the column holds something else, rename it, or pass columns={"class": None} to read_tracks.',
         )
-
-
-def _columns(frame: pd.DataFrame, positions: list[int]) -> list[pd.Series]:
-    return [frame.iloc[:, at] for at in positions]

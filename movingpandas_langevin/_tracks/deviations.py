@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from .._geometry.plane import GEOD
 from .cells import refuse
 from .classes import GENERIC
 from .measures import columns_of, measure, usable
+from .positions import coordinates
 
 METRES_PER_DEGREE = 111_195.0
 WIDEST_DEGREES = 30.0
@@ -113,8 +113,4 @@ def _is_geographic(frame: pd.DataFrame) -> bool:
 def _lon_lat(frame: pd.DataFrame, rows: np.ndarray) -> np.ndarray | None:
     if getattr(frame, "crs", None) is None:
         return None
-    points = frame.geometry[rows].to_crs(4326).to_numpy()
-    lon_lat = np.full((len(points), 2), np.nan)
-    found, placed = shapely.get_coordinates(points, return_index=True)
-    lon_lat[placed] = found
-    return lon_lat
+    return coordinates(frame.geometry[rows].to_crs(4326).to_numpy())

@@ -14,6 +14,7 @@ import shapely
 from .._geometry.plane import GEOD, LON_LAT, Plane, transform
 from .._stored import stored
 from .clocks import is_utc, zone_of
+from .positions import coordinates
 from .quality import Quality, quality
 
 MOST_FIXES = 1_000_000
@@ -159,9 +160,7 @@ def _points(frame: gpd.GeoDataFrame) -> np.ndarray:
     shapes = np.asarray(frame.geometry)
     if (other := shapely.get_type_id(shapes) > 0).any():
         raise ValueError(f"the row at {frame.index[other][0]} is a {shapes[other][0].geom_type}, not a Point")
-    points, (found, rows) = np.full((len(shapes), 2), np.nan), shapely.get_coordinates(shapes, return_index=True)
-    points[rows] = found
-    return points
+    return coordinates(shapes)
 
 
 def _require_on_earth(frame: gpd.GeoDataFrame, points: np.ndarray, impossible: np.ndarray) -> None:

@@ -14,11 +14,11 @@ from functools import cached_property
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from . import names
 from .cells import matches, text
 from .classes import CLASSES, GPS_SENSOR, as_written
+from .positions import coordinates
 from .quality import Quality
 
 MOST_ROWS = 20_000  # that are looked at
@@ -39,16 +39,16 @@ HINTS = {  # within a column's key
 
 def overlooked(fixes: gpd.GeoDataFrame, read: Quality) -> list[str]:
     """A note that names such columns, with the option that would use them. The fixes are in order of time."""
-    has_ellipse = read.takes_ellipse & np.isfinite(read.semi_major)
     has_no_class = read.lacks_sd & (read.classes == "")
+    has_no_dilution = read.takes_satellites & np.isnan(read.satellites)  # neither HDOP nor a count of satellites
     searches = [  # each with the rows that lack what it looks for
         (_classes, has_no_class),
         (_sensor, has_no_class & ~read.is_argos),
-        (_ellipse, read.takes_ellipse & ~has_ellipse),
-        (_orientation, has_ellipse & np.isnan(read.orientation)),
-        (_hdop, read.takes_hdop & np.isnan(read.hdop) & np.isnan(read.satellites)),
-        (_satellites, read.takes_satellites & np.isnan(read.satellites)),
-        (_deviations, read.takes_satellites & np.isnan(read.satellites)),
+        (_ellipse, read.takes_ellipse & ~read.uses_ellipse),
+        (_orientation, read.uses_ellipse & np.isnan(read.orientation)),
+        (_hdop, has_no_dilution),
+        (_satellites, has_no_dilution),
+        (_deviations, has_no_dilution),
     ]
     found: dict[str, str] = {}
     for search, rows in searches:
@@ -102,9 +102,9 @@ class _Column:
 
 
 def _spare_columns(fixes: gpd.GeoDataFrame, rows: np.ndarray) -> list[_Column]:
-    shapes = fixes.geometry.to_numpy()[rows]
-    is_placed = shapely.get_num_coordinates(shapes) == 1
-    rows, points = rows[is_placed], shapely.get_coordinates(shapes[is_placed])
+    points = coordinates(fixes.geometry.to_numpy()[rows])
+    is_placed = ~np.isnan(points[:, 0])
+    rows, points = rows[is_placed], points[is_placed]
     columns = []
     for at in names.without_role(fixes.columns):
         cells = fixes.iloc[rows, at].reset_index(drop=True)

@@ -7,10 +7,8 @@ from functools import lru_cache
 
 from .layouts import LAYOUTS, Layout
 
-MEASURES = (
-    *("semi_major", "semi_minor", "orientation", "satellites", "hdop"),
-    *("sd_east", "sd_north", "sd_longitude", "sd_latitude", "sd_x", "sd_y"),
-)
+DEVIATIONS = ("sd_east", "sd_north", "sd_x", "sd_y", "sd_longitude", "sd_latitude")
+MEASURES = ("semi_major", "semi_minor", "orientation", "satellites", "hdop", *DEVIATIONS)
 QUALITY = ("class", "sensor", "assumed_sensor", *MEASURES)
 ASSIGNABLE = ("class", "sensor", "semi_major", "semi_minor", "orientation", "satellites", "hdop", "sd_east", "sd_north")
 ASSIGNED = re.compile(rf"(?P<source>.+)_as_(?P<role>{'|'.join(ASSIGNABLE)})")  # see `assignments.py`
@@ -57,7 +55,11 @@ def source(name: Hashable) -> str:
     return match["source"] if match else str(name)
 
 
-def layouts_of(columns: Iterable[Hashable]) -> list[Layout]:
+def is_gps_layout(columns: Iterable[Hashable]) -> bool:
+    return any(layout.is_gps for layout in _layouts_of(columns))
+
+
+def _layouts_of(columns: Iterable[Hashable]) -> list[Layout]:
     """The layouts that these columns show signs of."""
     keys = {key(column) for column in columns}
     return [layout for layout in LAYOUTS.values() if any(keys >= set(map(key, sign)) for sign in layout.signs)]
@@ -65,7 +67,7 @@ def layouts_of(columns: Iterable[Hashable]) -> list[Layout]:
 
 @lru_cache(maxsize=256)
 def _roles(columns: tuple[str, ...]) -> dict[str, list[int]]:
-    meanings = {name: role for layout in layouts_of(columns) for name, role in _by_key(layout.own).items()}
+    meanings = {name: role for layout in _layouts_of(columns) for name, role in _by_key(layout.own).items()}
     meanings |= {name: role for name, role in _ANYWHERE.items() if name not in meanings}
     preference = {name: rank for rank, name in enumerate(meanings)}
     full_names = {at: _in_full(column, meanings) for at, column in enumerate(columns)}

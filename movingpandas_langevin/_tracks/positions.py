@@ -53,11 +53,16 @@ def from_geometry(geometry: gpd.GeoSeries, crs: CRS | None) -> gpd.GeoSeries:
     if (wrong := shapely.get_num_coordinates(shapes) > 1).any():
         kinds = geometry.geom_type.rename(geometry.name)
         refuse(kinds, wrong, "is not a point. Pass a layer with one point for each fix.")
-    xy = np.full((len(shapes), 2), np.nan)
-    found, rows = shapely.get_coordinates(shapes, return_index=True)
-    xy[rows] = found
-    table = pd.DataFrame(xy, geometry.index, ["x", "y"])
+    table = pd.DataFrame(coordinates(shapes), geometry.index, ["x", "y"])
     return _points(table["x"], table["y"], CRS(geometry.crs or crs))
+
+
+def coordinates(points: np.ndarray) -> np.ndarray:
+    """(n, 2) x and y of shapely points, with NaN where one is missing or empty."""
+    xy = np.full((len(points), 2), np.nan)
+    found, rows = shapely.get_coordinates(points, return_index=True)
+    xy[rows] = found
+    return xy
 
 
 def _are_degrees(x: pd.Series, y: pd.Series) -> bool:

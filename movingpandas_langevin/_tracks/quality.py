@@ -12,7 +12,6 @@ from .deviations import deviations
 from .measures import columns_of, measure, usable
 
 LEAST_AXIS = 30.0  # metres. Argos's semi-major axes are seldom under 100 m, so typical ones below this are km.
-SD_ROLES = ("sd_east", "sd_north", "sd_x", "sd_y", "sd_longitude", "sd_latitude")
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,10 @@ class Quality:
     def takes_ellipse(self) -> np.ndarray:
         """The rows whose error an ellipse would give, if they had one."""
         return self.lacks_sd & ~np.isin(self.classes, ["G", "U", "Z"])
+
+    @property
+    def uses_ellipse(self) -> np.ndarray:
+        return self.takes_ellipse & np.isfinite(self.semi_major)
 
     @property
     def takes_hdop(self) -> np.ndarray:
@@ -76,13 +79,12 @@ def classes_of(frame: pd.DataFrame) -> np.ndarray:
 
 def sources(frame: pd.DataFrame, read: Quality) -> tuple[str, ...]:
     """The names of the columns that gave the error of some row."""
-    has_ellipse = read.takes_ellipse & np.isfinite(read.semi_major)
     uses = {
-        ("semi_major", "semi_minor"): has_ellipse,
-        ("orientation",): has_ellipse & np.isfinite(read.orientation),
+        ("semi_major", "semi_minor"): read.uses_ellipse,
+        ("orientation",): read.uses_ellipse & np.isfinite(read.orientation),
         ("hdop",): read.takes_hdop & np.isfinite(read.hdop),
         ("satellites",): read.takes_satellites & np.isfinite(read.satellites),
-        SD_ROLES: ~read.lacks_sd,
+        names.DEVIATIONS: ~read.lacks_sd,
     }
     measured = [
         column for roles, rows in uses.items() for column in columns_of(frame, *roles) if (rows & ~blank(column)).any()
@@ -96,24 +98,24 @@ def unusable(frame: pd.DataFrame, read: Quality) -> list[str]:
     def is_given(*roles: str) -> np.ndarray:
         return np.any([np.isfinite(measure(frame, role)) for role in roles], axis=0)
 
-    has_ellipse = read.takes_ellipse & np.isfinite(read.semi_major)
     faults = {
         "an ellipse with a zero, missing or absurd axis, which was ignored": (
-            read.takes_ellipse & ~has_ellipse & is_given("semi_major", "semi_minor")
+            read.takes_ellipse & ~read.uses_ellipse & is_given("semi_major", "semi_minor")
         ),
         "an ellipse with no orientation, which gave only the size of the error": (
-            has_ellipse & np.isnan(read.orientation)
+            read.uses_ellipse & np.isnan(read.orientation)
         ),
         "a zero, negative or absurd HDOP, which was ignored": read.takes_hdop & np.isnan(read.hdop) & is_given("hdop"),
         "a count of no satellites, which was ignored": (
             read.takes_satellites & np.isnan(read.satellites) & is_given("satellites")
         ),
-        "a zero, missing or absurd sd on one axis or both, which was ignored": read.lacks_sd & is_given(*SD_ROLES),
+        "a zero, missing or absurd sd on one axis or both, which was ignored": read.lacks_sd
+        & is_given(*names.DEVIATIONS),
     }
     counts = [f"{rows.sum():,} have {fault}" for fault, rows in faults.items() if rows.any()]
     notes = [f"of {len(frame):,} fixes, {'; '.join(counts)}"] if counts else []
-    if has_ellipse.any():
-        major, minor = read.semi_major[has_ellipse], read.semi_minor[has_ellipse]
+    if read.uses_ellipse.any():
+        major, minor = read.semi_major[read.uses_ellipse], read.semi_minor[read.uses_ellipse]
         if (typical := np.median(major)) < LEAST_AXIS:
             notes.append(f"semi-major axes of about {typical:.2g} were read as metres; if they are km, convert them")
         if np.mean(minor > major) > 0.5:

@@ -56,7 +56,7 @@ def _times_near(column: pd.Series, times: pd.Series) -> pd.Series | None:
         except ValueError:
             continue
         distances = (rival - times).abs().dropna()
-        if len(distances) and distances.median() < NEAR and distances.quantile(0.9) < NEAR:
+        if len(distances) and distances.quantile(0.9) < NEAR:
             return rival if distances.max() >= pd.Timedelta("1s") else None
     return None
 

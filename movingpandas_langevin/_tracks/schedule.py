@@ -30,12 +30,15 @@ class Schedule:
             index = _multiples(interval, fixes.times, copies)
             if len(index) == 0:
                 raise ValueError(f"no multiple of times={times!r} falls between {fixes.times[0]} and {fixes.times[-1]}")
+        elif times is None:
+            _require_few(copies * len(fixes.times))
+            index = fixes.times
         else:
-            _require_few(copies * (len(fixes.times) if times is None else np.size(times)))
-            index = fixes.times if times is None else timestamps(times)
-            if index.tz is not None and not fixes.knows_zone:
+            _require_few(copies * np.size(times))
+            given = timestamps(times)
+            if given.tz is not None and not fixes.knows_zone:
                 warn(f"{fixes.id}: {UNKNOWN_ZONE}")
-            index = index if times is None else on_clock(index, fixes.zone)
+            index = on_clock(given, fixes.zone)
         index = pd.DatetimeIndex(index, name=fixes.frame.index.name, freq=None)
         if max_gap is None:
             return cls(index, None)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from . import names
 from .cells import blank, is_text, text
+from .measures import columns_of
 from .quality import quality
 
 BEST_FIRST = ["U", "G", "3", "2", "1", "0", "A", "B", "", "Z"]
@@ -64,14 +65,13 @@ def marked_outlier(table: pd.DataFrame) -> np.ndarray:
 
 def failed(table: pd.DataFrame, points: gpd.GeoSeries) -> np.ndarray:
     """The rows that a GPS receiver wrote at (0, 0) when it got no fix."""
-    is_gps = any(layout.is_gps for layout in names.layouts_of(table.columns))
-    return ((points.x == 0) & (points.y == 0)).to_numpy() & is_gps
+    return ((points.x == 0) & (points.y == 0)).to_numpy() & names.is_gps_layout(table.columns)
 
 
 def _says(table: pd.DataFrame, role: str, answers: list[str]) -> np.ndarray:
     rows = np.zeros(len(table), bool)
-    for at in names.find(table.columns, role):
-        rows |= text(table.iloc[:, at]).str.lower().isin(answers).to_numpy(bool)
+    for column in columns_of(table, role):
+        rows |= text(column).str.lower().isin(answers).to_numpy(bool)
     return rows
 
 

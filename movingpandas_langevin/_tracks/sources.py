@@ -68,8 +68,8 @@ def _read_layer(path: Path, layer: str | None, encoding: str | None) -> tuple[pd
             if is_gpx and len(layers) > 1:  # GPX does not count its features
                 layers = [name for name in layers if len(gpd.read_file(path, layer=name, rows=1))]
             if is_gpx and GPX_TRACKS in layers:
-                notes = [f"Only the tracks were read. For the {name}, pass sheet={name!r}" for name in layers]
-                del notes[layers.index(GPX_TRACKS)]
+                unread = [name for name in layers if name != GPX_TRACKS]
+                notes = [f"Only the tracks were read. For the {name}, pass sheet={name!r}" for name in unread]
                 layers = [GPX_TRACKS]
             if len(layers) != 1:
                 raise ValueError(f"the fixes may be in any of the layers {layers}. Choose one with sheet=.")
