@@ -8,7 +8,6 @@ import joblib
 import movingpandas as mpd
 
 from ._fit import Fit
-from ._inference.warmup import warm_up
 from ._notices import warn
 from ._progress import progress_bar
 from ._tracks.job import Job
@@ -27,8 +26,6 @@ class _Task(NamedTuple):
 
     @classmethod
     def of(cls, trajectory: mpd.Trajectory, options: Options, report: Report) -> "_Task":
-        if options.choices.smooth and not options.choices.is_gaussian:
-            warm_up()
         job = Job.of(trajectory, options)
         if report is None:
             return cls(job, None, False)

@@ -1,20 +1,18 @@
-"""Compilation with numba: the decorators, their cache, and a word while it compiles."""
+"""Compilation with numba: the decorators, their cache, and a word while it compiles.
 
-import _signal  # `signal` without its enums, which cost more than a small kernel
-import atexit
+No compiled function allocates, and a kernel returns only numbers. Its caller in Python makes the arrays that it fills.
+So numba hands no object back, during which Ctrl-C would crash the process, and it need count no references.
+"""
+
 import contextlib
 import functools
 import gc
-import multiprocessing
-import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from signal import SIGINT
 from typing import Any, TypeVar, cast
 
-import joblib
 import numba
 import numpy as np
 from numba.core import event
@@ -22,57 +20,81 @@ from numba.core import event
 from ._cache import cache_folder
 from ._kernel_cache import KernelFiles, folder_name
 
-njit: Any = numba.njit  # its stubs omit the options used here
 Function = TypeVar("Function", bound=Callable[..., Any])
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
-IS_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+njit: Any = numba.njit  # its stubs omit the options used here
+config: Any = numba.config
+FAST_MATH = {"contract", "arcp", "nsz"}  # those of LLVM's liberties that keep inf and NaN
 _CONFIGURING = threading.Lock()
 
 
-class _Kernel:
-    """One function, compiled apart for Python and for other kernels.
+def _if_they_work(**options: bool) -> dict[str, bool]:
+    """These options of an inner function if numba compiles a trial with them, and else none."""
+    with contextlib.suppress(Exception):  # an option that numba no longer knows may fail in any way
+        first = njit(**options)(lambda values: values[0])
+        if njit(lambda values: first(values))(np.ones(1)) == 1:
+            return options
+    return {}
 
-    Unpacking a model from Python takes more code than most kernels hold, so only those that Python calls get it.
-    """
+
+# The two options that numba does not document. docs/speed.md has what each gains.
+NO_REFERENCE_COUNTS = _if_they_work(_nrt=False)
+NO_PYTHON_ENTRY = _if_they_work(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+OPTIONS = {"error_model": "numpy", "fastmath": FAST_MATH, **NO_REFERENCE_COUNTS}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function for Python to call, and keep it on disk. It may be a `helper` as well."""
+    if config.DISABLE_JIT:  # like a compiled one, it then gives inf and NaN without a warning
+        return np.errstate(all="ignore")(function)
+    return cast(Function, _Kernel(getattr(function, "py_func", function)))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function for kernels to call."""
+    return njit(**OPTIONS, **NO_PYTHON_ENTRY)(function)
+
+
+def scalar(function: Function) -> Function:
+    """Compile a function that kernels call in their inner loops, where it is inlined."""
+    return njit(forceinline=True, **OPTIONS, **NO_PYTHON_ENTRY)(function)
+
+
+def summing(function: Function) -> Function:
+    """Like `scalar`, for a loop whose sums may be taken in any order, and so several terms at a time."""
+    return njit(forceinline=True, **OPTIONS | {"fastmath": FAST_MATH | {"reassoc"}}, **NO_PYTHON_ENTRY)(function)
+
+
+class _Kernel:
+    """A compiled function, whose files are checked before numba loads them and sealed after it writes them."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
-        self.function, self.inner = function, njit(no_cpython_wrapper=True, **OPTIONS)(function)
-        self._numba_type_ = numba.typeof(self.inner)
-        self.compiler: subprocess.Popen[bytes] | None = None  # another process, which is filling the cache
+        self.function = function
         self.folder_name = folder_name(function.__module__.split(".")[1])  # of the source as it is now, on import
         self.files: KernelFiles | None = None  # unless there is no cache
-        self.sealed = 0  # the number of signatures when the files were last sealed
 
     @functools.cached_property
-    def outer(self) -> Any:
+    def compiled(self) -> Callable[..., Any]:
         with contextlib.suppress(OSError, RuntimeError):  # the second is numba's, where it can write nowhere
             if folder := cache_folder(self.folder_name):
-                cached = _cached_in(folder, self.function)
-                name = f"{self.function.__module__.rpartition('.')[2]}.{self.function.__qualname__}"
-                files = KernelFiles(Path(cached.stats.cache_path), name)
-                if files.folder.is_relative_to(folder):  # else numba chose a folder where edits would go unnoticed
-                    files.discard_unless_whole()
-                    self.files = files
-                    return cached
+                module = self.function.__module__.rpartition(".")[2]
+                self.files = KernelFiles(folder, f"{module}.{self.function.__qualname__}")
+                self.files.discard_unless_whole()
+                return _cached_in(folder, self.function)
         return njit(nogil=True, **OPTIONS)(self.function)
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.compiler:
-            self.compiler.wait()
+        compilations = _WATCHER.compilations
         try:
-            return _uninterrupted(self.outer, arguments)
+            return self.compiled(*arguments)
         except OSError:  # a kernel raises none, so it was compiled but not run: there is no room to keep it
-            return _uninterrupted(self.outer, arguments)
+            return self.compiled(*arguments)
         finally:
-            if self.files and self.sealed != len(self.outer.signatures):
-                self.sealed = len(self.outer.signatures)
-                if self.outer.stats.cache_misses:
-                    self.files.seal()
+            if self.files and _WATCHER.compilations != compilations:
+                self.files.seal()
 
 
-def _cached_in(folder: Path, function: Callable[..., Any]) -> Any:
-    config: Any = numba.config
+def _cached_in(folder: Path, function: Callable[..., Any]) -> Callable[..., Any]:
     with _CONFIGURING:
         usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
@@ -81,73 +103,20 @@ def _cached_in(folder: Path, function: Callable[..., Any]) -> Any:
             config.CACHE_DIR = usual
 
 
-def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel for NUMBA_DISABLE_JIT=1. Like a compiled one, it gives inf and NaN without a warning."""
-    return np.errstate(all="ignore")(function)
-
-
-def _uninterrupted(compiled: Any, arguments: tuple[Any, ...]) -> Any:
-    """Hold Ctrl-C until a kernel has returned: numba crashes the process if it lands while a result is handed over."""
-    usual, held = _signal.getsignal(SIGINT), []
-    if not callable(usual) or threading.current_thread() is not threading.main_thread():
-        return compiled(*arguments)
-    _signal.signal(SIGINT, lambda *signal: usual(*signal) if _WATCHER.depth else held.append(signal))
-    try:
-        return compiled(*arguments)
-    finally:
-        _signal.signal(SIGINT, usual)
-        if held:
-            usual(*held[0])
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function that works on whole arrays, may allocate, and can be called from Python."""
-    return cast(Function, _interpreted(function) if IS_INTERPRETED else _Kernel(function))
-
-
-def scalar(function: Function) -> Function:
-    """Compile a function that kernels call in their inner loops. It cannot allocate, so it counts no references."""
-    return njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
-
-
-def helper(function: Function) -> Function:
-    """Like `scalar`, for a function that is too long or too seldom called to be worth inlining."""
-    return njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
-
-
-def compile_aside(slow: Any, rehearse: Callable[[], None]) -> bool:
-    """Unless the kernel `slow` is cached, have a spare core call `rehearse`, which compiles it into the cache.
-
-    Returns whether this call set that going.
-    """
-    if IS_INTERPRETED or slow.compiler or slow.outer.signatures or not slow.files:
-        return False
-    is_cached = bool(slow.files.paths)
-    is_python = Path(sys.executable or "").name.lower().startswith("python")  # and not a program that embeds it
-    if is_cached or not is_python or multiprocessing.parent_process() or joblib.cpu_count() < 2:
-        return False
-    code = f"import sys; sys.path[:] = sys.argv[1:]; from {rehearse.__module__} import {rehearse.__name__} as f; f()"
-    with contextlib.suppress(OSError):  # whatever goes wrong there, the kernel is compiled here when it is called
-        command, silent = [sys.executable, "-c", code, *map(str, sys.path)], subprocess.DEVNULL
-        slow.compiler = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
-        atexit.register(slow.compiler.kill)
-    return slow.compiler is not None
-
-
 class _Watcher(event.Listener):
     """Says once that our kernels are compiling, and meanwhile holds the garbage collector, which slows that down."""
 
-    announced, collecting, depth = False, False, 0
+    compilations, depth, collecting = 0, 0, False
 
     def on_start(self, started: event.Event) -> None:
         if not _is_ours(started):
             return
-        if not self.announced:
-            self.announced = True
+        if self.compilations == 0:
             print("movingpandas-langevin is compiling its kernels; later runs will skip this.", file=sys.stderr)
         if self.depth == 0:
             self.collecting = gc.isenabled()
             gc.disable()
+        self.compilations += 1
         self.depth += 1
 
     def on_end(self, ended: event.Event) -> None:

@@ -31,7 +31,7 @@ class KernelFiles:
 
     @property
     def paths(self) -> list[Path]:
-        return sorted(self.folder.glob(f"{self.name}-*.nb[ci]"))
+        return sorted(self.folder.rglob(f"{self.name}-*.nb[ci]"))
 
     def seal(self) -> None:
         with contextlib.suppress(OSError):  # then they are discarded next time

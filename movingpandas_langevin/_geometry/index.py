@@ -59,30 +59,33 @@ def _grid(points: np.ndarray) -> tuple[np.ndarray, float, tuple[int, int]]:
     return low - side * np.array([math.e, math.pi]), float(side), (rows, columns)  # no centre on a round number
 
 
-@kernel
 def _rasterize(shore: Shore) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The edges of each cell, and whether an odd number pass between each cell's centre and the one to its left."""
-    rows, columns = shore.wet.shape
-    start, members = np.zeros(rows * columns + 2, np.int32), np.zeros(0, np.int32)
-    flips = np.zeros((rows, columns), np.bool_)
-    for filling in (False, True):
-        for edge in range(len(shore.edges)):
-            x, y, x1, y1 = shore.edges[edge, 0], shore.edges[edge, 1], shore.edges[edge, 2], shore.edges[edge, 3]
-            for row in range(cell_of(shore, x, min(y, y1))[0], cell_of(shore, x, max(y, y1))[0] + 1):
-                first, last = columns_under(shore, x, y, x1 - x, y1 - y, row)
-                for cell in range(row * columns + first, row * columns + last + 1):
-                    if filling:
-                        members[start[cell + 1]] = edge
-                    start[cell + 2 - filling] += 1
-                middle = shore.bottom + (row + 0.5) / shore.per_cell
-                if filling and (y > middle) != (y1 > middle):
-                    passes = x + (middle - y) * (x1 - x) / (y1 - y)
-                    flips[row, int((passes - shore.left) * shore.per_cell + 0.5)] ^= True
-        if not filling:
-            for cell in range(1, len(start)):
-                start[cell] += start[cell - 1]
-            members = np.empty(start[-1], np.int32)
-    return start[:-1], members, flips
+    pairs = np.empty((2, 4 * len(shore.edges)), np.int32)
+    while (n := _visit_cells(shore, pairs, flips := np.zeros(shore.wet.shape, bool))) > pairs.shape[1]:
+        pairs = np.empty((2, n), np.int32)
+    cells, edges = pairs[:, pairs[0, :n].argsort(kind="stable")]
+    starts = np.repeat(np.arange(n + 1, dtype=np.int32), np.diff(cells, prepend=-1, append=flips.size))
+    return starts, np.ascontiguousarray(edges), flips
+
+
+@kernel
+def _visit_cells(shore: Shore, pairs: np.ndarray, flips: np.ndarray) -> int:
+    """Write as many pairs of a cell and an edge that touches it as fit, and return their number."""
+    n, columns = 0, shore.wet.shape[1]
+    for edge in range(len(shore.edges)):
+        x, y, x1, y1 = shore.edges[edge, 0], shore.edges[edge, 1], shore.edges[edge, 2], shore.edges[edge, 3]
+        for row in range(cell_of(shore, x, min(y, y1))[0], cell_of(shore, x, max(y, y1))[0] + 1):
+            first, last = columns_under(shore, x, y, x1 - x, y1 - y, row)
+            for cell in range(row * columns + first, row * columns + last + 1):
+                if n < pairs.shape[1]:
+                    pairs[0, n], pairs[1, n] = cell, edge
+                n += 1
+            middle = shore.bottom + (row + 0.5) / shore.per_cell
+            if (y > middle) != (y1 > middle):
+                passes = x + (middle - y) * (x1 - x) / (y1 - y)
+                flips[row, int((passes - shore.left) * shore.per_cell + 0.5)] ^= True
+    return n
 
 
 def _tree(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

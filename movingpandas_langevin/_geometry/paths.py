@@ -12,13 +12,17 @@ ROOM = 0.9  # the share of the distance to the shore that a swerve may take
 PATIENCE, FAR_ROUND = 12, 5.0  # a way that takes more links than this, and is so many times the chord, is not followed
 
 
-@kernel
 def ways(shore: Shore, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The length of a way by water between each pair of (n, 2) wet points. The shortest route is no longer."""
     lengths = np.empty(len(starts))
+    _ways(shore, starts, ends, lengths)
+    return lengths
+
+
+@kernel
+def _ways(shore: Shore, starts: np.ndarray, ends: np.ndarray, lengths: np.ndarray) -> None:
     for i in range(len(starts)):
         lengths[i] = way(shore, starts[i, 0], starts[i, 1], ends[i, 0], ends[i, 1])
-    return lengths
 
 
 def strides(shore: Shore, path: np.ndarray) -> np.ndarray:
@@ -61,32 +65,43 @@ def between(shore: Shore, path: np.ndarray, links: np.ndarray, shares: np.ndarra
     land, and close to its neighbours in time.
     """
     points = path[links] + shares[:, None] * (path[links + 1] - path[links])
-    if len(shore.edges) == 0:
+    if len(shore.edges) == 0 or len(links) == 0:
         return points + swerves
     for link in np.intersect1d(links, np.flatnonzero(~are_clear(shore, path))):
         rows = slice(*np.searchsorted(links, [link, link + 1]))
         points[rows] = _along(_route(shore, path[link], path[link + 1]), shares[rows])
-    return _swerved(shore, points, np.ascontiguousarray(swerves))
+    _swerve(shore, points, np.ascontiguousarray(swerves))
+    return points
 
 
-@kernel
 def up_to_shore(shore: Shore, starts: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """(n, 2) wet points after their moves, each of which ends where it meets the shore."""
-    ends = np.empty(starts.shape)
-    for i in range(len(starts)):
-        x, y, dx, dy = starts[i, 0], starts[i, 1], moves[i, 0], moves[i, 1]
-        share = crossing(shore, x, y, dx, dy, 0.0, True)[0]
-        ends[i, 0], ends[i, 1] = x + share * dx, y + share * dy
+    ends = starts.copy()
+    if len(ends):
+        _move_up_to_shore(shore, ends, moves)
     return ends
 
 
 @kernel
+def _move_up_to_shore(shore: Shore, points: np.ndarray, moves: np.ndarray) -> None:
+    for i in range(len(points)):
+        x, y, dx, dy = points[i, 0], points[i, 1], moves[i, 0], moves[i, 1]
+        share = crossing(shore, x, y, dx, dy, 0.0, True)[0]
+        points[i, 0], points[i, 1] = x + share * dx, y + share * dy
+
+
 def roam(shore: Shore, start: np.ndarray, offsets: np.ndarray, velocities: np.ndarray) -> np.ndarray:
     """(n, 4) states of a walk that would be at these (n, 2) offsets from its wet start, but for the shore.
 
     Each bounce mirrors all the rest of the walk. A move that would end out of sight is not made, and turns it back.
     """
-    states, (x, y) = np.empty((len(offsets), 4)), (start[0], start[1])
+    states = np.empty((len(offsets), 4))
+    _roam(shore, start[0], start[1], offsets, velocities, states)
+    return states
+
+
+@kernel
+def _roam(shore: Shore, x: float, y: float, offsets: np.ndarray, velocities: np.ndarray, states: np.ndarray) -> None:
     ex, ey, nx, ny = 1.0, 0.0, 0.0, 1.0  # what has become of east and north
     for i in range(len(offsets)):
         east, north = offsets[i, 0] - offsets[i - 1, 0] * (i > 0), offsets[i, 1] - offsets[i - 1, 1] * (i > 0)
@@ -101,20 +116,17 @@ def roam(shore: Shore, start: np.ndarray, offsets: np.ndarray, velocities: np.nd
                 dx, dy, ex, ey, nx, ny = 0.0, 0.0, -ex, -ey, -nx, -ny
         x, y, vx, vy = x + dx, y + dy, velocities[i, 0], velocities[i, 1]
         states[i, 0], states[i, 1], states[i, 2], states[i, 3] = x, y, vx * ex + vy * nx, vx * ey + vy * ny
-    return states
 
 
 @kernel
-def _swerved(shore: Shore, points: np.ndarray, swerves: np.ndarray) -> np.ndarray:
-    moved = np.empty(points.shape)
+def _swerve(shore: Shore, points: np.ndarray, swerves: np.ndarray) -> None:
     for i in range(len(points)):
         x, y, share = points[i, 0], points[i, 1], 1.0
         size = math.hypot(swerves[i, 0], swerves[i, 1])
         if size > 0 and not is_far(shore, x, y, 2 * size):
             shore_x, shore_y, _, _ = nearest(shore, x, y)
             share = min(ROOM * math.hypot(shore_x - x, shore_y - y) / size, 1.0)
-        moved[i, 0], moved[i, 1] = x + share * swerves[i, 0], y + share * swerves[i, 1]
-    return moved
+        points[i, 0], points[i, 1] = x + share * swerves[i, 0], y + share * swerves[i, 1]
 
 
 def _route(shore: Shore, start: np.ndarray, end: np.ndarray) -> np.ndarray:

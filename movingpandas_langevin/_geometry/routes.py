@@ -33,7 +33,7 @@ def _tightened(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
     for _ in range(PULLS):  # halving the legs lets the next pull cut the corners that this one left
         path = pull_taut(shore, path, offing)[::-1]
         path = np.insert(path, np.arange(1, len(path)), (path[1:] + path[:-1]) / 2, axis=0)
-    return pull_taut(shore, pull_taut(shore, path, offing)[::-1].copy(), offing)[::-1]
+    return pull_taut(shore, pull_taut(shore, path, offing)[::-1], offing)[::-1]
 
 
 def _by_open_water(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
@@ -87,26 +87,35 @@ def are_clear(shore: Shore, points: np.ndarray, offing: float = OFFING) -> np.nd
     return _are_joined(shore, points[:-1], points[1:], offing)
 
 
-@kernel
 def _are_joined(shore: Shore, starts: np.ndarray, ends: np.ndarray, offing: float) -> np.ndarray:
-    clear = np.empty(len(starts), np.bool_)
-    for i in range(len(clear)):
-        x, y = starts[i, 0], starts[i, 1]
-        clear[i] = _is_clear(shore, x, y, ends[i, 0] - x, ends[i, 1] - y, offing)
+    clear = np.empty(len(starts), bool)
+    _write_clear(shore, starts, ends, offing, clear)
     return clear
 
 
 @kernel
+def _write_clear(shore: Shore, starts: np.ndarray, ends: np.ndarray, offing: float, clear: np.ndarray) -> None:
+    for i in range(len(clear)):
+        x, y = starts[i, 0], starts[i, 1]
+        clear[i] = _is_clear(shore, x, y, ends[i, 0] - x, ends[i, 1] - y, offing)
+
+
 def pull_taut(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
     """A path without the points that can be left out, one after another, before land gets in the way."""
-    kept, n = np.empty(path.shape), 0
-    for i in range(len(path)):
-        if 0 < i < len(path) - 1:
-            x, y = kept[n - 1, 0], kept[n - 1, 1]
-            if _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y, offing):
-                continue
-        kept[n, 0], kept[n, 1], n = path[i, 0], path[i, 1], n + 1
-    return kept[:n]
+    kept = np.array(path, order="C")
+    return kept[: _pull_taut(shore, kept, offing)]
+
+
+@kernel
+def _pull_taut(shore: Shore, path: np.ndarray, offing: float) -> int:
+    """Move the points that are kept to the front, and return their number."""
+    n = 1
+    for i in range(1, len(path)):
+        x, y = path[n - 1, 0], path[n - 1, 1]
+        if i == len(path) - 1 or not _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y, offing):
+            path[n, 0], path[n, 1] = path[i, 0], path[i, 1]
+            n += 1
+    return n
 
 
 def follow_shore(shore: Shore, points: np.ndarray, side: int, offing: float) -> np.ndarray:
@@ -163,7 +172,7 @@ def _is_onward(shore: Shore, onto: int, off: int, side: int) -> bool:
         return shore.swept[off] - shore.swept[onto] + area * (off < onto) + closing < area / 2
     around = shore.arc[last] - shore.arc[first]
     ahead = (shore.arc[off] - shore.arc[onto]) % around
-    return ahead < (around - ahead) * LOPSIDED**side
+    return ahead < (around - ahead) * (LOPSIDED if side == ONWARD else 1 / LOPSIDED if side == BACK else 1.0)
 
 
 @helper

@@ -183,7 +183,7 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
 @scalar
 def _nearer(edges: np.ndarray, edge: int, x: float, y: float, best: float, found: int) -> tuple[float, int]:
     qx, qy, _ = _foot(edges, edge, x, y)
-    distance2 = (qx - x) ** 2 + (qy - y) ** 2
+    distance2 = (qx - x) * (qx - x) + (qy - y) * (qy - y)
     return min(distance2, best), edge if distance2 < best else found
 
 
@@ -262,41 +262,55 @@ def detour(shore: Shore, x: float, y: float, dx: float, dy: float) -> float:
 
 @scalar
 def _arc(shore: Shore, edge: int, x: float, y: float) -> float:
-    return shore.arc[edge] + math.sqrt((x - shore.edges[edge, 0]) ** 2 + (y - shore.edges[edge, 1]) ** 2)
+    dx, dy = x - shore.edges[edge, 0], y - shore.edges[edge, 1]
+    return shore.arc[edge] + math.sqrt(dx * dx + dy * dy)
 
 
-@kernel
 def contains(shore: Shore, points: np.ndarray) -> np.ndarray:
     """Whether each of (n, 2) points is in the water."""
-    wet = np.empty(len(points), np.bool_)
-    for i in range(len(points)):
-        wet[i] = is_wet(shore, points[i, 0], points[i, 1])
+    wet = np.empty(len(points), bool)
+    _contains(shore, np.ascontiguousarray(points), wet)
     return wet
 
 
 @kernel
+def _contains(shore: Shore, points: np.ndarray, wet: np.ndarray) -> None:
+    for i in range(len(points)):
+        wet[i] = is_wet(shore, points[i, 0], points[i, 1])
+
+
 def nearest_points(shore: Shore, points: np.ndarray) -> np.ndarray:
     """The point of the shore nearest to each of (n, 2) points."""
-    found = np.empty((len(points), 2))
-    for i in range(len(points)):
-        found[i, 0], found[i, 1], _, _ = nearest(shore, points[i, 0], points[i, 1])
+    found = np.array(points, float, order="C")
+    _move_to_shore(shore, found)
     return found
 
 
 @kernel
+def _move_to_shore(shore: Shore, points: np.ndarray) -> None:
+    for i in range(len(points)):
+        points[i, 0], points[i, 1], _, _ = nearest(shore, points[i, 0], points[i, 1])
+
+
 def afloat(shore: Shore, points: np.ndarray, margin: float) -> np.ndarray:
     """(n, 2) points, with those on land or within `margin` of it moved to `margin` off the nearest shore."""
-    moved = points.copy()
+    moved = np.array(points, float, order="C")
+    if len(shore.edges):
+        _move_afloat(shore, moved, margin)
+    return moved
+
+
+@kernel
+def _move_afloat(shore: Shore, points: np.ndarray, margin: float) -> None:
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
         wet = is_wet(shore, x, y)
-        if len(shore.edges) == 0 or (wet and is_far(shore, x, y, margin)):
+        if wet and is_far(shore, x, y, margin):
             continue
         qx, qy, along, edge = nearest(shore, x, y)
         if not wet or math.hypot(qx - x, qy - y) < margin:
             nx, ny = seaward(shore, edge, along)
-            moved[i, 0], moved[i, 1] = beyond(shore, qx, qy, margin * nx, margin * ny)
-    return moved
+            points[i, 0], points[i, 1] = beyond(shore, qx, qy, margin * nx, margin * ny)
 
 
 @scalar

@@ -5,39 +5,51 @@ import math
 import numpy as np
 
 from .._geometry.shore import Shore, beyond, is_wet
-from .._jit import kernel, scalar
+from .._jit import kernel, summing
+
+SOFTENING = 0.02  # of each distance, as a share of their mean, so that the descent cannot stick at a member
+MOST_ROUNDS, SETTLED = 20, 0.002  # the descent ends with a move of less than this share of the mean distance
 
 
-@scalar
-def _pull(cloud: np.ndarray, x: float, y: float, least: float) -> tuple[float, float, float]:
-    """The summed distance from (x, y) to a cloud, and the next point of Weiszfeld's descent on it."""
-    total = weight = sum_x = sum_y = 0.0
-    for i in range(len(cloud)):
-        distance = math.sqrt((cloud[i, 0] - x) ** 2 + (cloud[i, 1] - y) ** 2 + least**2)
+@summing
+def _pull(xs: np.ndarray, ys: np.ndarray, x: float, y: float, least: float) -> tuple[float, float, float]:
+    """The mean distance from (x, y) to some points, and the next move of Weiszfeld's descent on it."""
+    total = weight = move_x = move_y = 0.0
+    for i in range(len(xs)):
+        dx, dy = xs[i] - x, ys[i] - y
+        distance = math.sqrt(dx * dx + dy * dy + least * least)
         total, weight = total + distance, weight + 1 / distance
-        sum_x, sum_y = sum_x + cloud[i, 0] / distance, sum_y + cloud[i, 1] / distance
-    return total, sum_x / weight, sum_y / weight
+        move_x, move_y = move_x + dx * (1 / distance), move_y + dy * (1 / distance)
+    return total / len(xs), move_x / weight, move_y / weight
 
 
-@kernel
 def medians(shore: Shore, clouds: np.ndarray) -> np.ndarray:
     """The point with the least mean distance to each (M, 2+) cloud: anywhere, or if that is on land, a member."""
     centres = np.empty((len(clouds), 2))
+    _medians(shore, clouds, np.empty(clouds.shape[1]), np.empty(clouds.shape[1]), centres)
+    return centres
+
+
+@kernel
+def _medians(shore: Shore, clouds: np.ndarray, xs: np.ndarray, ys: np.ndarray, centres: np.ndarray) -> None:
     for k in range(len(clouds)):
-        cloud = clouds[k]
-        x, y = cloud[0, 0], cloud[0, 1]
-        least = _pull(cloud, x, y, 1e-9)[0] / len(cloud)
-        for _ in range(20):
-            total, x, y = _pull(cloud, x, y, least)
-            least = max(0.02 * total / len(cloud), 1e-9)
+        x = y = 0.0
+        for i in range(len(xs)):
+            xs[i], ys[i] = clouds[k, i, 0], clouds[k, i, 1]
+            x, y = x + xs[i] / len(xs), y + ys[i] / len(xs)
+        least = 1e-9
+        for turn in range(MOST_ROUNDS):
+            distance, move_x, move_y = _pull(xs, ys, x, y, least)
+            x, y, least = x + move_x, y + move_y, max(SOFTENING * distance, 1e-9)
+            if turn and abs(move_x) + abs(move_y) < SETTLED * distance:
+                break
         if not is_wet(shore, x, y):
             best = math.inf
-            for i in range(len(cloud)):
-                total = _pull(cloud, cloud[i, 0], cloud[i, 1], least)[0]
-                if total < best:
-                    best, x, y = total, cloud[i, 0], cloud[i, 1]
+            for i in range(len(xs)):
+                distance = _pull(xs, ys, xs[i], ys[i], least)[0]
+                if distance < best:
+                    best, x, y = distance, xs[i], ys[i]
         centres[k, 0], centres[k, 1] = x, y
-    return centres
 
 
 @kernel

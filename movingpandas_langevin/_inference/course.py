@@ -12,10 +12,11 @@ import math
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.distance import cdist
 
 from .._geometry.paths import follow, strides
 from .._geometry.shore import Shore, way
-from .._jit import helper, kernel
+from .._jit import kernel, scalar
 from .._model.forces import Physics
 from .._model.steps import stretch_at
 from .posterior import BATCH, Ensemble, hard_shore
@@ -39,7 +40,7 @@ def with_course(ensemble: Ensemble, physics: Physics, breaks: np.ndarray) -> tup
     is_hop = np.append(strides(shore, centres) > np.maximum(reach, 1.001 * chords), False)
     if is_hop.any():
         is_open = ndimage.binary_dilation(is_hop, iterations=ABOUT)
-        centres = _cheapest(shore, centres, ensemble.anchors, ensemble.offsets, rows, is_open, reach)
+        centres = _cheapest(shore, centres, ensemble, rows, is_open, reach)
     course, jumps = follow(shore, centres, reach)
     return dataclasses.replace(ensemble, course=course), np.union1d(breaks, times[1:][jumps])
 
@@ -70,43 +71,42 @@ def _least_strides(ensemble: Ensemble) -> np.ndarray:
     return np.concatenate(least)
 
 
-@kernel
 def _cheapest(
-    shore: Shore,
-    centres: np.ndarray,
-    anchors: np.ndarray,
-    offsets: np.ndarray,
-    rows: np.ndarray,
-    is_open: np.ndarray,
-    reach: np.ndarray,
+    shore: Shore, centres: np.ndarray, ensemble: Ensemble, rows: np.ndarray, is_open: np.ndarray, reach: np.ndarray
 ) -> np.ndarray:
     """Viterbi's path through the centres and, where `is_open`, the first members of the clouds at `rows`."""
-    most = 1 + min(MEMBERS, offsets.shape[1])
-    points, came_from = np.empty((len(rows), most, 2)), np.zeros((len(rows), most), np.int8)
-    costs = np.zeros(1)
-    for k in range(len(rows)):
-        anchor, cloud = anchors[rows[k]], offsets[rows[k]]
-        earlier, costs = costs, np.zeros(most if is_open[k] else 1)
-        for j in range(len(costs)):
-            x = points[k, j, 0] = anchor[0] + cloud[j - 1, 0] if j else centres[k, 0]
-            y = points[k, j, 1] = anchor[1] + cloud[j - 1, 1] if j else centres[k, 1]
-            least = math.inf if k else 0.0
-            for i in range(len(earlier) if k else 0):
-                if earlier[i] < least:
-                    cost = earlier[i] + _toll(shore, points[k - 1, i, 0], points[k - 1, i, 1], x, y, reach[k - 1])
+    members = min(MEMBERS, ensemble.offsets.shape[1])
+    points, costs = np.repeat(centres[:, None], 1 + members, axis=1), np.zeros((len(rows), 1 + members))
+    counts = np.where(is_open, 1 + members, 1)
+    for k in np.flatnonzero(is_open):
+        cloud = ensemble.anchors[rows[k], :2] + ensemble.offsets[rows[k], :, :2]
+        points[k, 1:] = cloud[:members]
+        costs[k] = cdist(points[k], cloud).mean(axis=1)
+    came_from = np.zeros(costs.shape, np.int8)
+    _accumulate(shore, points, counts, reach, costs, came_from)
+    taken = [int(costs[-1, : counts[-1]].argmin())]
+    for k in range(len(rows) - 1, 0, -1):
+        taken.append(came_from[k, taken[-1]])
+    return points[np.arange(len(rows)), taken[::-1]]
+
+
+@kernel
+def _accumulate(
+    shore: Shore, points: np.ndarray, counts: np.ndarray, reach: np.ndarray, costs: np.ndarray, came_from: np.ndarray
+) -> None:
+    """Add to the cost of each point that of the cheapest way to it, and note where that came from."""
+    for k in range(1, len(points)):
+        for j in range(counts[k]):
+            least, x, y = math.inf, points[k, j, 0], points[k, j, 1]
+            for i in range(counts[k - 1]):
+                if costs[k - 1, i] < least:
+                    cost = costs[k - 1, i] + _toll(shore, points[k - 1, i, 0], points[k - 1, i, 1], x, y, reach[k - 1])
                     if cost < least:
                         least, came_from[k, j] = cost, i
-            costs[j] = least
-            for member in cloud[: len(cloud) * is_open[k]]:
-                costs[j] += math.hypot(anchor[0] + member[0] - x, anchor[1] + member[1] - y) / len(cloud)
-
-    path, j = np.empty((len(rows), 2)), int(costs.argmin())
-    for k in range(len(rows) - 1, -1, -1):
-        path[k, 0], path[k, 1], j = points[k, j, 0], points[k, j, 1], int(came_from[k, j])
-    return path
+            costs[k, j] += least
 
 
-@helper
+@scalar
 def _toll(shore: Shore, x: float, y: float, end_x: float, end_y: float, reach: float) -> float:
     """The cost of a link that land puts out of reach."""
     length = min(way(shore, x, y, end_x, end_y), shore.arc[-1])

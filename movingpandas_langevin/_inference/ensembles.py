@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from .._geometry.paths import ways, without_jolts
 from .._geometry.shore import Shore
 from .._model.aiming import guiding
-from .._model.cloud import resample
+from .._model.cloud import systematic
 from .._model.dynamics import LEVEL
 from .._model.gaussian import forward
 from .._model.langevin import PenalizedLangevin
@@ -74,7 +74,7 @@ def filtered_ensemble(
     twins = Twins(problem, forward(physics, problem.steps, y, problem.noise, True).cov[:, :2, :2].copy())
     anchors, offsets = np.empty((len(y), LEVEL + 1)), np.empty((len(y), PATHS, LEVEL + 1), np.float32)
     for row in engine.fixes(progress):
-        cloud = engine.fk.cloud[None, resample(engine.W, PATHS, 0.5), : LEVEL + 1]
+        cloud = engine.fk.cloud[None, systematic(engine.W, PATHS, 0.5), : LEVEL + 1]
         twins.part(problem.steps.fixes[row], cloud, normals)
         _, anchors[row], offsets[row] = _window(model.times, cloud)
     return Ensemble(model.times, anchors, offsets, causal=True), np.array(engine.summaries.ESSs)

@@ -1,5 +1,6 @@
 """The particle filter: the `particles` engine over the compiled kernels."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,14 +10,14 @@ from numpy.typing import ArrayLike
 from particles.state_space_models import GuidedPF
 
 from .._checks import count
-from .._model.cloud import Problem, advance, look_ahead, moments, resample
+from .._model.cloud import Outlook, Problem, advance_kernel, look_ahead_kernel, moments, systematic
 from .._model.dynamics import WIDTH
 from .._model.langevin import PenalizedLangevin
+from .._model.noise import log_density
 from .._progress import progress_bar
 from .result import Result, require_finite
 
 MOST_PARTICLES = 1_000_000
-UNUSED = np.zeros(0)
 
 
 class CompiledGuide(GuidedPF):
@@ -28,21 +29,22 @@ class CompiledGuide(GuidedPF):
     def __init__(self, model: PenalizedLangevin, y: np.ndarray, rng: np.random.Generator) -> None:
         super().__init__(ssm=model, data=model.pad(y))
         self.rng = rng
-        self.problem = Problem(model._physics(y), model._steps, y, model._noise_of(y), model._filter_aims(y))
-        self.looks_ahead = model.guide != "paper" and bool(self.problem.aims.active[1:].any())
+        self.problem = Problem(model._physics(y), model._steps, y, model._noise_of(y), model._filter_twisting(y))
+        self.looks_ahead = model.guide != "paper" and bool(self.problem.twisting.active[1:].any())
 
     @property
     def isAPF(self) -> bool:
         return self.looks_ahead
 
     def M0(self, N: int) -> np.ndarray:
-        self.cloud, self.parents = np.zeros((N, WIDTH)), np.arange(N)
+        self.cloud, self.ancestors, self.uniforms = np.zeros((N, WIDTH)), np.arange(N), np.ones(N)
+        self.outlook = Outlook.empty(self.problem.physics, self.problem.twisting, N)
         self._look(0)
         return self._move(0)
 
     def logeta(self, t: int, x: np.ndarray) -> np.ndarray:
         self._look(t + 1)
-        return self.outlook.sums[:, -1]
+        return self.outlook.log_eta
 
     def M(self, t: int, xp: np.ndarray) -> np.ndarray:
         if not self.looks_ahead:
@@ -53,18 +55,22 @@ class CompiledGuide(GuidedPF):
         return self.log_weights
 
     def _look(self, t: int) -> None:
-        self.outlook = look_ahead(self.problem, t, self.cloud)
+        look_ahead_kernel(self.problem.physics, self.problem.steps, self.problem.twisting, t, self.cloud, self.outlook)
 
     def _move(self, t: int) -> np.ndarray:
-        before, self.cloud, aimed = self.cloud, np.empty_like(self.cloud), self.problem.aims.active[t]
-        normals = self.rng.standard_normal((len(before), 4))
-        picks = self.rng.standard_exponential(len(before)) if self.outlook.sums.shape[1] > 1 else UNUSED
-        states, self.log_weights = advance(
-            self.problem, t, self.outlook, before, self.parents, normals, picks, self.cloud
+        physics, steps, y, noise, twisting, _ = self.problem
+        before, outlook, row = self.cloud, self.outlook, steps.row[t]
+        self.cloud, normals = np.empty_like(before), self.rng.standard_normal((len(before), 4))
+        if len(physics.speeds) > 1 or twisting.active[t]:  # else there is nothing to choose
+            self.uniforms = 1 - self.rng.random(len(before))
+        advance_kernel(physics, steps, twisting, t, before, self.ancestors, normals, self.uniforms, outlook, self.cloud)
+        has_fix = row >= 0 and not math.isnan(y[row, 0])
+        self.log_weights = (
+            log_density(noise, row, y[row, 0], y[row, 1], self.cloud) if has_fix else np.zeros(len(before))
         )
-        if aimed:
-            self.log_weights += self.outlook.sums[self.parents, -1]
-        return states
+        if twisting.active[t]:
+            self.log_weights += outlook.log_eta[self.ancestors] - outlook.log_psi
+        return (self.cloud if t else outlook.landings)[:, : self.ssm._width].copy()
 
 
 class Engine(particles.SMC):
@@ -80,12 +86,12 @@ class Engine(particles.SMC):
     def resample_move(self) -> None:
         self.rs_flag = self.fk.time_to_resample(self)
         if self.rs_flag:
-            self.A = resample(self.aux.W, self.N, self.fk.rng.random())
+            self.A = systematic(self.aux.W, self.N, self.fk.rng.random())
             self.Xp = self.X.take(self.A, axis=0)
             self.reset_weights()
         else:
             self.A, self.Xp = np.arange(self.N), self.X
-        self.fk.parents = self.A
+        self.fk.ancestors = self.A
         self.X = self.fk.M(self.t, self.Xp)
 
     def compute_summaries(self) -> None:

@@ -22,7 +22,7 @@ from .centres import medians
 
 BATCH = 250_000  # states worked on at once
 CHANCE = 3.0  # standard errors of a cloud's centre
-REVERSED = np.array([1.0, 1.0, -1.0, -1.0, 1.0])  # a state as it is when time runs backwards
+REVERSED = np.array([1.0, 1.0, -1.0, -1.0])  # a state as it is when time runs backwards
 
 
 class Summary(NamedTuple):
@@ -84,17 +84,20 @@ class Ensemble:
         A `spread` of 0 leaves the noise out of that cloud, so that each member is at its mean given the knots.
         """
         m, place = self.offsets.shape[1], Place.of(times, self.knots, self.causal)
-        out = np.empty((len(times), m, LEVEL + 1))
-        for rows, flip in ((np.flatnonzero(place.early)[::-1], REVERSED), (np.flatnonzero(~place.early), np.ones(5))):
+        out, early = np.empty((len(times), m, LEVEL + 1)), int(place.early.sum())
+        for rows, direction in ((np.arange(early)[::-1], -1.0), (np.arange(early, len(times)), 1.0)):
+            if len(rows) == 0:
+                continue
             ends, since, chained = place.ends[rows], place.since[rows], np.zeros(len(rows), bool)
             if rng:
                 chained[1:] = ends[1:, 0] == ends[:-1, 0]
                 since = np.where(chained, np.diff(since, prepend=0), since)
             normals = rng.standard_normal((len(rows), m, 4)) if rng else spread * _even_normals(m)
-            states = (self.anchors[ends, None] + self.offsets[ends]) * flip
-            moving = physics._replace(omega=-physics.omega) if flip is REVERSED else physics
-            stretch = stretch_at(physics.spells, times[rows] - flip[2] * since / 2)
-            out[rows] = fill_paths(moving, states, since, place.until[rows], stretch, chained, normals) * flip
+            stretch = stretch_at(physics.spells, times[rows] - direction * since / 2)
+            where = ends, since, place.until[rows], stretch, chained
+            filled = out[early:] if direction > 0 else out[:early]
+            fill_paths(physics, direction, self.anchors, self.offsets, *where, normals, filled)
+        out[:early] = out[:early][::-1]
         return out
 
     def clouds(self, physics: Physics, times: np.ndarray) -> Iterator[np.ndarray]:
@@ -216,15 +219,15 @@ class GaussianChain:
     def moments(self, physics: Physics, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         place = Place.of(times, self.knots, self.causal)
         mean, cov = self.mean[place.ends[:, 0]], self.cov[place.ends[:, 0]]
-        for rows, flip in ((place.early, REVERSED[:4]), (~place.early & (place.since > 0), np.ones(4))):
+        for rows, flip in ((place.early, REVERSED), (~place.early & (place.since > 0), np.ones(4))):
             if rows.any():
                 ends, flips = place.ends[rows], np.outer(flip, flip)
                 around = self.mean[ends] * flip, self.cov[ends] * flips, self.gain[ends[:, 0]]
                 since, until = place.since[rows], place.until[rows]
                 stretch = stretch_at(physics.spells, times[rows] - flip[2] * since / 2)
-                filled = fill_gaussians(
-                    physics.tau, physics.nu, physics.omega * flip[2], *around, since, until, stretch
-                )
+                movement = physics.tau, physics.nu, physics.omega * flip[2], 0.0
+                filled = np.empty((len(ends), 4)), np.empty((len(ends), 4, 4))
+                fill_gaussians(movement, *around, since, until, stretch, *filled)
                 mean[rows], cov[rows] = filled[0] * flip, filled[1] * flips
         return mean, cov
 

@@ -11,10 +11,11 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from .._checks import count, one_of
 from .._geometry.shore import afloat
-from .._model.cloud import Problem, moments, normalize, resample
+from .._model.cloud import Problem, moments, systematic
 from .._model.dynamics import LEVEL, WIDTH
 from .._model.guides import guided
 from .._model.langevin import PenalizedLangevin
@@ -22,7 +23,7 @@ from .._model.laws import settle
 from .._model.noise import log_densities
 from .._progress import progress_bar
 from .kalman import kalman_smoother
-from .legs import Leg, run_leg, trace
+from .legs import Leg, LegRunner, trace
 from .result import Result, require_finite
 from .twins import Twins
 
@@ -73,7 +74,7 @@ def particle_pass(
         while run.t < len(steps.h):
             run.extend()
             bar.update(max(run.t - bar.n, 0))
-    return Pass(run.finish(), normalize(run.legs[-1].log_weights)[1], run.ess, run.lost, gain)
+    return Pass(run.finish(), float(logsumexp(run.legs[-1].log_weights)), run.ess, run.lost, gain)
 
 
 class _Run(Generic[Kept]):
@@ -91,6 +92,7 @@ class _Run(Generic[Kept]):
     ) -> None:
         self.problem, self.n, self.n_paths, self.rng, self.keep = problem, n, n_paths, rng, keep
         self.expected, self.spread, self.twins = expected, spread, Twins(problem, spread)
+        self.runner = LegRunner(problem, rng)
         self.legs: list[Leg] = []  # the latest; `forgotten` came before them
         self.windows: list[Kept] = []
         self.lost: list[int] = []
@@ -105,7 +107,7 @@ class _Run(Generic[Kept]):
             cloud, log_weights = self.legs[-1].clouds[-1], self.legs[-1].log_weights
         if self.doubt[self.t] > LOST:
             cloud, log_weights = self._set_down(cloud, log_weights)
-        leg = run_leg(self.problem, self.t, cloud, log_weights, self.n * (REINFORCEMENT if reinforced else 1), self.rng)
+        leg = self.runner.run(self.t, cloud, log_weights, self.n * (REINFORCEMENT if reinforced else 1))
         require_finite(leg.ess)
         self.legs.append(leg)
         self.t += len(leg.ess)
@@ -149,18 +151,18 @@ class _Run(Generic[Kept]):
         self.lost.append(self.t)
         self.doubt[self.t] = 0
         t = self.t - 1
-        points = self.rng.multivariate_normal(self.problem.aims.anchor[t, :2], self.spread[t], len(cloud))
+        points = self.rng.multivariate_normal(self.problem.twisting.anchor[t, :2], self.spread[t], len(cloud))
         fresh = np.zeros((len(cloud), LEVEL + 1))
-        fresh[:, :2], fresh[:, 2:4] = points, self.problem.aims.anchor[t, 2:]
-        return settle(self.problem.physics, fresh), np.full(len(cloud), normalize(log_weights)[1] - np.log(len(cloud)))
+        fresh[:, :2], fresh[:, 2:4] = points, self.problem.twisting.anchor[t, 2:]
+        return settle(self.problem.physics, fresh), np.full(len(cloud), logsumexp(log_weights) - np.log(len(cloud)))
 
     def _read(self, index: int) -> None:
-        chosen = self.rng.permutation(resample(self.legs[-1].weights, self.n_paths, self.rng.random()))
+        chosen = self.rng.permutation(systematic(self.legs[-1].weights, self.n_paths, self.rng.random()))
         leg = self.legs[index]
         paths = np.empty((len(leg.ess) + 1, self.n_paths, LEVEL + 1))
         for later in self.legs[:index:-1]:
-            chosen = trace(later, chosen, paths[:0])
-        chosen = trace(leg, chosen, paths[1:])
+            trace(later.clouds, later.ancestors, chosen, paths[:0])
+        trace(leg.clouds, leg.ancestors, chosen, paths[1:])
         if leg.start:
             paths[0] = self.legs[index - 1].clouds[-1, chosen, : LEVEL + 1]
         first, paths = (leg.start - 1, paths) if leg.start else (0, paths[1:])

@@ -26,7 +26,9 @@ class Twins:
 
     def part(self, first: int, clouds: np.ndarray, normals: np.ndarray) -> None:
         """Spread in place, by (M, 2) normals, those of the (n, M, 2+) clouds from step `first` on that need it."""
-        lacking = 2 * (_twinned(clouds, self.grain[first:]) * FEW - 1) / (FEW - 1)
+        twinned = np.empty(len(clouds))
+        _count_twins(clouds, self.grain[first:], twinned)
+        lacking = 2 * (twinned * FEW - 1) / (FEW - 1)
         if len(rows := np.flatnonzero(lacking > 0)):
             thin = clouds[rows]
             nudge(self.shore, thin, normals @ roots(lacking[rows, None, None] * self.cov[first + rows]).swapaxes(1, 2))
@@ -34,9 +36,9 @@ class Twins:
 
 
 @kernel
-def _twinned(clouds: np.ndarray, grain: np.ndarray) -> np.ndarray:
-    """For each cloud, the share of its pairs that are twins."""
-    shares, stride = np.empty(len(clouds)), 1 + (clouds.shape[1] - 1) // ASKED
+def _count_twins(clouds: np.ndarray, grain: np.ndarray, shares: np.ndarray) -> None:
+    """Write, for each cloud, the share of its pairs that are twins."""
+    stride = 1 + (clouds.shape[1] - 1) // ASKED
     for k in range(len(clouds)):
         twins = pairs = 0
         for i in range(0, clouds.shape[1], stride):
@@ -44,4 +46,3 @@ def _twinned(clouds: np.ndarray, grain: np.ndarray) -> np.ndarray:
                 twins += abs(clouds[k, i, 0] - clouds[k, j, 0]) + abs(clouds[k, i, 1] - clouds[k, j, 1]) <= grain[k]
                 pairs += 1
         shares[k] = twins / max(pairs, 1)
-    return shares

@@ -1,4 +1,4 @@
-"""A guide round land, of which the Gaussian aims know nothing.
+"""A guide round land, of which the Gaussian twisting functions know nothing.
 
 Where land lies between two fixes, the ways round it are marked by *beacons*: the corners of each route, with the length
 that then remains. They tell how far by water a particle is from the later fix. Particles for which that is little more
@@ -15,7 +15,7 @@ import numpy as np
 from .._geometry.paths import ways
 from .._geometry.routes import are_clear, lengths_along, water_route, ways_round
 from .._geometry.shore import Shore, afloat, is_clear
-from .._jit import helper, kernel
+from .._jit import helper, scalar
 from .forces import Physics
 from .start import wander
 from .steps import Steps
@@ -91,26 +91,26 @@ def set_beacons(physics: Physics, steps: Steps, y: np.ndarray, mean: np.ndarray,
     return Beacons(marks, variance, np.ascontiguousarray(points))
 
 
-@kernel
-def log_favours(shore: Shore, all_beacons: Beacons, t: int, cloud: np.ndarray) -> np.ndarray:
+@helper
+def write_log_favours(shore: Shore, all_beacons: Beacons, t: int, cloud: np.ndarray, out: np.ndarray) -> None:
     """For each particle before step t, the log density of its way to the coming fix, less that of the straight line."""
     t = min(t, len(all_beacons.marks) - 1)
     beacons = all_beacons.points[all_beacons.marks[t, 0] : all_beacons.marks[t, 1]]
-    favours = np.zeros(len(cloud))
-    if len(beacons) == 0:
-        return favours
     best = -math.inf
     for i in range(len(cloud)):
-        x, y = cloud[i, 0], cloud[i, 1]
-        straight = math.hypot(beacons[0, 0] - x, beacons[0, 1] - y)
-        favours[i] = (straight**2 - _by_water(shore, beacons, x, y) ** 2) / (2 * all_beacons.variance[t])
-        best = max(best, favours[i])
+        out[i] = 0.0
+    if len(beacons) == 0:
+        return
     for i in range(len(cloud)):
-        favours[i] = max(favours[i] - best, -MOST_FAVOUR)
-    return favours
+        x, y = cloud[i, 0], cloud[i, 1]
+        straight, by_water = math.hypot(beacons[0, 0] - x, beacons[0, 1] - y), _by_water(shore, beacons, x, y)
+        out[i] = (straight * straight - by_water * by_water) / (2 * all_beacons.variance[t])
+        best = max(best, out[i])
+    for i in range(len(cloud)):
+        out[i] = max(out[i] - best, -MOST_FAVOUR)
 
 
-@helper
+@scalar
 def _by_water(shore: Shore, beacons: np.ndarray, x: float, y: float) -> float:
     """The shortest way by a beacon that is in sight. From a bay where none is, the way by the nearest, taken twice."""
     shortest, nearest, by_nearest = math.inf, math.inf, math.inf

@@ -1,4 +1,4 @@
-"""One splitting step of a cloud of particles: kick, linear flow with its noise, wall, kick.
+"""One splitting step of a particle: kick, linear flow with its noise, wall, kick.
 
 Three kinds of array pass through a step, each with a row for a particle:
 
@@ -6,8 +6,8 @@ Three kinds of array pass through a step, each with a row for a particle:
 - a *cloud* is the state in the water, with its level and the force on it;
 - a *landing* is where the linear flow ends, before the wall and Strang's closing kick.
 
-A particle's *mode* numbers its centre of splitting, its level, and where that matters, its level before. Together these
-fix the linear flow.
+A particle's *mode* numbers its centre of splitting, its level before the step, and its level after. Together these fix
+the linear flow.
 """
 
 import math
@@ -15,13 +15,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import helper, kernel, scalar
-from .algebra import apply, cholesky, dot, identity, put, put_vector, sandwich
-from .forces import Physics, centre_of, force, is_aground, reflect, remainder, spring, temperature
+from .._jit import helper, scalar
+from .algebra import (
+    ORIGIN,
+    ZERO,
+    Matrix,
+    Vector,
+    add_to_position,
+    apply,
+    cholesky,
+    matrix_at,
+    plus,
+    put_matrix,
+    put_vector,
+    rescale,
+    rescale_cov,
+    vector_at,
+)
+from .forces import Physics, force, is_aground, reflect, remainder, spring, temperature
 from .levels import REST
-from .linear import add_wander, flow, free_flow, set_out_halfway, stretch_flow
+from .linear import flow, free_flow, set_out_halfway, stretch_flow, wander
 from .surface import look_up
-from .wall import arrivals
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
 LEEWAY = 2.0  # a way round land may be swum at so many times the level's mean speed
@@ -30,16 +44,31 @@ LEEWAY = 2.0  # a way round land may be swum at so many times the level's mean s
 class Step(NamedTuple):
     """The linear flow of each mode: landing = flow @ kicked state + offset + root @ standard normals."""
 
-    h: float  # 0 for the first step, which draws from the initial law
-    flow: np.ndarray
-    offset: np.ndarray
-    root: np.ndarray
-    leeway: float  # what a way round land may add to the step's length, at the speed nu
+    flow: np.ndarray  # (modes, 4, 4)
+    offset: np.ndarray  # (modes, 4)
+    root: np.ndarray  # (modes, 4, 4)
+    rescale: np.ndarray  # (modes,) the factor of the velocity on changing level
+    opening: np.ndarray  # (levels,) the factor of the force in the kick before the flow
+    closing: np.ndarray  # (levels,) and in the kick after it
+    chances: np.ndarray  # (levels, levels) of each change of level
+
+    @classmethod
+    def empty(cls, physics: Physics) -> "Step":
+        levels = len(physics.speeds)
+        modes = (len(physics.wells) if physics.centered else 1) * levels**2
+        flows, roots = np.empty((2, modes, 4, 4))
+        opening, closing = np.empty((2, levels))
+        return cls(flows, np.empty((modes, 4)), roots, np.empty(modes), opening, closing, np.empty((levels, levels)))
 
 
 @scalar
 def centres(physics: Physics) -> int:
     return len(physics.wells) if physics.centered else 1
+
+
+@scalar
+def mode_of(levels: int, centre: int, before: int, after: int) -> int:
+    return (centre * levels + before) * levels + after
 
 
 @scalar
@@ -49,63 +78,71 @@ def sets_out_anew(physics: Physics) -> bool:
 
 
 @scalar
-def nu_of_change(physics: Physics, before: int, after: int) -> float:
-    """A change of level is taken halfway through its step. That its time is unknown adds the wander of this nu."""
-    return physics.nu * math.sqrt((physics.speeds[before] ** 2 + physics.speeds[after] ** 2) / 3)
+def change_variance(physics: Physics, before: int, after: int) -> float:
+    """A change of level is taken halfway through its step. That its time is unknown adds this multiple of a wander."""
+    first, second = physics.speeds[before], physics.speeds[after]
+    return (first * first + second * second) / 3
 
 
 @scalar
 def kick_time(physics: Physics, h: float, share: float, speed: float) -> float:
     """The factor of the force in a kick. Scaling it by speed² gives all levels the same stationary density."""
-    return share * min(h, physics.longest_kick / max(speed, 1.0)) * speed**2
+    return share * min(h, physics.longest_kick / max(speed, 1.0)) * speed * speed
 
 
-@kernel
-def linear_flow(
-    physics: Physics, h: float, stretch: float, centre: int, speed: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """F, offset and Q of one mode."""
+@scalar
+def leeway(physics: Physics, h: float, stretch: float) -> float:
+    """What a way round land may add to a step's length, at the speed nu."""
+    return LEEWAY * physics.nu * stretch * max(h - physics.straight_time, 0.0)
+
+
+@scalar
+def initial_moments(physics: Physics) -> tuple[Vector, Matrix]:
+    mean, cov = physics.start_mean, physics.start_cov
+    rows = vector_at(cov, 0), vector_at(cov, 1), vector_at(cov, 2), vector_at(cov, 3)
+    return (mean[0], mean[1], mean[2], mean[3]), rows
+
+
+@scalar
+def linear_flow(physics: Physics, h: float, stretch: float, centre: int, speed: float) -> tuple[Matrix, Vector, Matrix]:
+    """F, offset and Q at one centre and speed. The first step, whose h is 0, draws from the initial law."""
     if h == 0:
-        scaling = identity(1.0)
-        scaling[VX, VX] = scaling[VY, VY] = speed
-        return identity(0.0), apply(scaling, physics.start_mean), sandwich(scaling, physics.start_cov)
+        mean, cov = initial_moments(physics)
+        return ZERO, rescale(mean, 1.0, speed), rescale_cov(cov, 1.0, speed)
+    nu, square = physics.nu * speed, speed * speed
     cx, cy, xx, xy, yy = spring(physics, centre)
     if physics.centered:
-        stiffness = np.empty((2, 2))
-        stiffness[0, 0], stiffness[1, 1] = xx * speed**2, yy * speed**2
-        stiffness[0, 1] = stiffness[1, 0] = xy * speed**2
-        f, q = flow(h, physics.steady_tau, physics.nu * speed, physics.omega, stiffness)
+        f, q = flow(h, physics.steady_tau, nu, physics.omega, xx * square, xy * square, yy * square)
     else:
-        f, q = free_flow(h, physics.steady_tau, physics.nu * speed, physics.omega)
-    add_wander(q, h, physics.milling_time, physics.nu * speed)
-    stretch_flow(f, q, stretch)
-    offset = np.zeros(4)
-    offset[0], offset[1] = cx, cy
-    for i in range(4):
-        offset[i] -= f[i, 0] * cx + f[i, 1] * cy
-    return f, offset, q
-
-
-@kernel
-def plan(physics: Physics, h: float, stretch: float) -> Step:
-    levels = len(physics.speeds)
-    modes = centres(physics) * levels * (levels if sets_out_anew(physics) else 1)
-    leeway = LEEWAY * physics.nu * stretch * max(h - physics.straight_time, 0.0)
-    step = Step(h, np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)), leeway)
-    for mode in range(modes):
-        level, before = level_of(physics, mode), mode // (centres(physics) * levels)
-        speed = physics.speeds[level]
-        f, offset, q = linear_flow(physics, h, stretch, mode % centres(physics), speed)
-        if sets_out_anew(physics) and level != before:
-            set_out_halfway(f, q, temperature(physics) * speed**2, physics.speeds[before] / speed)
-            add_wander(q, h, physics.steady_tau, nu_of_change(physics, before, level) * stretch)
-        put(step.flow[mode], f)
-        put_vector(step.offset[mode], offset)
-        put(step.root[mode], cholesky(q))
-    return step
+        f, q = free_flow(h, physics.steady_tau, nu, physics.omega)
+    f, q = stretch_flow(f, add_to_position(q, wander(physics.milling_time, nu, h)), stretch)
+    rest = cx, cy, 0.0, 0.0
+    return f, plus(rest, apply(f, rest), -1.0), q
 
 
 @helper
+def plan(physics: Physics, h: float, stretch: float, step: Step) -> None:
+    """Fill in a step of length h."""
+    levels, unit_wander = len(physics.speeds), wander(physics.steady_tau, physics.nu * stretch, h)
+    level_chances(physics, h, step.chances)
+    for level in range(levels):
+        speed = physics.speeds[level]
+        step.opening[level] = kick_time(physics, h, 1 - physics.closing, speed)
+        step.closing[level] = kick_time(physics, h, physics.closing, speed)
+        for centre in range(centres(physics)):
+            steady_f, offset, steady_q = linear_flow(physics, h, stretch, centre, speed)
+            for before in range(levels):
+                mode, f, q = mode_of(levels, centre, before, level), steady_f, steady_q
+                step.rescale[mode] = speed / physics.speeds[before]
+                if sets_out_anew(physics) and level != before:
+                    f, q = set_out_halfway(f, q, temperature(physics) * speed * speed, 1 / step.rescale[mode])
+                    q = add_to_position(q, unit_wander * change_variance(physics, before, level))
+                put_matrix(step.flow, mode, f)
+                put_vector(step.offset, mode, offset)
+                put_matrix(step.root, mode, cholesky(q))
+
+
+@scalar
 def level_chances(physics: Physics, h: float, chances: np.ndarray) -> None:
     """Write the transition matrix of the levels over a time h. With h = 0 each row is the stationary law."""
     h = h if h > 0 else 1e300
@@ -124,111 +161,41 @@ def level_chances(physics: Physics, h: float, chances: np.ndarray) -> None:
                 chances[i, j] = redraws * physics.shares[j] + keeps_pace * (i == j)
 
 
-@kernel
-def log_chances(physics: Physics, h: float, cloud: np.ndarray) -> np.ndarray:
-    """(N, levels): the log of each particle's chance of each level in the coming step."""
-    levels = len(physics.speeds)
-    out = np.zeros((len(cloud), levels))
-    if levels == 1:
-        return out
-    chances = np.empty((levels, levels))
-    level_chances(physics, h, chances)
-    logs = np.log(chances)
-    for i in range(len(cloud)):
-        level = int(cloud[i, LEVEL])
-        put_vector(out[i], logs[level])
-        if physics.rest_sites.per_cell and level != REST and h > 0:
-            site = look_up(physics.rest_sites, cloud[i, X], cloud[i, Y])[0]
-            log_total = np.log(1 + (site - 1) * chances[level, REST])
-            out[i, REST] += np.log(site)
-            for j in range(levels):
-                out[i, j] -= log_total
-    return out
-
-
-@kernel
-def predict(physics: Physics, step: Step, cloud: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each particle's mean landing, (N, levels, 4), and its mode, (N, levels), at each level."""
-    levels = len(physics.speeds)
-    means, modes = np.empty((len(cloud), levels, 4)), np.empty((len(cloud), levels), np.int64)
-    for i in range(len(cloud)):
-        x, y, before = cloud[i, X], cloud[i, Y], int(cloud[i, LEVEL])
-        centre = centre_of(physics, x, y)
-        gx, gy = remainder(physics, centre, x, y, cloud[i, GX], cloud[i, GY])
-        for level in range(levels):
-            kick = kick_time(physics, step.h, 1 - physics.closing, physics.speeds[level])
-            rescale = physics.speeds[level] / physics.speeds[before]
-            vx, vy = rescale * cloud[i, VX] - kick * gx, rescale * cloud[i, VY] - kick * gy
-            mode = modes[i, level] = centre + centres(physics) * (level + levels * before * sets_out_anew(physics))
-            for j in range(4):
-                means[i, level, j] = step.offset[mode, j] + dot(step.flow[mode], j, x, y, vx, vy)
-    return means, modes
+@scalar
+def site_odds(physics: Physics, h: float, cloud: np.ndarray, i: int) -> float:
+    """The factor by which a particle's place multiplies its odds of coming to rest."""
+    if physics.rest_sites.per_cell and cloud[i, LEVEL] != REST and h > 0:
+        return look_up(physics.rest_sites, cloud[i, X], cloud[i, Y])[0]
+    return 1.0
 
 
 @scalar
-def level_of(physics: Physics, mode: int) -> int:
-    return mode // centres(physics) % len(physics.speeds)
+def predict(physics: Physics, step: Step, cloud: np.ndarray, i: int, centre: int, level: int) -> tuple[int, Vector]:
+    """The mode of a particle that goes on at this level, and its mean landing."""
+    x, y, vx, vy = vector_at(cloud, i)
+    mode = mode_of(len(physics.speeds), centre, int(cloud[i, LEVEL]), level)
+    gx, gy = remainder(physics, centre, x, y, cloud[i, GX], cloud[i, GY])
+    factor, kick = step.rescale[mode], step.opening[level]
+    kicked = x, y, factor * vx - kick * gx, factor * vy - kick * gy
+    return mode, plus(vector_at(step.offset, mode), apply(matrix_at(step.flow, mode), kicked), 1.0)
 
 
 @scalar
 def closing_kick(
-    physics: Physics, h: float, mode: int, x: float, y: float, gx: float, gy: float
-) -> tuple[float, float]:
-    """What is taken from the velocity of a landing at (x, y), where the force is g."""
-    level = level_of(physics, mode)
-    gx, gy = remainder(physics, mode % len(physics.wells) if physics.centered else 0, x, y, gx, gy)
-    kick = kick_time(physics, h, physics.closing, physics.speeds[level])
-    return kick * gx, kick * gy
+    physics: Physics, step: Step, centre: int, level: int, x: float, y: float, gx: float, gy: float
+) -> Vector:
+    """What is taken from a landing at (x, y), where the force is g."""
+    gx, gy = remainder(physics, centre, x, y, gx, gy)
+    return plus(ORIGIN, (0.0, 0.0, gx, gy), step.closing[level])
 
 
-@kernel
-def meet_wall(
-    physics: Physics, step: Step, before: np.ndarray, parents: np.ndarray, landings: np.ndarray, modes: np.ndarray
-) -> np.ndarray:
-    """What a reflecting wall makes of the landings of the children of `parents`, in the cloud `before`."""
-    if step.h == 0 or not has_hard_wall(physics):
-        return landings
-    levels = np.empty(len(modes), np.int64)
-    for i in range(len(modes)):
-        levels[i] = level_of(physics, modes[i])
-    return arrivals(physics, step.leeway, before, parents, landings, levels)
-
-
-@kernel
-def has_hard_wall(physics: Physics) -> bool:
-    return physics.softness == 0 and len(physics.shore.edges) > 0
-
-
-@kernel
-def arrive(physics: Physics, h: float, landings: np.ndarray, modes: np.ndarray, cloud: np.ndarray) -> np.ndarray:
-    """The states after the closing kick, with their cloud written to `cloud`.
-
-    With h = 0 the states pass unchanged, and in the cloud one that is on land has its mirror image.
-    """
-    states = np.empty((len(landings), 5 if len(physics.speeds) > 1 else 4))
-    for i in range(len(landings)):
-        x, y = landings[i, X], landings[i, Y]
-        gx, gy = force(physics, x, y)
-        kx, ky = closing_kick(physics, h, modes[i], x, y, gx, gy)
-        vx, vy = landings[i, VX] - kx, landings[i, VY] - ky
-        states[i, X], states[i, Y], states[i, VX], states[i, VY] = x, y, vx, vy
-        if h == 0 and is_aground(physics, x, y):
+@helper
+def settle(physics: Physics, states: np.ndarray, cloud: np.ndarray) -> None:
+    """Write the cloud of states that have a level. In it, one that is on land has its mirror image."""
+    for i in range(len(cloud)):
+        x, y, vx, vy = vector_at(states, i)
+        if is_aground(physics, x, y):
             x, y, vx, vy = reflect(physics.shore, x, y, vx, vy)
-            gx, gy = force(physics, x, y)
-        cloud[i, X], cloud[i, Y], cloud[i, VX], cloud[i, VY], cloud[i, GX], cloud[i, GY] = x, y, vx, vy, gx, gy
-        cloud[i, LEVEL] = level_of(physics, modes[i])
-        if len(physics.speeds) > 1:
-            states[i, LEVEL] = cloud[i, LEVEL]
-    return states
-
-
-@kernel
-def retrace(physics: Physics, h: float, states: np.ndarray, modes: np.ndarray) -> np.ndarray:
-    """These states before their closing kick. The kick only shears, so the two have the same density."""
-    landings = np.empty((len(states), 4))
-    for i in range(len(states)):
-        x, y = states[i, X], states[i, Y]
-        gx, gy = force(physics, x, y)
-        kx, ky = closing_kick(physics, h, modes[i], x, y, gx, gy)
-        landings[i, X], landings[i, Y], landings[i, VX], landings[i, VY] = x, y, states[i, VX] + kx, states[i, VY] + ky
-    return landings
+        put_vector(cloud, i, (x, y, vx, vy))
+        cloud[i, LEVEL] = states[i, LEVEL]
+        cloud[i, GX], cloud[i, GY] = force(physics, x, y)

@@ -48,7 +48,7 @@ def _well(wells: np.ndarray, j: int, x: float, y: float) -> tuple[float, float, 
 @scalar
 def temperature(physics: Physics) -> float:
     """The variance of each component of velocity. The stationary density is exp(-H / temperature)."""
-    return 2 * physics.nu**2 / math.pi
+    return 2 * physics.nu * physics.nu / math.pi
 
 
 @scalar
@@ -75,13 +75,11 @@ def curvature(wells: np.ndarray, log_density: Surface, heat: float, x: float, y:
 
 
 @kernel
-def derivatives(wells: np.ndarray, log_density: Surface, heat: float, points: np.ndarray) -> np.ndarray:
-    """(n, 5): the potential's x, y, xx, xy and yy derivatives at each point."""
-    out = np.empty((len(points), 5))
+def derivatives(wells: np.ndarray, log_density: Surface, heat: float, points: np.ndarray, out: np.ndarray) -> None:
+    """Write, as (n, 5), the potential's x, y, xx, xy and yy derivatives at each point."""
     for i in range(len(points)):
         out[i, 0], out[i, 1] = slope(wells, log_density, heat, points[i, 0], points[i, 1])
         out[i, 2], out[i, 3], out[i, 4] = curvature(wells, log_density, heat, points[i, 0], points[i, 1])
-    return out
 
 
 @scalar
@@ -115,7 +113,7 @@ def steepest(wells: np.ndarray, x: float, y: float) -> int:
     for j in range(len(wells)):
         _, bx, by = _well(wells, j, x, y)
         exponent = (x - wells[j, 0]) * bx + (y - wells[j, 1]) * by
-        steepness = np.log(wells[j, 2] ** 2 * (bx * bx + by * by)) - 2 * exponent
+        steepness = np.log(wells[j, 2] * wells[j, 2] * (bx * bx + by * by)) - 2 * exponent
         if steepness > best:
             best, found = steepness, j
     return found
@@ -143,6 +141,11 @@ def remainder(physics: Physics, centre: int, x: float, y: float, gx: float, gy: 
         return gx, gy
     cx, cy, xx, xy, yy = spring(physics, centre)
     return gx - xx * (x - cx) - xy * (y - cy), gy - xy * (x - cx) - yy * (y - cy)
+
+
+@scalar
+def has_hard_wall(physics: Physics) -> bool:
+    return physics.softness == 0 and len(physics.shore.edges) > 0
 
 
 @scalar

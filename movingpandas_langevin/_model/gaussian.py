@@ -1,14 +1,33 @@
 """The model as a Gaussian chain: the Kalman recursions, which serve the Kalman filters and steer the particles."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
-from .algebra import add, apply, gain, identity, mul, put, put_vector, sandwich
-from .dynamics import kick_time, linear_flow
+from .._jit import kernel, scalar
+from .algebra import (
+    IDENTITY,
+    PACKED,
+    Matrix,
+    Vector,
+    add,
+    apply,
+    gain,
+    matrix_at,
+    mul,
+    pack,
+    plus,
+    put_matrix,
+    put_vector,
+    sandwich,
+    unpack,
+    vector_at,
+)
+from .dynamics import initial_moments, kick_time, linear_flow
 from .forces import Physics, centre_of, force, force_jacobian, remainder, spring, temperature
-from .noise import Noise, gaussian_noise, inverse, nearest_gaussians, update
+from .masreliez import Quadratures, update
+from .noise import Noise, gaussian_noise, inverse, nearest_gaussians
 from .steps import Steps
 
 MOST_ROUNDS, SETTLED = 30, 0.02  # reweighting stops when few fixes' weights still change by this share
@@ -27,40 +46,36 @@ class Chain(NamedTuple):
     loglik: np.ndarray  # (T,) the log predictive density of the step's fix, or 0
 
 
-@kernel
-def _kick(physics: Physics, centre: int, time: float, extended: bool, state: np.ndarray) -> np.ndarray:
-    """Kick a state in place, and return the kick's Jacobian, which only an extended filter takes into account."""
-    x, y, jacobian = state[0], state[1], identity(1.0)
+@scalar
+def _kick(physics: Physics, centre: int, time: float, extended: bool, state: Vector) -> tuple[Vector, Matrix]:
+    """A state after a kick, and the kick's Jacobian, which only an extended filter takes into account."""
+    x, y, vx, vy = state
     gx, gy = force(physics, x, y)
     gx, gy = remainder(physics, centre, x, y, gx, gy)
-    state[2], state[3] = state[2] - time * gx, state[3] - time * gy
+    jacobian = IDENTITY
     if extended:
         xx, xy, yy = force_jacobian(physics, x, y)
         _, _, spring_xx, spring_xy, spring_yy = spring(physics, centre)
-        jacobian[2, 0], jacobian[3, 1] = time * (spring_xx - xx), time * (spring_yy - yy)
-        jacobian[2, 1] = jacobian[3, 0] = time * (spring_xy - xy)
-    return jacobian
+        xx, xy, yy = time * (spring_xx - xx), time * (spring_xy - xy), time * (spring_yy - yy)
+        jacobian = IDENTITY[0], IDENTITY[1], (xx, xy, 1.0, 0.0), (xy, yy, 0.0, 1.0)
+    return (x, y, vx - time * gx, vy - time * gy), jacobian
 
 
-@kernel
+@scalar
 def linearize(
-    physics: Physics, h: float, state: np.ndarray, extended: bool, stretch: float = 1.0
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    physics: Physics, h: float, stretch: float, state: Vector, extended: bool
+) -> tuple[Vector, Matrix, Matrix]:
     """Where a step without noise takes a state, the Jacobian of that, and the covariance that the noise adds."""
     centre = centre_of(physics, state[0], state[1])
     f, offset, q = linear_flow(physics, h, stretch, centre, 1.0)
-    if h > 0 and len(physics.wells) == 0 and not physics.log_density.per_cell and physics.softness == 0:
-        return apply(f, state), f, q
-    state = state.copy()
-    opening = _kick(physics, centre, kick_time(physics, h, 1 - physics.closing, 1.0), extended, state)
-    state = apply(f, state)
-    for i in range(4):
-        state[i] += offset[i]
-    closing = _kick(physics, centre, kick_time(physics, h, physics.closing, 1.0), extended, state)
+    if len(physics.wells) == 0 and not physics.log_density.per_cell and physics.softness == 0:
+        return plus(offset, apply(f, state), 1.0), f, q
+    state, opening = _kick(physics, centre, kick_time(physics, h, 1 - physics.closing, 1.0), extended, state)
+    state = plus(offset, apply(f, state), 1.0)
+    state, closing = _kick(physics, centre, kick_time(physics, h, physics.closing, 1.0), extended, state)
     return state, mul(closing, mul(f, opening)), sandwich(closing, q)
 
 
-@kernel
 def forward(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise, extended: bool) -> Chain:
     """The Kalman filter. Unless it is extended, it holds the force constant over each step.
 
@@ -70,46 +85,71 @@ def forward(physics: Physics, steps: Steps, y: np.ndarray, noise: Noise, extende
     n = len(steps.h)
     vectors, matrices = np.empty((2, n, 4)), np.empty((4, n, 4, 4))
     chain = Chain(matrices[0], matrices[1], vectors[0], matrices[2], vectors[1], matrices[3], np.zeros(n))
-    mean, cov = physics.start_mean, physics.start_cov
-    t = last_fix = 0
-    retaken = -1  # the step that ends the latest such gap
-    while t < n:
-        mean, f, q = linearize(physics, steps.h[t], mean, extended and t > retaken, steps.stretch[t])
-        cov = add(sandwich(f, cov), q, 1.0)
-        put(chain.flow[t], f)
-        put(chain.noise[t], q)
-        put_vector(chain.predicted_mean[t], mean)
-        put(chain.predicted_cov[t], cov)
-        row = steps.row[t]
-        if row >= 0 and not np.isnan(y[row, 0]):
-            chain.loglik[t] = update(noise, row, 0, noise.weight.shape[1], y[row, 0], y[row, 1], mean, cov)
-            jolt2 = (mean[2] - chain.predicted_mean[t, 2]) ** 2 + (mean[3] - chain.predicted_mean[t, 3]) ** 2
-            if extended and physics.softness > 0 and t > max(retaken, 0) and jolt2 > JOLT**2 * temperature(physics):
-                retaken, t, mean, cov = t, last_fix + 1, chain.mean[last_fix], chain.cov[last_fix]
-                continue
-            last_fix = t
-        put_vector(chain.mean[t], mean)
-        put(chain.cov[t], cov)
-        t += 1
+    _forward(physics, steps, y, noise, extended, Quadratures.for_noise(noise), np.empty((1, PACKED)), chain)
     return chain
 
 
 @kernel
+def _forward(
+    physics: Physics,
+    steps: Steps,
+    y: np.ndarray,
+    noise: Noise,
+    extended: bool,
+    rules: Quadratures,
+    updated: np.ndarray,
+    chain: Chain,
+) -> None:
+    mean, cov = initial_moments(physics)
+    t = last_fix = 0
+    retaken = -1  # the step that ends the latest such gap
+    while t < len(steps.h):
+        predicted, f, q = linearize(physics, steps.h[t], steps.stretch[t], mean, extended and t > retaken)
+        mean, cov = predicted, add(sandwich(f, cov), q, 1.0)
+        put_matrix(chain.flow, t, f)
+        put_matrix(chain.noise, t, q)
+        put_vector(chain.predicted_mean, t, mean)
+        put_matrix(chain.predicted_cov, t, cov)
+        row = steps.row[t]
+        if row >= 0 and not math.isnan(y[row, 0]):
+            pack(updated, 0, 1.0, mean, cov)
+            parts = 0, noise.weight.shape[1]
+            chain.loglik[t] = update(noise, row, parts, y[row, 0], y[row, 1], rules, updated, 0)
+            _, mean, cov = unpack(updated, 0)
+            jolt = math.hypot(mean[2] - predicted[2], mean[3] - predicted[3])
+            if (
+                extended
+                and physics.softness > 0
+                and t > max(retaken, 0)
+                and jolt > JOLT * math.sqrt(temperature(physics))
+            ):
+                retaken, t = t, last_fix + 1
+                mean, cov = vector_at(chain.mean, last_fix), matrix_at(chain.cov, last_fix)
+                continue
+            last_fix = t
+        put_vector(chain.mean, t, mean)
+        put_matrix(chain.cov, t, cov)
+        t += 1
+
+
 def backward(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The Rauch-Tung-Striebel smoother: means, covariances, and each step's regression on the next."""
     means, covs, gains = chain.mean.copy(), chain.cov.copy(), np.zeros(chain.cov.shape)
-    surprise = np.empty(4)
-    for t in range(len(means) - 2, -1, -1):
-        j = gain(chain.cov[t], chain.flow[t + 1], chain.predicted_cov[t + 1])
-        for i in range(4):
-            surprise[i] = means[t + 1, i] - chain.predicted_mean[t + 1, i]
-        shift = apply(j, surprise)
-        for i in range(4):
-            means[t, i] += shift[i]
-        kept = add(identity(1.0), mul(j, chain.flow[t + 1]), -1.0)  # this form stays positive definite
-        put(covs[t], add(sandwich(kept, chain.cov[t]), sandwich(j, add(chain.noise[t + 1], covs[t + 1], 1.0)), 1.0))
-        put(gains[t], j)
+    _backward(chain, means, covs, gains)
     return means, covs, gains
+
+
+@kernel
+def _backward(chain: Chain, means: np.ndarray, covs: np.ndarray, gains: np.ndarray) -> None:
+    for t in range(len(means) - 2, -1, -1):
+        cov, f = matrix_at(chain.cov, t), matrix_at(chain.flow, t + 1)
+        j = gain(cov, f, matrix_at(chain.predicted_cov, t + 1))
+        surprise = plus(vector_at(means, t + 1), vector_at(chain.predicted_mean, t + 1), -1.0)
+        put_vector(means, t, plus(vector_at(chain.mean, t), apply(j, surprise), 1.0))
+        kept = add(IDENTITY, mul(j, f), -1.0)  # this form stays positive definite
+        later = add(matrix_at(chain.noise, t + 1), matrix_at(covs, t + 1), 1.0)
+        put_matrix(covs, t, add(sandwich(kept, cov), sandwich(j, later), 1.0))
+        put_matrix(gains, t, j)
 
 
 class StandIns(NamedTuple):

@@ -1,4 +1,4 @@
-"""What steers the particle smoother: its aims, and a Gaussian sketch of the posterior to check the particles by."""
+"""What steers the particle smoother: its twisting functions, and a Gaussian sketch of the posterior to check the particles by."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from .detours import set_beacons
 from .forces import Physics
 from .gaussian import Smoothed, robust_smoother, stand_ins
 from .langevin import PenalizedLangevin
-from .level_aims import aims_by_level
+from .level_aims import twisting_by_level
 from .noise import Noise, gaussian_noise
-from .proposals import Aims
+from .proposals import Twisting
 from .start import initial_law
 from .switching import NO_HOME, switching_filter
 
@@ -18,17 +18,18 @@ ROUNDS = 2  # of reweighting in the sketch; with levels, it believes the fixes t
 
 
 def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
-    """The model with its data and aims, and the sketch, whose velocities are in units of their level's speed."""
+    """The model with its data and twisting functions, and the sketch, whose velocities are in units of their level's speed."""
     physics, steps, noise = model._physics(y), model._steps, model._noise_of(y)
     if len(physics.speeds) == 1:
         sketch = robust_smoother(aiming.guiding(physics), steps, y, noise, True, ROUNDS)
-        aims = aiming.at_all_fixes(physics, steps, sketch)
+        twisting = aiming.at_all_fixes(physics, steps, sketch)
     else:
-        aims, sketch = _by_level(model, physics, y, noise)
-    return Problem(physics, steps, y, noise, aims, set_beacons(physics, steps, y, sketch.mean, sketch.cov)), sketch
+        twisting, sketch = _by_level(model, physics, y, noise)
+    beacons = set_beacons(physics, steps, y, sketch.mean, sketch.cov)
+    return Problem(physics, steps, y, noise, twisting, beacons), sketch
 
 
-def _by_level(model: PenalizedLangevin, physics: Physics, y: np.ndarray, noise: Noise) -> tuple[Aims, Smoothed]:
+def _by_level(model: PenalizedLangevin, physics: Physics, y: np.ndarray, noise: Noise) -> tuple[Twisting, Smoothed]:
     steps = model._steps
     if np.isnan(y).all():
         end_mean, end_cov = physics.start_mean, physics.start_cov
@@ -36,10 +37,10 @@ def _by_level(model: PenalizedLangevin, physics: Physics, y: np.ndarray, noise: 
         last_first = Noise(*(column[::-1] for column in noise))
         end_mean, end_cov = initial_law(-model.times[::-1], y[::-1], last_first, model.tau, model.nu, model._top_nu)
     backwards = physics._replace(omega=-physics.omega, start_mean=end_mean, start_cov=end_cov)
-    aims, later = aims_by_level(backwards, steps, y, noise)
+    twisting, later = twisting_by_level(backwards, steps, y, noise)
     chances = later * switching_filter(physics, steps, y, noise, NO_HOME)[1] + 1e-300
     speed = np.sqrt(chances @ physics.speeds**2 / chances.sum(axis=1))
-    believed = stand_ins(noise, y, aims.anchor[steps.fixes], np.zeros((len(y), 4, 4)))
+    believed = stand_ins(noise, y, twisting.anchor[steps.fixes], np.zeros((len(y), 4, 4)))
     paced = steps._replace(stretch=steps.stretch * speed)
     sketch = robust_smoother(aiming.guiding(physics), paced, believed.y, gaussian_noise(believed.precision), True)
-    return aims, sketch
+    return twisting, sketch

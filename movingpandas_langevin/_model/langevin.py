@@ -15,14 +15,13 @@ from .._geometry.domain import as_domain
 from .._geometry.water import Water, open_water
 from .._stored import stored
 from . import aiming, laws
-from .dynamics import Step, plan
 from .echo import given_fixes
 from .errors import ErrorModel
 from .forces import Physics
 from .levels import Pace, Rest, speeds_and_shares
 from .noise import Noise, scales
 from .potentials import NO_WELLS, Potential
-from .proposals import NO_AIM, Aims
+from .proposals import NO_TWISTING, Twisting
 from .start import initial_law
 from .steps import NO_SPELLS, Steps, make_steps
 from .surface import FLAT
@@ -136,25 +135,26 @@ class PenalizedLangevin(StateSpaceModel):
     # What `particles` calls. t counts steps.
 
     def PX0(self) -> laws.Transition:
-        return laws.Transition(self._started(), self._step(0), None)
+        return laws.Transition(self._started(), self._steps, 0, None)
 
     def PX(self, t: int, xp: np.ndarray) -> laws.Transition:
-        return laws.Transition(self._dynamics, self._step(t), xp)
+        return laws.Transition(self._dynamics, self._steps, t, xp)
 
     def PY(self, t: int, xp: np.ndarray | None, x: np.ndarray) -> laws.Observation:
         return laws.Observation(self._dynamics, self._padded_noise, self._steps.row[t], x)
 
     def proposal0(self, data: ArrayLike) -> laws.Transition:
-        return laws.Transition(self._started(), self._step(0), None, self._aims_for(data), 0)
+        return laws.Transition(self._started(), self._steps, 0, None, self._twisting_for(data))
 
     def proposal(self, t: int, xp: np.ndarray, data: ArrayLike) -> laws.Transition:
-        return laws.Transition(self._dynamics, self._step(t), xp, self._aims_for(data), t)
+        return laws.Transition(self._dynamics, self._steps, t, xp, self._twisting_for(data))
 
     def logeta(self, t: int, x: np.ndarray, data: ArrayLike) -> np.ndarray:
-        return self.proposal(t + 1, x, data).outlook.sums[:, -1]
+        return self.proposal(t + 1, x, data).outlook.log_eta
 
     def upper_bound_log_pt(self, t: int) -> float:
-        roots = self._step(min(t, len(self._steps.h) - 1)).root
+        physics = self._started() if t == 0 and self._start else self._dynamics
+        roots = laws.Transition(physics, self._steps, min(t, len(self._steps.h) - 1), None).outlook.step.root
         return -np.linalg.slogdet(roots)[1].min() - 2 * math.log(2 * math.pi)
 
     # What the compiled filters read.
@@ -185,14 +185,10 @@ class PenalizedLangevin(StateSpaceModel):
     def _spells(self) -> np.ndarray:
         return NO_SPELLS if self.spells is None else self.spells
 
-    def _step(self, t: int) -> Step:
-        physics = self._started() if t == 0 and self._start else self._dynamics
-        return plan(physics, self._steps.h[t], self._steps.stretch[t])
-
     @functools.cached_property
-    def _aimed(self) -> tuple[Any, Aims]:
-        """The data that `particles` last gave, and the aims for them."""
-        return None, NO_AIM
+    def _twisted(self) -> tuple[Any, Twisting]:
+        """The data that `particles` last gave, and the twisting functions for them."""
+        return None, NO_TWISTING
 
     @functools.cached_property
     def _water(self) -> Water:
@@ -314,17 +310,17 @@ class PenalizedLangevin(StateSpaceModel):
         checks.require("each row of y", y, whole, "two finite numbers, or two NaN for no fix")
         return y
 
-    def _filter_aims(self, y: np.ndarray) -> Aims:
+    def _filter_twisting(self, y: np.ndarray) -> Twisting:
         if self.guide == "paper":
             return aiming.as_published(self._steps, y, self._noise_of(y))
         return aiming.at_next_fix(self._physics(y), self._steps, y, self._noise_of(y))
 
-    def _aims_for(self, data: Any) -> Aims:
-        if self._aimed[0] is not data:
+    def _twisting_for(self, data: Any) -> Twisting:
+        if self._twisted[0] is not data:
             if len(data) != len(self._steps.h):
                 raise ValueError(f"data has {len(data)} rows for {len(self._steps.h)} steps; pass data=model.pad(y)")
-            self._aimed = data, self._filter_aims(np.reshape(data, (-1, 2))[self._steps.fixes].astype(float))
-        return self._aimed[1]
+            self._twisted = data, self._filter_twisting(np.reshape(data, (-1, 2))[self._steps.fixes].astype(float))
+        return self._twisted[1]
 
     def _described(self) -> dict[str, str]:
         shown = {"times": f"{len(self.times):,} from {self.times[0]:g} to {self.times[-1]:g}"}

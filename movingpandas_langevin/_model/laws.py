@@ -7,84 +7,145 @@ against many.
 import numpy as np
 from particles.distributions import ProbDist
 
-from . import dynamics, proposals, wall
-from .dynamics import LEVEL, WIDTH, Step
-from .forces import Physics
+from .._jit import kernel
+from . import dynamics, wall
+from .algebra import plus, put_vector, vector_at
+from .cloud import Outlook, advance_kernel, look_ahead_kernel
+from .dynamics import LEVEL, WIDTH, X, Y, closing_kick, predict, site_odds
+from .forces import Physics, force
+from .levels import REST
 from .noise import Noise, draw_errors, log_density
-from .proposals import NO_AIM, Aims, Outlook
+from .proposals import NO_TWISTING, Twisting, components_at, log_component
+from .steps import Steps
 
 FARTHEST = 8.0  # sds of a step, beyond which a landing adds nothing to a density
+
+_settle = kernel(dynamics.settle)
 
 
 def settle(physics: Physics, states: np.ndarray) -> np.ndarray:
     """The cloud of these states."""
-    states = np.atleast_2d(np.asarray(states, float))
-    modes = _levels(physics, states) * (len(physics.wells) if physics.centered else 1)
+    states = _with_levels(physics, states)
     cloud = np.empty((len(states), WIDTH))
-    dynamics.arrive(physics, 0.0, np.ascontiguousarray(states[:, :4]), modes, cloud)
+    _settle(physics, states, cloud)
     return cloud
 
 
-def _levels(physics: Physics, states: np.ndarray) -> np.ndarray:
-    return states[:, LEVEL].astype(np.int64) if len(physics.speeds) > 1 else np.zeros(len(states), np.int64)
-
-
-def _spread(rows: np.ndarray, n: int) -> np.ndarray:
-    return np.ascontiguousarray(rows) if len(rows) == n else np.repeat(rows, n, axis=0)
+def _with_levels(physics: Physics, states: np.ndarray) -> np.ndarray:
+    states = np.atleast_2d(np.asarray(states, float))
+    levels = states[:, LEVEL] if len(physics.speeds) > 1 else np.zeros(len(states))
+    return np.ascontiguousarray(np.column_stack([states[:, :4], levels]))
 
 
 class Transition(ProbDist):
-    """The law of the state a step after the states `before`, tilted by the aim of step t."""
+    """The law of the state at step t given the states `before`, tilted by that step's twisting function."""
 
     def __init__(
-        self, physics: Physics, step: Step, before: np.ndarray | None, aims: Aims = NO_AIM, t: int = 0
+        self, physics: Physics, steps: Steps, t: int, before: np.ndarray | None, twisting: Twisting = NO_TWISTING
     ) -> None:
-        self.physics, self.step = physics, step
+        self.physics, self.twisting, self.t = physics, twisting, int(t)
+        self.given = physics, steps, twisting, self.t
+        self.h, self.stretch = steps.h[t], steps.stretch[t]
         self.dim = 5 if len(physics.speeds) > 1 else 4
-        cloud = self.cloud = np.zeros((1, WIDTH)) if before is None else settle(physics, before)
-        aim = proposals.tilt(physics, step, aims, t)
-        means, modes = dynamics.predict(physics, step, cloud)
-        self.log_chances = dynamics.log_chances(physics, step.h, cloud)
-        self.outlook = Outlook(step, aim, means, modes, proposals.foresee(aim, means, modes, self.log_chances))
+        self.cloud = np.zeros((1, WIDTH)) if before is None else settle(physics, before)
+        self.outlook = self._look_ahead(len(self.cloud))
+
+    def _look_ahead(self, n: int) -> Outlook:
+        outlook = Outlook.empty(self.physics, self.twisting, n)
+        look_ahead_kernel(*self.given, self.cloud, outlook)
+        return outlook
 
     def rvs(self, size: int | None = None) -> np.ndarray:
-        n = size or len(self.log_chances)
-        normals, picks = np.random.standard_normal((n, 4)), np.random.standard_exponential(n)
-        parents = np.arange(n) % len(self.cloud)
-        landings, modes = proposals.propose(self.outlook, parents, normals, picks)
-        arrivals = dynamics.meet_wall(self.physics, self.step, self.cloud, parents, landings, modes)
-        return dynamics.arrive(self.physics, self.step.h, arrivals, modes, np.empty((n, WIDTH)))
+        n = size or len(self.cloud)
+        outlook = self.outlook if n <= len(self.cloud) else self._look_ahead(n)
+        normals, uniforms = np.random.standard_normal((n, 4)), 1 - np.random.random(n)
+        ancestors, after = np.arange(n) % len(self.cloud), np.empty((n, WIDTH))
+        advance_kernel(*self.given, self.cloud, ancestors, normals, uniforms, outlook, after)
+        return (after if self.h else outlook.landings)[:n, : self.dim].copy()
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
-        states = np.atleast_2d(np.asarray(x, float))
-        states = _spread(states, max(len(states), len(self.cloud)))
-        parents, levels = np.arange(len(states)) % len(self.cloud), _levels(self.physics, states)
-        arrivals = dynamics.retrace(self.physics, self.step.h, states, self.outlook.modes[parents, levels])
-        if self.step.h == 0 or not dynamics.has_hard_wall(self.physics):
-            return self._log_landing(arrivals, parents, levels)
+        states = _with_levels(self.physics, x)
+        states = np.broadcast_to(states, (max(len(states), len(self.cloud)), LEVEL + 1)).copy()
+        ancestors, levels = np.arange(len(states)) % len(self.cloud), states[:, LEVEL].astype(np.int64)
+        modes, means, log_chances = np.empty_like(levels), np.empty((len(states), 4)), np.empty(len(states))
+        _retrace(self.physics, self.h, self.cloud, ancestors, self.outlook, states, modes, means, log_chances)
+        owners, landings, log_growth = np.arange(len(states)), states[:, :4].copy(), np.zeros(len(states))
+        if self.h > 0 and self.physics.softness == 0 and len(self.physics.shore.edges):
+            starts = self.cloud[ancestors]
+            reach = self._reach(starts[:, :2], modes, means)
+            owners, landings, log_growth = wall.images(self.physics, self.h, self.stretch, starts, states, reach)
 
-        reach = self._reach(parents, levels)
-        images = wall.images(self.physics, self.step.leeway, self.cloud[parents], arrivals, levels, reach)
-        owners, landings, log_growth = images[:, 0].astype(int), images[:, 1:5].copy(), images[:, 5]
+        log_flows = self._log_flows(landings, modes[owners], means[owners])
+        log_tilts = self._log_psi(landings, modes[owners], levels[owners]) - self.outlook.log_eta[ancestors[owners]]
         total = np.full(len(states), -np.inf)
-        np.logaddexp.at(total, owners, self._log_landing(landings, parents[owners], levels[owners]) + log_growth)
+        np.logaddexp.at(total, owners, log_chances[owners] + log_flows + log_tilts + log_growth)
         return total
 
-    def _log_landing(self, landings: np.ndarray, parents: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """The log density of each landing and its level."""
-        means, modes = self.outlook.means[parents, levels], self.outlook.modes[parents, levels]
-        z = np.einsum("nij,nj->ni", np.linalg.inv(self.step.root)[modes], landings - means)
-        log_volume = np.log(np.diagonal(self.step.root, axis1=1, axis2=2)).sum(axis=1) + 2 * np.log(2 * np.pi)
-        tilted = proposals.log_aim(self.outlook.aim, landings, modes) - self.outlook.sums[parents, -1]
-        return self.log_chances[parents, levels] - (z * z).sum(axis=1) / 2 - log_volume[modes] + tilted
+    def _log_flows(self, landings: np.ndarray, modes: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """The log density of each landing under the linear flow."""
+        roots = self.outlook.step.root
+        z = np.einsum("nij,nj->ni", np.linalg.inv(roots)[modes], landings - means)
+        log_volume = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1) + 2 * np.log(2 * np.pi)
+        return -(z * z).sum(axis=1) / 2 - log_volume[modes]
 
-    def _reach(self, parents: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """How far from each parent its landing can be."""
-        starts, modes = self.cloud[parents, :2], self.outlook.modes[parents, levels]
-        reach = np.linalg.norm(self.outlook.means[parents, levels, :2] - starts, axis=1)
-        if self.outlook.aim.form.size:
-            reach += np.linalg.norm(self.outlook.aim.anchor[modes, :2] - starts, axis=1)
-        return reach + FARTHEST * np.linalg.norm(self.step.root[:, :2], axis=(1, 2))[modes]
+    def _log_psi(self, landings: np.ndarray, modes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        log_psi = np.zeros(len(landings))
+        _write_log_psi(self.twisting, self.t, self.outlook.anchor, landings, modes, levels, log_psi)
+        return log_psi
+
+    def _reach(self, starts: np.ndarray, modes: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """How far from its start each landing can be."""
+        reach = np.linalg.norm(means[:, :2] - starts, axis=1)
+        if self.twisting is not NO_TWISTING and self.twisting.active[self.t]:
+            reach += np.linalg.norm(self.outlook.anchor[modes, :2] - starts, axis=1)
+        return reach + FARTHEST * np.linalg.norm(self.outlook.step.root[:, :2], axis=(1, 2))[modes]
+
+
+@kernel
+def _retrace(
+    physics: Physics,
+    h: float,
+    cloud: np.ndarray,
+    ancestors: np.ndarray,
+    outlook: Outlook,
+    states: np.ndarray,
+    modes: np.ndarray,
+    means: np.ndarray,
+    log_chances: np.ndarray,
+) -> None:
+    """Take the closing kick off each state, and write its step's mode, mean landing and log chance of its level.
+
+    The kick only shears, so a state has the same density before it as after.
+    """
+    step = outlook.step
+    for i in range(len(states)):
+        ancestor, level, state = ancestors[i], int(states[i, LEVEL]), vector_at(states, i)
+        centre, chances = outlook.centre[ancestor], step.chances[int(cloud[ancestor, LEVEL])]
+        gx, gy = force(physics, state[X], state[Y])
+        put_vector(states, i, plus(state, closing_kick(physics, step, centre, level, state[X], state[Y], gx, gy), 1.0))
+        modes[i], mean = predict(physics, step, cloud, ancestor, centre, level)
+        put_vector(means, i, mean)
+        chance, odds = chances[level], site_odds(physics, h, cloud, ancestor)
+        if odds != 1:
+            chance *= (odds if level == REST else 1.0) / (1 + (odds - 1) * chances[REST])
+        log_chances[i] = np.log(chance)
+
+
+@kernel
+def _write_log_psi(
+    twisting: Twisting,
+    t: int,
+    anchors: np.ndarray,
+    landings: np.ndarray,
+    modes: np.ndarray,
+    levels: np.ndarray,
+    log_psi: np.ndarray,
+) -> None:
+    for i in range(len(landings)):
+        offset = plus(vector_at(landings, i), vector_at(anchors, modes[i]), -1.0)
+        for k in range(components_at(twisting, t)):
+            term = log_component(twisting.form[t, levels[i] % twisting.form.shape[1]], k, offset)
+            log_psi[i] = np.logaddexp(log_psi[i], term) if k else term
 
 
 class Observation(ProbDist):

@@ -68,7 +68,9 @@ class GaussianMixture(Potential):
 
     def _derivatives(self, points: ArrayLike) -> np.ndarray:
         points = _points(points)
-        return derivatives(self._wells, FLAT, 0.0, points.reshape(-1, 2)).reshape(*points.shape[:-1], 5)
+        out = np.empty((*points.shape[:-1], 5))
+        derivatives(self._wells, FLAT, 0.0, points.reshape(-1, 2), out.reshape(-1, 5))
+        return out
 
     def _longest_step(self, nu: float) -> float:
         sharpest = np.linalg.eigvalsh(self.precisions)[:, 1] * (self.weights != 0)

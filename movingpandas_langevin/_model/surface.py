@@ -62,9 +62,13 @@ def look_up(surface: Surface, x: float, y: float) -> tuple[float, float, float, 
     )
 
 
-@kernel
 def values_at(surface: Surface, points: np.ndarray) -> np.ndarray:
     values = np.empty(len(points))
+    _values_at(surface, points, values)
+    return values
+
+
+@kernel
+def _values_at(surface: Surface, points: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(points)):
         values[i] = look_up(surface, points[i, 0], points[i, 1])[0]
-    return values

@@ -15,25 +15,25 @@ import math
 
 import numpy as np
 
-from .._geometry.shore import Shore, crossing, detour, edges_within, is_clear, is_open, is_wet, mirror
+from .._geometry.shore import Shore, crossing, detour, edges_within, is_clear, is_wet, mirror
 from .._jit import helper, kernel, scalar
+from .algebra import Vector, put_vector, vector_at
+from .dynamics import LEVEL, leeway
 from .forces import Physics
 
-X, Y, VX, VY, LEVEL = range(5)
-KEPT = 1e-3  # the share of a step that is kept on turning back; or a power of it, where the shore is nearer still
-MOST_POWERS = 3
+KEPT = (1e-3, 1e-6, 1e-9)  # the share of a step that is kept on turning back: the first that ends short of the shore
 
 
-@helper
-def _goes_round(shore: Shore, x: float, y: float, dx: float, dy: float, leeway: float) -> bool:
-    return leeway > 0 and is_wet(shore, x + dx, y + dy) and detour(shore, x, y, dx, dy) <= leeway
+@scalar
+def _goes_round(shore: Shore, x: float, y: float, dx: float, dy: float, slack: float) -> bool:
+    return slack > 0 and is_wet(shore, x + dx, y + dy) and detour(shore, x, y, dx, dy) <= slack
 
 
-@helper
-def _bounce(shore: Shore, x: float, y: float, dx: float, dy: float, leeway: float) -> tuple[float, int, bool]:
+@scalar
+def _bounce(shore: Shore, x: float, y: float, dx: float, dy: float, slack: float) -> tuple[float, int, bool]:
     """The share of a step at which the shore stops it, the edge (-1 for none), and whether it can bounce there."""
     share, edge = crossing(shore, x, y, dx, dy, 0.0, True)
-    if edge < 0 or _goes_round(shore, x, y, dx, dy, leeway):
+    if edge < 0 or _goes_round(shore, x, y, dx, dy, slack):
         return 1.0, -1, False
     away_x, away_y = mirror(shore, edge, dx, dy)
     hit_x, hit_y = x + share * dx, y + share * dy
@@ -41,92 +41,101 @@ def _bounce(shore: Shore, x: float, y: float, dx: float, dy: float, leeway: floa
     bounces = (
         is_clear(shore, hit_x, hit_y, end_x - hit_x, end_y - hit_y)
         and is_clear(shore, x, y, end_x - x, end_y - y)
-        and not _goes_round(shore, end_x, end_y, -away_x, -away_y, leeway)  # the way back must bounce too
+        and not _goes_round(shore, end_x, end_y, -away_x, -away_y, slack)  # the way back must bounce too
     )
     return share, edge, bounces
 
 
 @scalar
-def _paces(physics: Physics, before: int, after: int) -> tuple[float, float]:
+def paces(physics: Physics, before: int, after: int) -> tuple[float, float]:
     """The speed of the faster of a step's two levels, and that of the later over the earlier."""
     return max(physics.speeds[before], physics.speeds[after]), physics.speeds[after] / physics.speeds[before]
 
 
-@helper
+@scalar
 def _kept(share: float) -> float:
     """The share that is kept of a step which turns back, and which met the shore at `share`."""
-    for power in range(1, MOST_POWERS + 1):
-        if KEPT**power < share:
-            return KEPT**power
+    for kept in KEPT:
+        if kept < share:
+            return kept
     return 0.0
 
 
-@kernel
-def arrivals(
-    physics: Physics, leeway: float, before: np.ndarray, parents: np.ndarray, landings: np.ndarray, levels: np.ndarray
-) -> np.ndarray:
-    """Where the children of `parents`, in the cloud `before`, arrive when they make for (N, 4) landings."""
-    shore, out = physics.shore, landings.copy()
-    for i in range(len(out)):
-        start, end = before[parents[i]], out[i]
-        x, y = start[X], start[Y]
-        dx, dy = end[X] - x, end[Y] - y
-        if is_open(shore, x, y, dx, dy):
-            continue
-        speed, rescale = _paces(physics, int(start[LEVEL]), levels[i])
-        share, edge, bounces = _bounce(shore, x, y, dx, dy, leeway * speed)
-        if bounces:
-            on_x, on_y = mirror(shore, edge, (1 - share) * dx, (1 - share) * dy)
-            end[X], end[Y] = x + share * dx + on_x, y + share * dy + on_y
-            end[VX], end[VY] = mirror(shore, edge, end[VX], end[VY])
-        elif edge >= 0:
-            kept = _kept(share)
-            end[X], end[Y] = x + kept * dx, y + kept * dy
-            end[VX], end[VY] = kept * end[VX] - rescale * start[VX], kept * end[VY] - rescale * start[VY]
-    return out
+@helper
+def arrival(shore: Shore, start: Vector, landing: Vector, slack: float, rescale: float) -> Vector:
+    """Where an animal arrives that makes for a landing. `slack` is its leeway, and `rescale` its change of speed."""
+    (x, y, start_vx, start_vy), (end_x, end_y, vx, vy) = start, landing
+    dx, dy = end_x - x, end_y - y
+    share, edge, bounces = _bounce(shore, x, y, dx, dy, slack)
+    if edge < 0:
+        return landing
+    if bounces:
+        on_x, on_y = mirror(shore, edge, (1 - share) * dx, (1 - share) * dy)
+        vx, vy = mirror(shore, edge, vx, vy)
+        return x + share * dx + on_x, y + share * dy + on_y, vx, vy
+    kept = _kept(share)
+    return x + kept * dx, y + kept * dy, kept * vx - rescale * start_vx, kept * vy - rescale * start_vy
 
 
-@kernel
 def images(
-    physics: Physics, leeway: float, starts: np.ndarray, ends: np.ndarray, levels: np.ndarray, reach: np.ndarray
-) -> np.ndarray:
+    physics: Physics, h: float, stretch: float, starts: np.ndarray, ends: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """All the landings, within `reach` of its start, that lead to each of the arrivals `ends`.
 
-    A row is the arrival's number, the landing's four columns, and the log of the factor by which its density grows.
+    Returns the number of each one's arrival, the (n, 4) landings, and the log of the factor by which its density grows.
     """
-    shore, found = physics.shore, [(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)][:0]
-    edges = np.empty(len(shore.edges), np.int64)
+    found, edges = np.empty((2 * len(ends), 6)), np.empty(len(physics.shore.edges), np.int64)
+    while (n := _images(physics, h, stretch, starts, ends, reach, edges, found)) > len(found):
+        found = np.empty((n, 6))
+    return found[:n, 4].astype(np.int64), found[:n, :4].copy(), found[:n, 5]
+
+
+@scalar
+def _append(found: np.ndarray, n: int, landing: Vector, owner: int, log_growth: float) -> int:
+    if n < len(found):
+        put_vector(found, n, landing)
+        found[n, 4], found[n, 5] = owner, log_growth
+    return n + 1
+
+
+@kernel
+def _images(
+    physics: Physics,
+    h: float,
+    stretch: float,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    reach: np.ndarray,
+    edges: np.ndarray,
+    found: np.ndarray,
+) -> int:
+    """Write as many of the images as fit to `found`, and return their number."""
+    shore, n = physics.shore, 0
     for i in range(len(ends)):
-        start, end = starts[i], ends[i]
-        x, y = start[X], start[Y]
-        dx, dy = end[X] - x, end[Y] - y
-        speed, rescale = _paces(physics, int(start[LEVEL]), levels[i])
-        slack = leeway * speed
+        (x, y, start_vx, start_vy), (end_x, end_y, end_vx, end_vy) = vector_at(starts, i), vector_at(ends, i)
+        dx, dy = end_x - x, end_y - y
+        speed, rescale = paces(physics, int(starts[i, LEVEL]), int(ends[i, LEVEL]))
+        slack = leeway(physics, h, stretch) * speed
         is_in_sight = is_clear(shore, x, y, dx, dy)
         if is_in_sight or _goes_round(shore, x, y, dx, dy, slack):
-            found.append((float(i), end[X], end[Y], end[VX], end[VY], 0.0))
+            n = _append(found, n, vector_at(ends, i), i, 0.0)
         if not is_in_sight:
             continue
 
-        for edge in edges[: edges_within(shore, x, y, end[X], end[Y], reach[i], edges)]:
-            free_x, free_y = _image(shore, edge, x, y, end[X], end[Y])
+        for edge in edges[: edges_within(shore, x, y, end_x, end_y, reach[i], edges)]:
+            free_x, free_y = _image(shore, edge, x, y, end_x, end_y)
             if not math.isnan(free_x) and _bounce(shore, x, y, free_x, free_y, slack)[1:] == (edge, True):
-                vx, vy = mirror(shore, edge, end[VX], end[VY])
-                found.append((float(i), x + free_x, y + free_y, vx, vy, 0.0))
+                vx, vy = mirror(shore, edge, end_vx, end_vy)
+                n = _append(found, n, (x + free_x, y + free_y, vx, vy), i, 0.0)
 
-        for power in range(1, MOST_POWERS + 1):
-            kept = KEPT**power
+        for kept in KEPT:
             if math.hypot(dx, dy) > kept * reach[i]:
                 break
             share, met, bounces = _bounce(shore, x, y, dx / kept, dy / kept, slack)
             if met >= 0 and not bounces and _kept(share) == kept:
-                vx, vy = (end[VX] + rescale * start[VX]) / kept, (end[VY] + rescale * start[VY]) / kept
-                found.append((float(i), x + dx / kept, y + dy / kept, vx, vy, -4 * math.log(kept)))
-    rows = np.empty((len(found), 6))
-    for k in range(len(found)):
-        for j in range(6):
-            rows[k, j] = found[k][j]
-    return rows
+                vx, vy = (end_vx + rescale * start_vx) / kept, (end_vy + rescale * start_vy) / kept
+                n = _append(found, n, (x + dx / kept, y + dy / kept, vx, vy), i, -4 * math.log(kept))
+    return n
 
 
 @helper
