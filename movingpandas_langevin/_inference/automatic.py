@@ -31,7 +31,8 @@ from .leaps import FASTEST_ANIMAL, Leap, Leaps
 from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
-SETTLED = 0.1  # the gain in log posterior that is worth another step
+SETTLED, SETTLED_A_FIX = 0.5, 1e-3  # the gain in log posterior that is worth another step: the greater of the two
+FIRST_SAMPLE, GROWTH = 1000, 5  # a long track's search starts on at least so many fixes, and then on so many times more
 FREE_LEAP, LIKELY_LEAP = 0.1, 2.0  # the sds of movement that a leap is given: to the search, and to the smoother
 
 
@@ -119,8 +120,13 @@ def _estimate(model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, choices: Ch
     if model.pace:
         ceiling = min(ceiling, top_nu(speeds_seen(model.times, y).max()))
     search = Search(model, y, unknowns, home, ceiling)
-    start_from_data(search)
-    search.run(SETTLED)
+    n = int((~np.isnan(y[:, 0])).sum())
+    stages = int(math.log(max(n / FIRST_SAMPLE, 1), GROWTH)) if search.is_switching else 0
+    for stage in range(stages, -1, -1):
+        search.thinning = GROWTH**stage
+        if stage == stages:
+            start_from_data(search)
+        search.run(max(SETTLED, SETTLED_A_FIX * n))
     return search.result()
 
 

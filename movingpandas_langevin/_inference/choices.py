@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from .._model.potentials import GaussianMixture
 from .._stored import stored
+from .effort import Effort
 
 AUTO, ESTIMATE = "auto", "estimate"
-WORK = 4e6  # particle-steps that the default smoother spends on a track, within these numbers of particles
-FEWEST, MOST = 600, 4000
+FREE, HELD = 200, 450  # the default's particles where the animal moves freely, and where a wall or a potential acts
+WORK, MOST = 3e5, 2000  # but a short track gets so many particle-steps, with up to so many particles
 THOROUGH = 3  # times as many particles for method="particle"
 
 
@@ -33,6 +34,8 @@ class Choices:
     def is_gaussian(self) -> bool:
         return self.method in ("kalman", "ekf")
 
-    def particles(self, steps: int) -> int:
-        usual = int(min(max(WORK / steps, FEWEST), MOST))
-        return self.n_particles or usual * (THOROUGH if self.method == "particle" else 1)
+    def effort(self, steps: int) -> Effort:
+        if self.n_particles:
+            return Effort.even(self.n_particles)
+        factor = THOROUGH if self.method == "particle" else 1
+        return Effort(factor * FREE, factor * HELD).at_least(factor * int(min(WORK / steps, MOST)))

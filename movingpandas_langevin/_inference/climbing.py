@@ -1,8 +1,9 @@
 """The top of a posterior whose prior is a standard Gaussian, and whose log likelihood is a sum over fixes.
 
 The curvature is the outer product of the fixes' own slopes (Berndt, Hall, Hall and Hausman 1974, Annals of Economic
-and Social Measurement 3). Where the model is not the true one that is only a sketch, so the last few steps correct it
-by damped BFGS updates (Nocedal and Wright 2006, Numerical Optimization, procedure 18.2).
+and Social Measurement 3), and a step that it makes too long is damped as by Marquardt (1963, J. SIAM 11). Where the
+model is not the true one that curvature is only a sketch, and the steps zigzag. So each is followed by a search along
+the last two together: the parallel tangents of Shah, Buehler and Kempthorne (1964, J. SIAM 12).
 """
 
 import itertools
@@ -15,8 +16,8 @@ Logliks = Callable[[np.ndarray], np.ndarray]  # from a point to each fix's log p
 
 IMPOSSIBLE = 1e100  # the cost where a filter fails
 NUDGE, LONGEST = 1e-3, 1.0  # a finite difference, and a step, in the prior's sds
-MOST_STEPS, REMEMBERED = 60, 4
-NEARLY_SETTLED = 3.0  # what may still seem left to gain where no step gains it
+MOST_STEPS = 60
+NEARLY_SETTLED = 3.0  # what a step may promise, beyond twice what is worth a step, and then fail to gain
 
 
 class Top(NamedTuple):
@@ -25,11 +26,15 @@ class Top(NamedTuple):
     converged: bool
 
 
-class _Visit(NamedTuple):
+class _Trial(NamedTuple):
     point: np.ndarray
+    logliks: np.ndarray
     cost: float
-    gradient: np.ndarray
-    information: np.ndarray
+
+    @classmethod
+    def at(cls, logliks: Logliks, point: np.ndarray) -> "_Trial":
+        values = logliks(point)
+        return cls(point, values, cost_of(point, values))
 
 
 def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
@@ -40,21 +45,20 @@ def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
 
 def climb(logliks: Logliks, start: np.ndarray, settled: float) -> Top:
     """Climb for as long as a step gains more than `settled` in log posterior."""
-    visits = [_visit(logliks, start)]
+    here, earlier = _Trial.at(logliks, start), None
     for _ in range(MOST_STEPS):
-        here = visits[-1]
-        step = -np.linalg.solve(_curvature(visits[-REMEMBERED - 1 :]), here.gradient)
-        promised = -here.gradient @ step / 2
-        if promised < settled:
-            return Top(here.point, here.information, here.cost < IMPOSSIBLE)
-        point, cost = _line_search(logliks, here, step * min(1.0, LONGEST / np.abs(step).max()))
-        if here.cost - cost >= settled:
-            visits.append(_visit(logliks, point))
-        elif len(visits) > 1 and promised >= NEARLY_SETTLED:  # the corrections may be what misleads
-            visits = [here]
-        else:
-            return Top(point if cost < here.cost else here.point, here.information, bool(promised < NEARLY_SETTLED))
-    return Top(visits[-1].point, visits[-1].information, False)
+        gradient, information = _derivatives(logliks, here)
+        step = _damped_step(gradient, information)
+        best = _line_search(logliks, here, step, gradient @ step)
+        if earlier is not None:
+            best = _press_on(logliks, best, (best.point - earlier) / 2)
+        gained, promised = here.cost - best.cost, -gradient @ step / 2
+        if gained < settled and promised < NEARLY_SETTLED + 2 * settled:
+            return Top(best.point, information, best.cost < IMPOSSIBLE)
+        here, earlier = best, here.point
+        if gained < settled / 10:
+            break
+    return Top(here.point, information, False)
 
 
 def observed_information(logliks: Logliks, point: np.ndarray, sketch: np.ndarray) -> np.ndarray:
@@ -74,34 +78,41 @@ def observed_information(logliks: Logliks, point: np.ndarray, sketch: np.ndarray
     return vectors * np.maximum(values, 1) @ vectors.T
 
 
-def _visit(logliks: Logliks, point: np.ndarray) -> _Visit:
-    axes, here = np.eye(len(point)), logliks(point)
-    slopes = np.array([(logliks(point + NUDGE * axis) - here) / NUDGE for axis in axes])
+def _derivatives(logliks: Logliks, here: _Trial) -> tuple[np.ndarray, np.ndarray]:
+    """The cost's gradient, and the sketch of its curvature."""
+    axes = np.eye(len(here.point))
+    slopes = np.array([(logliks(here.point + NUDGE * axis) - here.logliks) / NUDGE for axis in axes])
     slopes[~np.isfinite(slopes)] = 0
-    return _Visit(point, cost_of(point, here), point - slopes.sum(axis=1), slopes @ slopes.T + axes)
+    return here.point - slopes.sum(axis=1), slopes @ slopes.T + axes
 
 
-def _curvature(visits: list[_Visit]) -> np.ndarray:
-    curvature = visits[-1].information
-    for before, after in itertools.pairwise(visits):
-        step = after.point - before.point
-        found, expected = after.gradient - before.gradient, curvature @ step
-        if step @ found < 0.2 * step @ expected:  # Powell's damping keeps the curvature positive
-            found = expected + (found - expected) * 0.8 * (step @ expected) / (step @ (expected - found))
-        curvature = curvature + np.outer(found, found) / (step @ found)
-        curvature -= np.outer(expected, expected) / (step @ expected)
-    return curvature
+def _damped_step(gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Newton's step, with as much added to the curvature as keeps each coordinate's move within LONGEST."""
+    values, vectors = np.linalg.eigh(curvature)
+    values, damping = np.maximum(values, 1), 0.0  # no less than the prior's, whatever the rounding
+    while True:
+        step = -vectors @ (gradient @ vectors / (values + damping))
+        if not np.abs(step).max() > LONGEST:
+            return step
+        damping = max(1.5 * damping, 0.3)
 
 
-def _line_search(logliks: Logliks, here: _Visit, step: np.ndarray) -> tuple[np.ndarray, float]:
-    """A good point along a step, and its cost, by parabolas through the cost and its slope here."""
-    costs, length, slope = {}, 1.0, here.gradient @ step
+def _line_search(logliks: Logliks, here: _Trial, step: np.ndarray, slope: float) -> _Trial:
+    """A good point along a step, by parabolas through the cost and its slope here. It is `here` if none is better."""
+    best, length = here, 1.0
     for tries in range(6):
-        point = here.point + length * step
-        costs[length] = cost_of(point, logliks(point))
-        if tries and min(costs.values()) < here.cost:
+        trial = _Trial.at(logliks, here.point + length * step)
+        best = trial if trial.cost < best.cost else best
+        bend = max((trial.cost - here.cost - slope * length) / length**2, 1e-12)
+        factor = float(np.clip(-slope / (2 * bend * length), 1 / 5, 3))
+        if best is not here and (best is not trial or tries >= 2 or 0.8 < factor < 1.25):
             break
-        bend = max((costs[length] - here.cost - slope * length) / length**2, 1e-12)
-        length = float(np.clip(-slope / (2 * bend), length / 5, 3 * length))
-    best = min(costs, key=costs.__getitem__)
-    return here.point + best * step, costs[best]
+        length *= factor
+    return best
+
+
+def _press_on(logliks: Logliks, best: _Trial, move: np.ndarray) -> _Trial:
+    """Go on in one direction, in growing moves, for as long as that gains."""
+    while (trial := _Trial.at(logliks, best.point + move)).cost < best.cost:
+        best, move = trial, 1.5 * move
+    return best

@@ -78,7 +78,7 @@ def _cheapest(
     members = min(MEMBERS, ensemble.offsets.shape[1])
     points, costs = np.repeat(centres[:, None], 1 + members, axis=1), np.zeros((len(rows), 1 + members))
     counts = np.where(is_open, 1 + members, 1)
-    for k in np.flatnonzero(is_open):
+    for k in np.flatnonzero(is_open).tolist():
         cloud = ensemble.anchors[rows[k], :2] + ensemble.offsets[rows[k], :, :2]
         points[k, 1:] = cloud[:members]
         costs[k] = cdist(points[k], cloud).mean(axis=1)

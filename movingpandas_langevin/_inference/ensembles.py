@@ -14,6 +14,7 @@ from .._model.langevin import PenalizedLangevin
 from .._model.laws import settle
 from .centres import nudge
 from .course import top_strides
+from .effort import Effort
 from .kalman import gaussian_form, kalman_smoother
 from .particle import Engine
 from .posterior import Ensemble, GaussianChain, hard_shore, roots
@@ -38,7 +39,7 @@ def _window(knots: np.ndarray, paths: np.ndarray) -> Window:
 def smoothed_ensemble(
     model: PenalizedLangevin,
     y: np.ndarray,
-    n: int,
+    effort: Effort,
     rng: np.random.Generator,
     progress: bool,
     n_paths: int | None = None,
@@ -56,7 +57,7 @@ def smoothed_ensemble(
         kept[0] = kept[-1] = True
         return _window(steps.times[first : first + len(paths)][kept], paths[kept])
 
-    run = particle_pass(model, y, n, n_paths, rng, keep, progress, recover)
+    run = particle_pass(model, y, effort, n_paths, rng, keep, progress, recover)
     knots, anchors, offsets = map(np.concatenate, zip(*run.windows, strict=True))
     run.windows.clear()
     seen = model.times[~np.isnan(y[:, 0])]
@@ -93,7 +94,7 @@ def gaussian_chain(model: PenalizedLangevin, y: np.ndarray, extended: bool, smoo
 
 
 def particle_paths(
-    model: PenalizedLangevin, y: np.ndarray, n: int, n_paths: int, rng: np.random.Generator, progress: bool
+    model: PenalizedLangevin, y: np.ndarray, effort: Effort, n_paths: int, rng: np.random.Generator, progress: bool
 ) -> Ensemble:
     """Whole paths, joined from the smoother's windows.
 
@@ -104,7 +105,7 @@ def particle_paths(
     shore = hard_shore(physics)
 
     on_offer = max(n_paths, min(PATHS + n_paths, MOST_OFFERED // len(times)))
-    run = particle_pass(model, y, n, on_offer, rng, lambda *window: window, progress)
+    run = particle_pass(model, y, effort, on_offer, rng, lambda *window: window, progress)
     paths, slack = np.empty((len(times), n_paths, LEVEL + 1)), top_strides(physics, times)
     for index, (first, offered, traced) in enumerate(reversed(run.windows)):
         last = first + len(offered) - 1

@@ -16,14 +16,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import count
+from .._model.echo import Repeats, given_fixes
 from .._model.forces import Physics
 from .._model.gaussian import forward
 from .._model.langevin import PenalizedLangevin
+from .._model.noise import Noise
 from .._model.steps import Steps, make_steps
 from .._model.switching import NO_HOME, Home, switching_filter
 from .._model.unknowns import Unknown
 from .._stored import stored
 from .climbing import climb, cost_of, observed_information
+from .effort import Effort
 from .kalman import gaussian_form
 from .smoother import MOST_PARTICLES, particle_pass
 
@@ -35,6 +38,7 @@ ABOUT_START = {"tau": (-1.0, 0.0, 1.0), "nu": (-1.0, 0.0, 1.0)}  # a climb from 
 TYPICAL = 0.1  # the sd of the log of the mean speed seen, about that of nu
 PROBE = 3.0  # posterior standard deviations at which the particles' likelihood is taken
 FLATTEST = 0.25  # the least curvature that is believed of the particles, as a share of the Kalman filter's
+BLOCK = 200  # fixes, many more than a filter needs to forget its start
 STRIDE = 0.35  # prior standard deviations that one step of scoring may move
 
 
@@ -97,14 +101,22 @@ def unknowns_of(model: PenalizedLangevin) -> dict[str, dict[str, Unknown]]:
     }
 
 
-def _log_typical(physics: Physics, steps: Steps, chances: np.ndarray) -> float:
-    """The log of a prior that the track's own mean level of travel is the stationary one.
+def _log_typical(physics: Physics, times: np.ndarray) -> float:
+    """The log of a prior that the track's own mean level of travel, by its `times` at each, is the stationary one.
 
     Where levels seldom change, the likelihood cannot tell a slow animal at its fast level from a fast one at its slow
     level. This keeps nu the mean speed of the travel that was seen.
     """
-    time_at = (steps.h @ chances + physics.shares * steps.h.mean()) * (physics.shares > 0)
-    return -0.5 * (math.log(time_at @ physics.speeds / time_at.sum()) / TYPICAL) ** 2 if time_at.sum() > 0 else 0.0
+    travel = (times + physics.shares) * (physics.shares > 0)
+    return -0.5 * (math.log(travel @ physics.speeds / travel.sum()) / TYPICAL) ** 2 if travel.sum() > 0 else 0.0
+
+
+def _blocks(steps: Steps, thinning: int) -> list[Steps]:
+    """All the steps, or one in `thinning` of the blocks that they fall into."""
+    if thinning == 1:
+        return [steps]
+    blocks = list(itertools.pairwise([0, *steps.fixes[BLOCK::BLOCK], len(steps.h)]))
+    return [Steps(*(column[first:last] for column in steps)) for first, last in blocks[::thinning]]
 
 
 class Search:
@@ -128,10 +140,13 @@ class Search:
         self.information = np.eye(len(unknowns))
         self.corrected_cov: np.ndarray | None = None
         self.converged = True
+        self.thinning = 1  # the switching filter reads one block of fixes in so many
         self.meets_wall = model.softness is None and len(model._water.shore.edges) > 0
         has_levels = bool(model.rest or model.pace)
         has_forces = bool(model.softness or len(model._dynamics.wells))
         self.is_switching = home is not NO_HOME or (has_levels and not has_forces)
+        self.repeats = Repeats.of(model.error._echo(), model.times, y)
+        self._noise_at = functools.lru_cache(maxsize=2)(self._noise_at)  # most moves leave the errors as they are
         self._hold(model)
 
     def _hold(self, model: PenalizedLangevin) -> None:
@@ -144,21 +159,24 @@ class Search:
             self.steps = steps._replace(row=np.where(steps.row < 0, -1, rows[steps.row]))
 
     def values(self, scores: np.ndarray) -> dict[str, float]:
-        clipped = np.clip(scores, -FARTHEST, FARTHEST)
+        clipped = np.clip(scores, -FARTHEST, FARTHEST).tolist()
         return {name: unknown.at(score) for (name, unknown), score in zip(self.unknowns.items(), clipped, strict=True)}
 
     def model(self, scores: np.ndarray) -> PenalizedLangevin:
-        values = self.values(scores)
+        return self._model_at(self.values(scores))
+
+    def _model_at(self, values: dict[str, float]) -> PenalizedLangevin:
         changes: dict[str, Any] = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
         for group in ("error", "potential", "rest", "pace"):
-            if self.members[group]:
-                changes[group] = getattr(self.start, group)._with(
-                    **{name: values[name] for name in self.members[group]}
-                )
-        model = self.start.replace(**changes)
+            if members := {name: values[name] for name in self.members[group]}:
+                changes[group] = getattr(self.start, group)._with(**members)
+        model = self.start._varied(**changes)
         if "nu" in values and self.top_nu < math.inf:
-            return model.replace(nu=self._held_down(model.nu, model))
+            return model._varied(nu=self._held_down(model.nu, model))
         return model
+
+    def _noise_at(self, **values: float) -> Noise:
+        return given_fixes(self.start.error._with(**values)._table(len(self.y)), self.repeats)
 
     def _held_down(self, nu: float, model: PenalizedLangevin) -> float:
         """A free value of nu, bent smoothly so that the model's fastest level stays below `top_nu`."""
@@ -174,17 +192,30 @@ class Search:
         return float(self.logliks(self.scores).sum())
 
     def logliks(self, scores: np.ndarray) -> np.ndarray:
-        model = self.model(scores)
-        physics, noise = model._moving(self.physics), model._noise_of(self.y)
+        values = self.values(scores)
+        model = self._model_at(values)
+        physics = model._moving(self.physics)
+        noise = self._noise_at(**{name: values[name] for name in self.members["error"]})
         if model.initial is None:  # the first velocity is a stationary one, so it follows nu
             start_cov = physics.start_cov.copy()
             start_cov[2:, 2:] = 2 * model.nu**2 / math.pi * np.eye(2)
             physics = physics._replace(start_cov=start_cov)
         if self.is_switching:
-            home = self.home._replace(radius=self.values(scores).get(HOME_RANGE, self.home.radius))
-            logliks, chances = switching_filter(physics, self.steps, self.y, noise, home)
-            return np.append(logliks, _log_typical(physics, self.steps, chances)) if model.pace else logliks
+            home = self.home._replace(radius=values.get(HOME_RANGE, self.home.radius))
+            logliks, times = self._switching(physics, noise, home)
+            return np.append(logliks, _log_typical(physics, times)) if model.pace else logliks
         return forward(physics._replace(nu=model._mean_nu), self.steps, self.y, noise, True).loglik
+
+    def _switching(self, physics: Physics, noise: Noise, home: Home) -> tuple[np.ndarray, np.ndarray]:
+        """The log likelihood of each step that is read, and the time at each level, in mean steps."""
+        logliks, times = [], np.zeros(len(physics.speeds))
+        for steps in _blocks(self.steps, self.thinning):
+            if steps.times[0] > self.steps.times[0]:  # start afresh, at the block's first fix
+                physics = physics._replace(start_mean=np.append(self.y[steps.row[0]], (0.0, 0.0)))
+            block_logliks, chances = switching_filter(physics, steps, self.y, noise, home)
+            logliks.append(block_logliks)
+            times += steps.h @ chances / self.steps.h.mean()
+        return np.concatenate(logliks), times
 
     def cost(self, scores: np.ndarray) -> float:
         return cost_of(scores, self.logliks(scores))
@@ -232,7 +263,8 @@ class Search:
 
     def _particle_cost(self, held: PenalizedLangevin, n: int, rng: np.random.Generator, scores: np.ndarray) -> float:
         model = self.model(scores)._stepping_as(held)
-        return scores @ scores / 2 - particle_pass(model, self.y, n, 0, rng, lambda *_: None, recover=False).loglik
+        run = particle_pass(model, self.y, Effort.even(n), 0, rng, lambda *_: None, recover=False)
+        return scores @ scores / 2 - run.loglik
 
     def _cov(self) -> np.ndarray:
         if self.corrected_cov is not None:

@@ -13,6 +13,7 @@ from .._model.noise import scales
 from .._model.potentials import UseDensity
 from .._model.start import wander
 from .._model.surface import Surface, tabulate, values_at
+from .effort import Effort
 from .ensembles import smoothed_ensemble
 from .posterior import Ensemble
 
@@ -31,7 +32,8 @@ def keeps_to_places(model: PenalizedLangevin, y: np.ndarray, positions: np.ndarr
 
 def with_places(model: PenalizedLangevin, y: np.ndarray, rng: np.random.Generator, progress: bool) -> PenalizedLangevin:
     """The model with the density of its own travels as the potential, and of its rests as the sites of rest."""
-    visits = Visits(model, smoothed_ensemble(model, y, SCOUTS, rng, progress, SCOUTED, recover=False)[0])
+    scouted, _ = smoothed_ensemble(model, y, Effort.even(SCOUTS), rng, progress, SCOUTED, recover=False)
+    visits = Visits(model, scouted)
     if visits.resting.all():
         return model
     resolution, rest = _resolution(model, y), model.rest

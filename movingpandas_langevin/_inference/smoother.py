@@ -22,6 +22,7 @@ from .._model.langevin import PenalizedLangevin
 from .._model.laws import settle
 from .._model.noise import log_densities
 from .._progress import progress_bar
+from .effort import Effort
 from .kalman import kalman_smoother
 from .legs import Leg, LegRunner, trace
 from .result import Result, require_finite
@@ -49,14 +50,14 @@ class Pass(Generic[Kept]):
 def particle_pass(
     model: PenalizedLangevin,
     y: np.ndarray,
-    n: int,
+    effort: Effort,
     n_paths: int,
     rng: np.random.Generator,
     keep: Callable[[int, np.ndarray, np.ndarray], Kept],
     progress: bool = False,
     recover: bool = True,
 ) -> Pass[Kept]:
-    """Smooth with n particles. `keep` gets each window's first step, its (steps, n_paths, 5) paths, and their
+    """Smooth. `keep` gets each window's first step, its (steps, n_paths, 5) paths, and their
     positions before twins were parted.
 
     Each window but the first begins with the last step of the one before.
@@ -67,7 +68,8 @@ def particle_pass(
     centres = afloat(problem.physics.shore, np.ascontiguousarray(guide.mean[:, :2]), 0.0)
     expected = np.zeros(len(steps.h))
     expected[steps.fixes] = np.nan_to_num(log_densities(problem.noise, y - centres[steps.fixes]))
-    run = _Run(problem, n, n_paths, rng, keep, expected if recover else None, guide.cov[:, :2, :2].copy())
+    counts = effort.by_step(problem.physics, guide)
+    run = _Run(problem, counts, n_paths, rng, keep, expected if recover else None, guide.cov[:, :2, :2].copy())
     gain = guide.gain.astype(np.float32)
     del guide
     with progress_bar(None, "smoothing", progress, len(steps.h)) as bar:
@@ -83,14 +85,14 @@ class _Run(Generic[Kept]):
     def __init__(
         self,
         problem: Problem,
-        n: int,
+        counts: np.ndarray,
         n_paths: int,
         rng: np.random.Generator,
         keep: Callable[[int, np.ndarray, np.ndarray], Kept],
         expected: np.ndarray | None,
         spread: np.ndarray,
     ) -> None:
-        self.problem, self.n, self.n_paths, self.rng, self.keep = problem, n, n_paths, rng, keep
+        self.problem, self.counts, self.n_paths, self.rng, self.keep = problem, counts, n_paths, rng, keep
         self.expected, self.spread, self.twins = expected, spread, Twins(problem, spread)
         self.runner = LegRunner(problem, rng)
         self.legs: list[Leg] = []  # the latest; `forgotten` came before them
@@ -107,7 +109,8 @@ class _Run(Generic[Kept]):
             cloud, log_weights = self.legs[-1].clouds[-1], self.legs[-1].log_weights
         if self.doubt[self.t] > LOST:
             cloud, log_weights = self._set_down(cloud, log_weights)
-        leg = self.runner.run(self.t, cloud, log_weights, self.n * (REINFORCEMENT if reinforced else 1))
+        n = int(self.counts[self.t]) * (REINFORCEMENT if reinforced else 1)
+        leg = self.runner.run(self.t, cloud, log_weights, n)
         require_finite(leg.ess)
         self.legs.append(leg)
         self.t += len(leg.ess)
@@ -136,7 +139,7 @@ class _Run(Generic[Kept]):
         self.doubt[leg.start + 1 : self.t + 1] = sums - np.minimum(np.minimum.accumulate(sums), 0)
         if self.doubt[self.t] > LOST:
             return int(np.flatnonzero(self.doubt[: self.t] == 0)[-1])
-        return leg.start + int(leg.ess.argmin()) if leg.ess.min() < COLLAPSED * self.n else None
+        return leg.start + int(leg.ess.argmin()) if leg.ess.min() < COLLAPSED * self.counts[leg.start] else None
 
     def _take_back(self, onset: int) -> None:
         self.reinforced_until = self.t
@@ -197,5 +200,5 @@ def smooth(
             if rows[t] >= 0:
                 mean[rows[t]], cov[rows[t]] = moments(paths[t - first], equal)
 
-    loglik = particle_pass(model, y, n, n, np.random.default_rng(seed), keep, progress).loglik
+    loglik = particle_pass(model, y, Effort.even(n), n, np.random.default_rng(seed), keep, progress).loglik
     return Result(mean, cov, loglik)

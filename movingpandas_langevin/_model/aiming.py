@@ -31,7 +31,7 @@ from .proposals import Twisting, convolve, log_component
 from .steps import Steps
 from .surface import FLAT
 
-# The components of a twisting function: each is the Gaussian chain's likelihood to a power, with a share of the particles.
+# A twisting function's components: each is the Gaussian chain's likelihood to a power, with a share of the particles.
 FOR_FILTER = np.array([0.9, 0.15]), np.array([0.7, 0.3])
 FOR_SMOOTHER = np.array([0.7, 0.1]), np.array([0.6, 0.4])
 WORTH_AIMING = 0.2  # a filter aims at a fix if the noise since the one before exceeds this share of its variance

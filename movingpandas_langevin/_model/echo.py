@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from .noise import Noise, draw_errors, inverse
+from .noise import Noise, determinant, draw_errors, inverse, product
 
 ECHOING = 1  # the part of the mixture that echoes
 MEMORY = 0.82  # the weight that a recent average keeps from one fix to the next, calibrated like the tags' errors
@@ -25,6 +25,25 @@ class Echo(NamedTuple):
     sources: np.ndarray  # (n,) whether a row is one of the fixes that the filter made
     rows: np.ndarray  # (m,) those that may echo
     repeated: np.ndarray  # (m, 2, 2) the R of each
+
+
+class Repeats(NamedTuple):
+    """What the echoes of one track come to, whatever the scales of its errors."""
+
+    rows: np.ndarray  # (m,) those that may echo
+    fresh: np.ndarray  # (m, 2, 2) I - R
+    offset: np.ndarray  # (m, 2) of fix - position
+    first: np.ndarray  # the row of the first source, if there is one
+
+    @classmethod
+    def of(cls, echo: Echo | None, times: np.ndarray, y: np.ndarray) -> "Repeats | None":
+        if echo is None:
+            return None
+        sources, surprise = np.flatnonzero(echo.sources & ~np.isnan(y[:, 0])), np.zeros_like(y)
+        surprise[sources] = forecasts(times[sources], y[sources]) - y[sources]
+        fresh = np.eye(2) - echo.repeated
+        offset = np.einsum("nij,nj->ni", inverse(fresh) - np.eye(2), surprise[echo.rows])
+        return cls(echo.rows, fresh, offset, sources[:1])
 
 
 def forecasts(times: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -48,21 +67,17 @@ def _recent_ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / bottom
 
 
-def given_fixes(noise: Noise, echo: Echo | None, times: np.ndarray, y: np.ndarray) -> Noise:
+def given_fixes(noise: Noise, repeats: Repeats | None) -> Noise:
     """The law of fix - position in each row, given the fixes before it."""
-    if echo is None:
+    if repeats is None:
         return noise
-    sources, surprise = np.flatnonzero(echo.sources & ~np.isnan(y[:, 0])), np.zeros_like(y)
-    surprise[sources] = forecasts(times[sources], y[sources]) - y[sources]
-    rows, fresh = echo.rows, np.eye(2) - echo.repeated
+    rows, fresh, first = repeats.rows, repeats.fresh, repeats.first
     weight, whitener, offset = noise.weight.copy(), noise.whitener.copy(), noise.offset.copy()
-    offset[rows, ECHOING] = np.einsum("nij,nj->ni", inverse(fresh) - np.eye(2), surprise[rows])
-    whitener[rows, ECHOING] = whitener[rows, ECHOING] @ fresh
-    weight[rows, ECHOING] /= (
-        fresh[:, 0, 0] * fresh[:, 1, 1] - fresh[:, 0, 1] * fresh[:, 1, 0]
-    )  # keeps the fix's density
-    weight[sources[:1], 0] += noise.weight[sources[:1], ECHOING]  # the first has nothing to repeat
-    weight[sources[:1], ECHOING] = 0
+    offset[rows, ECHOING] = repeats.offset
+    whitener[rows, ECHOING] = product(whitener[rows, ECHOING], fresh)
+    weight[rows, ECHOING] /= determinant(fresh)  # keeps the fix's density
+    weight[first, 0] += noise.weight[first, ECHOING]  # the first has nothing to repeat
+    weight[first, ECHOING] = 0
     return noise._replace(weight=weight, whitener=whitener, offset=offset)
 
 

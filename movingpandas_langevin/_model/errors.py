@@ -16,7 +16,7 @@ from .._checks import count, numbers, positive, require
 from .._stored import stored
 from . import presets
 from .echo import Echo
-from .noise import Noise, draw_errors, inverse, log_densities
+from .noise import Noise, draw_errors, inverse, log_densities, product
 from .unknowns import Unknown
 
 Parameter = ArrayLike | Mapping[Any, Any]
@@ -43,7 +43,7 @@ class ErrorModel(abc.ABC):
 
     def _table(self, n: int) -> Noise:
         noise = self._rows(n)
-        return noise._replace(whitener=noise.whitener / self.error_scale)
+        return noise if self.error_scale == 1 else noise._replace(whitener=noise.whitener / self.error_scale)
 
     def _echo(self) -> Echo | None:
         """How fixes repeat the one before, if any do."""
@@ -232,9 +232,7 @@ class Projected(ErrorModel):
 
     def _rows(self, n: int) -> Noise:
         noise = self.ground._table(n)
-        w, back = noise.whitener, self._inverses
-        whitener = w[..., :1] * back[..., :1, :] + w[..., 1:] * back[..., 1:, :]
-        return noise._replace(whitener=whitener)
+        return noise._replace(whitener=product(noise.whitener, self._inverses))
 
     def _echo(self) -> Echo | None:
         if (echo := self.ground._echo()) is None:

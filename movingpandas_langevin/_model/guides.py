@@ -1,4 +1,4 @@
-"""What steers the particle smoother: its twisting functions, and a Gaussian sketch of the posterior to check the particles by."""
+"""What steers the particle smoother: its twisting functions, and a Gaussian sketch of the posterior to check it by."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ ROUNDS = 2  # of reweighting in the sketch; with levels, it believes the fixes t
 
 
 def guided(model: PenalizedLangevin, y: np.ndarray) -> tuple[Problem, Smoothed]:
-    """The model with its data and twisting functions, and the sketch, whose velocities are in units of their level's speed."""
+    """The model with its data and twisting functions, and the sketch, with velocities in units of the level's speed."""
     physics, steps, noise = model._physics(y), model._steps, model._noise_of(y)
     if len(physics.speeds) == 1:
         sketch = robust_smoother(aiming.guiding(physics), steps, y, noise, True, ROUNDS)

@@ -1,5 +1,6 @@
 """The penalized Langevin state-space model."""
 
+import copy
 import functools
 import html
 import inspect
@@ -15,7 +16,7 @@ from .._geometry.domain import as_domain
 from .._geometry.water import Water, open_water
 from .._stored import stored
 from . import aiming, laws
-from .echo import given_fixes
+from .echo import Repeats, given_fixes
 from .errors import ErrorModel
 from .forces import Physics
 from .levels import Pace, Rest, speeds_and_shares
@@ -28,7 +29,7 @@ from .surface import FLAT
 
 CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
 STEPS_A_TAU = 4  # so many steps follow a path closely enough to be taken as straight
-STEPS_A_FIX, STEPS_A_TRACK = 2.4, 2000  # what accuracy alone may ask for: the greater of the two
+STEPS_A_FIX, STEPS_A_TRACK = 1.0, 500  # what accuracy alone may ask for: the greater of the two
 
 
 @stored
@@ -174,7 +175,7 @@ class PenalizedLangevin(StateSpaceModel):
 
     def _noise_of(self, y: np.ndarray) -> Noise:
         """The errors of these fixes, each given those before it."""
-        return given_fixes(self._noise, self.error._echo(), self.times, y)
+        return given_fixes(self._noise, Repeats.of(self.error._echo(), self.times, y))
 
     @property
     def _width(self) -> int:
@@ -286,6 +287,12 @@ class PenalizedLangevin(StateSpaceModel):
     def _top_nu(self) -> float:
         """The mean speed at the fastest level."""
         return self.nu * float(speeds_and_shares(self.rest, self.pace)[0].max())
+
+    def _varied(self, **changes: Any) -> "PenalizedLangevin":
+        """`replace` without its checks, for a search that makes hundreds of models from values known to be valid."""
+        model = copy.copy(self)  # which leaves out all that was worked out from the old values
+        vars(model).update(changes, _held_stepping=None)
+        return model
 
     def _stepping_as(self, other: "PenalizedLangevin") -> "PenalizedLangevin":
         model = self.replace()

@@ -16,7 +16,7 @@ from .exponentials import exp
 from .noise import Noise, area, log_fall, whiten, whiten_cov
 
 NORMAL = 200.0  # degrees of freedom from which a t is taken as Gaussian
-NODES, BLOCK = 256, 16  # of a quadrature, and how many are summed at a time; most fixes need one block
+NODES, BLOCK = 252, 12  # of a quadrature, and how many are summed at a time; most fixes need one block
 NO_UNDERFLOW = 400.0  # a squared distance below which no density needs rescaling
 
 Sums = tuple[float, float, float, float, float, float]  # a density, its two first derivatives and its three second
@@ -111,8 +111,10 @@ def update(
                 v = uv = vv = c = d = 0.0
 
             df, rule = noise.df[row, part, axis], 2 * part + axis
-            distance2 = ((vv + 1) * u * u - 2 * uv * u * v + (uu + 1) * v * v) / ((uu + 1) * (vv + 1) - uv * uv)
-            fall = 0.0 if distance2 < NO_UNDERFLOW else log_fall(distance2, df if df < NORMAL else math.inf, dimension)
+            fall = 0.0
+            if u * u + v * v > NO_UNDERFLOW:
+                distance2 = ((vv + 1) * u * u - 2 * uv * u * v + (uu + 1) * v * v) / ((uu + 1) * (vv + 1) - uv * uv)
+                fall = log_fall(distance2, df if df < NORMAL else math.inf, dimension)
             if fall < shift:
                 kept = math.exp(fall - shift) if total else 0.0
                 total, gx, gy, xx, xy, yy = kept * total, kept * gx, kept * gy, kept * xx, kept * xy, kept * yy

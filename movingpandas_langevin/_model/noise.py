@@ -146,10 +146,23 @@ def _nearest_gaussians(
                     pulls[row, i] += share * precision * noise.offset[row, part, j]
 
 
+def determinant(matrices: np.ndarray) -> np.ndarray:
+    """The determinants of a stack of 2 by 2 matrices."""
+    return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
+
+
 def inverse(matrices: np.ndarray) -> np.ndarray:
     """The inverses of a stack of 2 by 2 matrices."""
     a, b, c, d = (matrices[..., i, j] for i in (0, 1) for j in (0, 1))
-    return np.stack([d, -b, -c, a], axis=-1).reshape(matrices.shape) / (a * d - b * c)[..., None, None]
+    return np.stack([d, -b, -c, a], axis=-1).reshape(matrices.shape) / determinant(matrices)[..., None, None]
+
+
+def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ right for stacks of 2 by 2 matrices, entry by entry, which is several times quicker."""
+    out = np.empty(left.shape)
+    for i, j in np.ndindex(2, 2):
+        out[..., i, j] = left[..., i, 0] * right[..., 0, j] + left[..., i, 1] * right[..., 1, j]
+    return out
 
 
 def gaussian_noise(precision: np.ndarray) -> Noise:
@@ -163,8 +176,7 @@ def gaussian_noise(precision: np.ndarray) -> Noise:
 
 def scales(noise: Noise) -> np.ndarray:
     """One length for each row's error: the geometric mean of its two scales."""
-    w = noise.whitener[:, 0]
-    return np.abs(w[:, 0, 0] * w[:, 1, 1] - w[:, 0, 1] * w[:, 1, 0]) ** -0.5
+    return np.abs(determinant(noise.whitener[:, 0])) ** -0.5
 
 
 def draw_errors(noise: Noise, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

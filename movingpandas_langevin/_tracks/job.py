@@ -119,15 +119,16 @@ class Job:
         notes = [*self.notes, *doubts.of_parameters(learnt), *doubts.of_leaps(fixes, self.leaps, model)]
 
         posterior: Ensemble | GaussianChain
+        effort = choices.effort(len(model._steps.h))
         if choices.is_gaussian:
             posterior, ess = gaussian_chain(model, fixes.y, choices.method == "ekf", choices.smooth), None
         elif choices.smooth:
-            posterior, run = smoothed_ensemble(model, fixes.y, choices.particles(len(model._steps.h)), rng, progress)
+            posterior, run = smoothed_ensemble(model, fixes.y, effort, rng, progress)
             posterior, jumps = with_course(posterior, model._dynamics, model._steps.times[np.array(run.lost, int) - 1])
             notes += doubts.of_jumps(fixes, model, jumps)
             ess = run.ess
         else:
-            posterior, ess = filtered_ensemble(model, fixes.y, choices.particles(len(model._steps.h)), rng, progress)
+            posterior, ess = filtered_ensemble(model, fixes.y, effort.held, rng, progress)
         positions, stranded = posterior.positions(model._dynamics, model.times), stranded_runs(model, fixes.y)
         notes += doubts.of_stranded(fixes, model, stranded)
         notes += doubts.of_set_aside(fixes, model, positions, choices, stranded)

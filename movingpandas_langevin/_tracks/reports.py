@@ -60,8 +60,8 @@ def sampled_tracks(
         if isinstance(solution.posterior, GaussianChain):
             paths = gaussian_paths(model, solution.posterior, count, rng)
         else:
-            particles = max(choices.particles(len(steps)), PARTICLES_A_PATH * count)
-            paths = particle_paths(model, fixes.y, particles, count, rng, progress)
+            effort = choices.effort(len(steps)).at_least(PARTICLES_A_PATH * count)
+            paths = particle_paths(model, fixes.y, effort, count, rng, progress)
         # Milling between the steps is left out: no fix measured it, and it would lengthen a finely sampled path.
         clouds = paths.paths(model._dynamics._replace(milling_time=0.0), times, rng)
         drawn = clouds[..., :2].copy()
