@@ -8,6 +8,7 @@ import joblib
 import movingpandas as mpd
 
 from ._fit import Fit
+from ._kernel_cache import compiled_mark
 from ._notices import warn
 from ._progress import progress_bar
 from ._tracks.job import Job
@@ -30,6 +31,12 @@ class _Task(NamedTuple):
         if report is None:
             return cls(job, None, False)
         return cls(job, Schedule.of(job.fixes, report["times"], report["max_gap"]), report["route"])
+
+    @property
+    def kind(self) -> str:
+        """All that decides which kernels it calls."""
+        choices = self.job.choices
+        return f"{choices.method}-{choices.smooth}-{self.job.water is None}-{self.schedule is None}-{self.route}"
 
     def run(self, progress: bool) -> Outcome:
         fit = Fit(self.job.solve(progress))
@@ -59,7 +66,7 @@ def fit_many(
             tasks[trajectory.id] = _Task.of(trajectory, options, report)
         except Exception as error:
             failures[trajectory.id] = error
-    outcomes = _workers(n_jobs)(joblib.delayed(_attempt)(task) for task in tasks.values())
+    outcomes = _outcomes(list(tasks.values()), n_jobs)
     for outcome, key in zip(progress_bar(outcomes, "animals", progress, len(tasks)), tasks, strict=True):
         if isinstance(outcome, Exception):
             failures[key] = outcome
@@ -90,6 +97,18 @@ def as_collection(tracks: dict[Any, mpd.Trajectory]) -> mpd.TrajectoryCollection
 def _check_mappings(options: Options, report: Report, ids: list[Any]) -> None:
     check_ids("still", options.still, ids)
     check_ids("times", report and report["times"], ids)
+
+
+def _outcomes(tasks: list[_Task], n_jobs: int | None) -> Iterator[Outcome | Exception]:
+    """The outcomes in order. The first task ever of its kind runs here, so that workers find its kernels compiled."""
+    mark = compiled_mark(tasks[0].kind) if tasks and joblib.effective_n_jobs(n_jobs) > 1 else None
+    while tasks and mark and not mark.exists():
+        yield (outcome := _attempt(tasks.pop(0)))
+        if not isinstance(outcome, Exception):
+            with contextlib.suppress(OSError):
+                mark.touch()
+            break
+    yield from _workers(n_jobs)(joblib.delayed(_attempt)(task) for task in tasks)
 
 
 def _workers(n_jobs: int | None) -> joblib.Parallel:

@@ -3,9 +3,14 @@
 import contextlib
 import functools
 import hashlib
+import sys
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+
+import numba
+
+from ._cache import cache_folder
 
 PACKAGE = Path(__file__).parent
 LAYERS = ("_geometry", "_model", "_inference")  # a kernel calls only into its own layer and earlier ones
@@ -20,6 +25,12 @@ def folder_name(layer: str) -> str:
     layers = LAYERS[: LAYERS.index(layer) + 1]
     paths = [PACKAGE / "_jit.py", *(path for name in layers for path in sorted((PACKAGE / name).rglob("*.py")))]
     return "kernels-" + hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:16]
+
+
+def compiled_mark(kind: str) -> Path | None:
+    """The file whose presence tells that this kind of work has been compiled. None if there is no cache."""
+    folder = cache_folder(folder_name(LAYERS[-1]))
+    return folder / f"{kind}.{sys.implementation.cache_tag}.numba-{numba.__version__}.done" if folder else None
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from .plane import LON_LAT, Plane
 from .water import Waters
 
 HEM = 1000.0  # metres inside the edge of the loaded tiles, where their cut land ends
+INTRICATE = 50_000  # vertices, from which it pays to prepare only what is near a track
 
 
 @stored
@@ -28,6 +29,8 @@ class Domain:
     overlapping and tiled polygons are repaired and merged. Without a CRS, of its own or as `crs`, it is taken
     to be in the CRS of the trajectory that it is used with.
     """
+
+    _view: shapely.Geometry | None = None  # of a domain that was cropped: where on the track's plane it is whole
 
     def __init__(self, area: Any, crs: Any = None) -> None:
         parts, self._crs = _read(area, crs)
@@ -89,6 +92,21 @@ class Domain:
             self._prepared[key] = self._ocean(tiles, self._widening)
         return self._prepared[key]
 
+    @functools.cached_property
+    def _is_intricate(self) -> bool:
+        return self._tiles is None and shapely.get_num_coordinates(self._parts).sum() > INTRICATE
+
+    def _within(self, plane: Plane, view: shapely.Geometry, crs: pyproj.CRS | None) -> "Domain":
+        """The domain in a view on a plane, and unknown beyond it. `crs` serves if it has none."""
+        if (key := (plane, view, crs)) not in self._prepared:
+            cropped = copy.copy(self)
+            cropped._crs = self._crs or crs
+            cropped._view = view if self._view is None else view & self._view
+            parts = self._parts if self._crs else _tidy(self._parts, crs)
+            cropped._parts = polygons.crop(parts, cropped._crs, plane, view.buffer(abs(self._widening)))
+            self._prepared[key] = None if cropped._parts is parts else cropped
+        return self._prepared[key] or self
+
     def _unloaded(self) -> "Domain | None":
         """An ocean that holds no coast until it is asked for some. None for any other domain."""
         return None if self._tiles is None else self._ocean(self._tiles[:0], self._widening)
@@ -113,6 +131,8 @@ class Domain:
     def _window(self, parts: np.ndarray, plane: Plane, radius: float) -> shapely.Geometry | None:
         """Where on the plane these `parts` are all that there is of the domain. None if that is everywhere."""
         disc = shapely.Point(0, 0).buffer(radius)
+        if self._view is not None:
+            return disc & self._view
         if self._tiles is None:
             is_whole = len(parts) >= len(self._parts) and shapely.contains(disc, shapely.envelope(parts)).all()
             return None if is_whole else disc

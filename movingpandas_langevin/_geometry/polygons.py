@@ -12,6 +12,7 @@ from .plane import LON_LAT, Plane, transform
 EARTH_RADIUS = 6_371_000.0
 METRES_A_DEGREE = math.radians(EARTH_RADIUS)
 LONGEST_EDGE = 500.0  # metres; an edge this short bends by about a centimetre in another projection
+CROP_GRID = 33  # points on a side of a view that are carried to another CRS
 SEAM = 0.005  # metres; polygons this close are tiles of one
 
 
@@ -65,6 +66,8 @@ def unwrap(parts: np.ndarray, whole_turns: bool) -> np.ndarray:
     An edge of exactly 360° is the side of a world map, and the edges of a box mean what they say, unless
     `whole_turns` tells that all edges are short.
     """
+    west, _, east, _ = shapely.bounds(parts).T
+    narrow, parts = parts[east - west <= 180], parts[east - west > 180]
     points, owner = shapely.get_coordinates(rings := shapely.get_rings(parts), return_index=True)
     step = np.abs(np.diff(points[:, 0])) * (owner[:-1] == owner[1:])
     is_jump = step > 180 if whole_turns else (step > 340) & (step < 360)
@@ -74,7 +77,7 @@ def unwrap(parts: np.ndarray, whole_turns: bool) -> np.ndarray:
         shapely.difference(_fill(part.exterior), shapely.union_all([_fill(hole) for hole in part.interiors]))
         for part in parts[torn]
     ]
-    return np.concatenate([parts[~torn], polygons_of(np.array(mended, object))])
+    return np.concatenate([narrow, parts[~torn], polygons_of(np.array(mended, object))])
 
 
 def _fill(ring: shapely.LinearRing) -> shapely.Geometry:
@@ -101,6 +104,36 @@ def cut(parts: np.ndarray, bounds: tuple[float, float, float, float]) -> np.ndar
         if sum(len(piece) > 0 for piece in pieces) > 1
         else np.hstack(pieces)
     )
+
+
+def crop(parts: np.ndarray, crs: pyproj.CRS, plane: Plane, view: shapely.Geometry) -> np.ndarray:
+    """Polygons in their own CRS, less most of what lies outside the bounds of a `view` on a plane.
+
+    Nothing is left out if the CRS is torn there, or if the polygons go beyond its own edge.
+    """
+    corners = np.reshape(view.bounds, (2, 2))
+    grid = np.stack(np.meshgrid(*np.linspace(corners[0], corners[1], CROP_GRID).T), axis=-1)
+    grid = transform(grid.reshape(-1, 2), plane.crs, crs).reshape(grid.shape)
+    if not np.isfinite(grid).all() or not (crs.is_geographic or _is_on_map(parts, crs)):
+        return parts
+    slack = np.max([np.abs(np.diff(grid, axis=axis)).max(axis=(0, 1)) for axis in (0, 1)], axis=0)  # vast at a tear
+    low, high = grid.min(axis=(0, 1)) - slack, grid.max(axis=(0, 1)) + slack
+    turn = 2 * math.pi / crs.axis_info[0].unit_conversion_factor if crs.is_geographic else math.inf
+    shifts = (-turn, 0.0, turn) if high[0] - low[0] < turn < math.inf else (0.0,)
+    if crs.is_geographic and len(shifts) == 1:
+        low[0], high[0] = -2 * turn, 2 * turn
+    bounds = shapely.bounds(parts)
+    if ((bounds[:, :2] >= low) & (bounds[:, 2:] <= high)).all():
+        return parts
+    pieces = [shapely.clip_by_rect(parts, low[0] + shift, low[1], high[0] + shift, high[1]) for shift in shifts]
+    return repair(polygons_of(np.concatenate(pieces)))
+
+
+def _is_on_map(parts: np.ndarray, crs: pyproj.CRS) -> bool:
+    """Whether the corners of the polygons' bounds are places that a projection puts just there."""
+    corners = shapely.get_coordinates(shapely.box(*shapely.total_bounds(parts)))
+    back = transform(transform(corners, crs, LON_LAT), LON_LAT, crs)
+    return bool((np.abs(back - corners) * unit(crs) < LONGEST_EDGE).all())
 
 
 def to_lon_lat(parts: np.ndarray, crs: pyproj.CRS) -> np.ndarray:

@@ -31,8 +31,8 @@ def water_route(shore: Shore, points: np.ndarray, side: int = SHORTER, offing: f
 
 def _tightened(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
     for _ in range(PULLS):  # halving the legs lets the next pull cut the corners that this one left
-        path = pull_taut(shore, path, offing)[::-1]
-        path = np.insert(path, np.arange(1, len(path)), (path[1:] + path[:-1]) / 2, axis=0)
+        twice = pull_taut(shore, path, offing)[::-1].repeat(2, axis=0)
+        path = (twice[1:] + twice[:-1]) / 2
     return pull_taut(shore, pull_taut(shore, path, offing)[::-1], offing)[::-1]
 
 

@@ -238,17 +238,20 @@ def beyond(shore: Shore, x: float, y: float, dx: float, dy: float) -> tuple[floa
 def way(shore: Shore, x: float, y: float, end_x: float, end_y: float) -> float:
     """The length of the line between two wet points, if it follows the shore of all the land in its way."""
     dx, dy = end_x - x, end_y - y
-    return math.sqrt(dx * dx + dy * dy) + (0.0 if is_open(shore, x, y, dx, dy) else detour(shore, x, y, dx, dy))
+    straight = math.sqrt(dx * dx + dy * dy)
+    if is_open(shore, x, y, dx, dy):
+        return straight
+    return straight + detour(shore, x, y, dx, dy, crossing(shore, x, y, dx, dy, 0.0, True), math.inf)
 
 
 @helper
-def detour(shore: Shore, x: float, y: float, dx: float, dy: float) -> float:
-    """How much longer a step between two wet points becomes if it follows the shore of all the land in its way."""
-    extra, t = 0.0, 0.0
-    while True:
-        start, onto = crossing(shore, x, y, dx, dy, t, True)
-        if onto < 0:
-            return extra
+def detour(shore: Shore, x: float, y: float, dx: float, dy: float, landfall: tuple[float, int], most: float) -> float:
+    """How much longer a step between two wet points becomes if it follows the shore of all the land in its way.
+
+    `landfall` is its first `crossing`. The sum stops once it is over `most`.
+    """
+    extra, (start, onto) = 0.0, landfall
+    while onto >= 0:
         t, off = crossing(shore, x, y, dx, dy, start, False)
         if off < 0:
             return extra
@@ -258,6 +261,10 @@ def detour(shore: Shore, x: float, y: float, dx: float, dy: float) -> float:
         along = abs(_arc(shore, onto, x + start * dx, y + start * dy) - _arc(shore, off, x + t * dx, y + t * dy))
         around = shore.arc[shore.ring_start[ring + 1]] - shore.arc[shore.ring_start[ring]]
         extra += min(along, around - along) - (t - start) * math.sqrt(dx * dx + dy * dy)
+        if extra > most:
+            break
+        start, onto = crossing(shore, x, y, dx, dy, t, True)
+    return extra
 
 
 @scalar

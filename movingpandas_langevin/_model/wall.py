@@ -25,15 +25,17 @@ KEPT = (1e-3, 1e-6, 1e-9)  # the share of a step that is kept on turning back: t
 
 
 @scalar
-def _goes_round(shore: Shore, x: float, y: float, dx: float, dy: float, slack: float) -> bool:
-    return slack > 0 and is_wet(shore, x + dx, y + dy) and detour(shore, x, y, dx, dy) <= slack
+def _goes_round(
+    shore: Shore, x: float, y: float, dx: float, dy: float, landfall: tuple[float, int], slack: float
+) -> bool:
+    return slack > 0 and is_wet(shore, x + dx, y + dy) and detour(shore, x, y, dx, dy, landfall, slack) <= slack
 
 
 @scalar
 def _bounce(shore: Shore, x: float, y: float, dx: float, dy: float, slack: float) -> tuple[float, int, bool]:
     """The share of a step at which the shore stops it, the edge (-1 for none), and whether it can bounce there."""
     share, edge = crossing(shore, x, y, dx, dy, 0.0, True)
-    if edge < 0 or _goes_round(shore, x, y, dx, dy, slack):
+    if edge < 0 or _goes_round(shore, x, y, dx, dy, (share, edge), slack):
         return 1.0, -1, False
     away_x, away_y = mirror(shore, edge, dx, dy)
     hit_x, hit_y = x + share * dx, y + share * dy
@@ -41,7 +43,7 @@ def _bounce(shore: Shore, x: float, y: float, dx: float, dy: float, slack: float
     bounces = (
         is_clear(shore, hit_x, hit_y, end_x - hit_x, end_y - hit_y)
         and is_clear(shore, x, y, end_x - x, end_y - y)
-        and not _goes_round(shore, end_x, end_y, -away_x, -away_y, slack)  # the way back must bounce too
+        and not _goes_round(shore, end_x, end_y, -away_x, -away_y, (1 - share, edge), slack)  # nor does the way back
     )
     return share, edge, bounces
 
@@ -117,7 +119,7 @@ def _images(
         speed, rescale = paces(physics, int(starts[i, LEVEL]), int(ends[i, LEVEL]))
         slack = leeway(physics, h, stretch) * speed
         is_in_sight = is_clear(shore, x, y, dx, dy)
-        if is_in_sight or _goes_round(shore, x, y, dx, dy, slack):
+        if is_in_sight or _goes_round(shore, x, y, dx, dy, crossing(shore, x, y, dx, dy, 0.0, True), slack):
             n = _append(found, n, vector_at(ends, i), i, 0.0)
         if not is_in_sight:
             continue

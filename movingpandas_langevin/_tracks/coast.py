@@ -19,6 +19,8 @@ from .fixes import Fixes
 
 SMALLEST_WINDOW, LARGEST_WINDOW = 600e3, 40_000e3  # metres of coast about the plane's centre
 MARGIN, WIDEST_MARGIN = 200e3, 6400e3  # of coast beyond the fixes
+CLOSE_MARGIN, CLOSE_GRID = 60e3, 20e3  # of an intricate coast, at first
+MAP_MARGIN = 0.3  # but no less than this share of the track's span
 SEA_ROOM = 50e3  # of coast beyond a route
 CORNER = 1.7  # how much further from the plane's centre a map's corner may be than the fixes are
 ROAMING = 4.0  # sds of free movement
@@ -31,12 +33,37 @@ def waters_near(fixes: Fixes, domain: Domain, margin: float = 0.0) -> Waters:
         if domain._crs is not None:
             raise ValueError(f"the domain is in {domain._crs.name}, but the trajectory has no CRS; give it one")
         return domain._waters()
-    points, margin = fixes.y[fixes.seen], min(margin, WIDEST_MARGIN)
-    steady = np.median([points, np.roll(points, 1, axis=0), np.roll(points, 2, axis=0)], axis=0)
-    reach = CORNER * float(np.quantile(np.hypot(*steady.T), 0.995)) + max(margin, MARGIN)
-    radius = SMALLEST_WINDOW * 2 ** max(math.ceil(math.log2(reach / SMALLEST_WINDOW)), 0)
-    domain = domain._covering(transform(points, fixes.plane.crs, LON_LAT), margin)
-    return domain._waters(fixes.plane, min(radius, LARGEST_WINDOW), fixes.crs)
+    margin = min(margin, WIDEST_MARGIN)
+    domain = domain._covering(transform(fixes.y[fixes.seen], fixes.plane.crs, LON_LAT), margin)
+    if domain._is_intricate:
+        domain = domain._within(fixes.plane, _close_view(fixes, margin), fixes.crs)
+    return domain._waters(fixes.plane, _radius(fixes, margin), fixes.crs)
+
+
+def coast_in_reserve(fixes: Fixes, domain: Domain) -> Domain | None:
+    """What a fit keeps of its domain, to get more coast from when it is asked for times beyond its fixes."""
+    if fixes.plane is None or not domain._is_intricate:
+        return domain._unloaded()
+    return domain._within(fixes.plane, shapely.Point(0, 0).buffer(_radius(fixes, 0.0)), fixes.crs)
+
+
+def _steady(fixes: Fixes) -> np.ndarray:
+    return ndimage.median_filter(fixes.y[fixes.seen], (3, 1), mode="wrap")
+
+
+def _radius(fixes: Fixes, margin: float) -> float:
+    """The radius of a disc about the plane's centre that holds the track and its map. Many tracks share each."""
+    reach = CORNER * float(np.quantile(np.hypot(*_steady(fixes).T), 0.995)) + max(margin, MARGIN)
+    doublings = max(math.ceil(math.log2(reach / SMALLEST_WINDOW)), 0)
+    return min(SMALLEST_WINDOW * 2**doublings, LARGEST_WINDOW)
+
+
+def _close_view(fixes: Fixes, margin: float) -> shapely.Polygon:
+    """A box about the track and its map, with its sides on a grid so that neighbours share it."""
+    points = _steady(fixes)
+    margin = max(margin, CLOSE_MARGIN, MAP_MARGIN * np.ptp(points, axis=0).max())
+    low, high = (points.min(axis=0) - margin) / CLOSE_GRID, (points.max(axis=0) + margin) / CLOSE_GRID
+    return shapely.box(*np.floor(low) * CLOSE_GRID, *np.ceil(high) * CLOSE_GRID)
 
 
 def water_on_plane(fixes: Fixes, domain: Domain, errors: np.ndarray, margin: float = 0.0) -> tuple[Water, list[str]]:

@@ -20,7 +20,7 @@ from .._model.potentials import GaussianMixture
 from .._model.priors import PRIORS
 from .._stored import stored
 from . import doubts
-from .coast import margin_lacking, water_on_plane
+from .coast import coast_in_reserve, margin_lacking, water_on_plane
 from .fixes import Fixes
 from .options import Options
 from .setting import error_on_plane, error_origin, potential_on_plane
@@ -47,7 +47,7 @@ class Solution:
         return admitting(summary, seconds, self.misses)
 
     def reaching(self, seconds: np.ndarray) -> "Solution":
-        """The solution with all of an ocean's coast that the animal could touch at these times."""
+        """The solution with all the coast that the animal could touch at these times."""
         model = self.learnt.model
         overhang = max(model.times[0] - seconds[0], seconds[-1] - model.times[-1], 0.0)
         if not (self.ocean and overhang and (margin := margin_lacking(model, self.fixes.y, overhang))):
@@ -89,7 +89,8 @@ class Job:
         water, rest_of_domain, credit, ocean = None, None, "", None
         if options.domain is not None:
             water, water_notes = water_on_plane(fixes, options.domain, sizes)
-            notes, credit, ocean = water_notes + notes, options.domain._credit, options.domain._unloaded()
+            notes, credit = water_notes + notes, options.domain._credit
+            ocean = coast_in_reserve(fixes, options.domain)
             rest_of_domain = None if water.window is None else options.domain
         is_given = isinstance(choices.potential, GaussianMixture)
         potential = potential_on_plane(fixes, choices.potential) if is_given else None  # type: ignore[arg-type]
