@@ -9,7 +9,7 @@ from scipy import ndimage
 from .._jit import kernel
 from .shore import LEAF, Shore, cell_of, columns_under
 
-CELLS_PER_EDGE, FEWEST_CELLS, MOST_CELLS = 128, 256**2, 2048**2
+CELLS_PER_EDGE, FEWEST_CELLS, MOST_CELLS = 16, 256**2, 2048**2
 
 
 def index_shore(polygons: shapely.Geometry, land: bool = False) -> Shore:

@@ -31,8 +31,8 @@ from .leaps import FASTEST_ANIMAL, Leap, Leaps
 from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
-SETTLED, SETTLED_A_FIX = 0.5, 1e-3  # the gain in log posterior that is worth another step: the greater of the two
-FIRST_SAMPLE, GROWTH = 1000, 5  # a long track's search starts on at least so many fixes, and then on so many times more
+SETTLED, SETTLED_A_FIX = 0.5, 3e-3  # the gain in log posterior that is worth another step: the greater of the two
+FIRST_SAMPLE, GROWTH = 400, 3  # a long track's search starts on at least so many fixes, and then on so many times more
 FREE_LEAP, LIKELY_LEAP = 0.1, 2.0  # the sds of movement that a leap is given: to the search, and to the smoother
 
 

@@ -7,8 +7,8 @@ from .._stored import stored
 from .effort import Effort
 
 AUTO, ESTIMATE = "auto", "estimate"
-FREE, HELD = 200, 450  # the default's particles where the animal moves freely, and where a wall or a potential acts
-WORK, MOST = 3e5, 2000  # but a short track gets so many particle-steps, with up to so many particles
+FREE, HELD = 128, 200  # the default's particles where the animal moves freely, and where a wall or a potential acts
+WORK, MOST = 2e5, 2000  # but a short track gets so many particle-steps, with up to so many particles
 THOROUGH = 3  # times as many particles for method="particle"
 
 

@@ -23,7 +23,7 @@ from .smoother import Pass, particle_pass
 from .twins import Twins
 
 PATHS = 128
-MOST_PATHS, STATES = 384, 1_000_000  # a short track keeps more paths, up to so many states in all
+MOST_PATHS, STATES = 256, 400_000  # a short track keeps more paths, up to so many states in all
 MOST_OFFERED = 5_000_000  # states from which whole paths are chosen
 LONG_GAP = 20  # in taus
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps

@@ -23,7 +23,7 @@ ANYWHERE = 0.2  # the share of rests that take no notice of the sites
 FAITHFUL = 20.0  # returns to a place, over those that chance would give, from which the places are learnt
 USE_BANDWIDTH, SITE_BANDWIDTH = 2.5, 0.5  # in error scales
 STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of those scales
-SCOUTS, SCOUTED = 100, 16  # the particles that find the animal's places, and the paths that are kept of them
+SCOUTS, SCOUTED = 64, 32  # the particles that find the animal's places, and the paths that are kept of them
 
 
 def keeps_to_places(model: PenalizedLangevin, y: np.ndarray, positions: np.ndarray) -> bool:

@@ -31,9 +31,9 @@ from .twins import Twins
 MOST_PARTICLES = 50_000
 LAG = 1  # legs between the one that is read and the newest
 MEMORY = 8  # legs that can be taken back
-COLLAPSED = 0.03  # a share of the particles, as effective sample size
+COLLAPSED = 0.06  # a share of the particles, as effective sample size
 EXCUSED, LOST = 2.0, 25.0  # the cloud may suit each fix this much worse than the guide, in log density; and in all
-REINFORCEMENT, RESERVE = 4, 1.0  # the factor of particles on a second try; the work that may add, as a share
+REINFORCEMENT, RESERVE = 5, 2.0  # the factor of particles on a second try; the work that may add, as a share
 
 Kept = TypeVar("Kept")
 

@@ -114,7 +114,8 @@ def _forward(
         if row >= 0 and not math.isnan(y[row, 0]):
             pack(updated, 0, 1.0, mean, cov)
             parts, only = (np.int64(0), noise.weight.shape[1]), np.int64(0)  # literals would compile `update` anew
-            chain.loglik[t] = update(noise, row, parts, y[row, 0], y[row, 1], rules, updated, only)
+            density, shift = update(noise, row, parts, y[row, 0], y[row, 1], rules, updated, only)
+            chain.loglik[t] = np.log(density) - shift
             _, mean, cov = unpack(updated, 0)
             jolt = math.hypot(mean[2] - predicted[2], mean[3] - predicted[3])
             if (

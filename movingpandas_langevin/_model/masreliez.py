@@ -87,12 +87,13 @@ def update(
     rules: Quadratures,
     gaussians: np.ndarray,
     which: int,
-) -> float:
+) -> tuple[float, float]:
     """Condition one of the packed `gaussians`, in place, on the fix (x, y) with an error from a range of the parts.
 
-    Returns the log predictive density of that. Independent axes are taken one after the other.
+    Returns the predictive density of that times exp(shift), and the shift, which is 0 unless it would underflow.
+    Independent axes are taken one after the other.
     """
-    is_joint, log_density = noise.joint[row], 0.0
+    is_joint, density, shifts = noise.joint[row], 1 / (2 * math.pi), 0.0
     dimension = 2 if is_joint else 1
     for axis in range(3 - dimension):
         weight, mean, cov = unpack(gaussians, which)
@@ -114,7 +115,8 @@ def update(
             fall = 0.0
             if u * u + v * v > NO_UNDERFLOW:
                 distance2 = ((vv + 1) * u * u - 2 * uv * u * v + (uu + 1) * v * v) / ((uu + 1) * (vv + 1) - uv * uv)
-                fall = log_fall(distance2, df if df < NORMAL else math.inf, dimension)
+                if distance2 > NO_UNDERFLOW:
+                    fall = log_fall(distance2, df if df < NORMAL else math.inf, dimension)
             if fall < shift:
                 kept = math.exp(fall - shift) if total else 0.0
                 total, gx, gy, xx, xy, yy = kept * total, kept * gx, kept * gy, kept * xx, kept * xy, kept * yy
@@ -141,5 +143,5 @@ def update(
         cov = add_outer(cov, with_x, plus(plus(ORIGIN, with_x, xx), with_y, xy))
         cov = add_outer(cov, with_y, plus(plus(ORIGIN, with_x, xy), with_y, yy))
         pack(gaussians, which, weight, mean, cov)
-        log_density += np.log(total) - shift - dimension * math.log(2 * math.pi) / 2
-    return log_density
+        density, shifts = density * total, shifts + shift
+    return density, shifts

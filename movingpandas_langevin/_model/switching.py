@@ -31,7 +31,6 @@ from .algebra import (
     unpack,
 )
 from .dynamics import change_variance, initial_moments, level_chances, sets_out_anew
-from .exponentials import exp
 from .forces import Physics, temperature
 from .linear import spring_flow, wander
 from .masreliez import Quadratures, update
@@ -60,7 +59,7 @@ class GaussianSum(NamedTuple):
 
     law: np.ndarray
     chances: np.ndarray  # (levels, levels) of each change of level in the latest step
-    log_densities: np.ndarray  # (levels × SLOTS,) of the latest fix
+    shifts: np.ndarray  # (levels × SLOTS,) of the log densities of the latest fix; see `update`
     rules: Quadratures
 
     @classmethod
@@ -198,24 +197,26 @@ def observe(noise: Noise, row: int, x: float, y: float, state: GaussianSum) -> f
 
     Of an error with several parts, the last is the one that is not sound. It updates a level's MERGED Gaussian.
     """
-    law, log_densities, parts = state.law, state.log_densities, noise.weight.shape[1]
-    sound, top = parts - 1 if parts > 1 else 1, -math.inf
+    law, shifts, parts = state.law, state.shifts, noise.weight.shape[1]
+    sound, least = parts - 1 if parts > 1 else 1, math.inf
     gather(law)
     for which in range(len(law)):
         taken = (sound, parts) if which % SLOTS == MERGED else (0, sound)
-        log_densities[which] = -math.inf
+        density, shifts[which] = 0.0, math.inf
         if law[which, WEIGHT] >= NEGLIGIBLE and taken[0] < taken[1]:
-            log_densities[which] = update(noise, row, taken, x, y, state.rules, law, which)
-            top = log_densities[which] if log_densities[which] > top else top
+            density, shifts[which] = update(noise, row, taken, x, y, state.rules, law, which)
+        law[which, WEIGHT] *= density
+        least = min(least, shifts[which])
     total = 0.0
     for which in range(len(law)):
-        law[which, WEIGHT] *= exp(log_densities[which] - top)
+        if shifts[which] > least:
+            law[which, WEIGHT] *= math.exp(least - shifts[which])
         total += law[which, WEIGHT]
     for first in range(0, len(law), SLOTS):
         steady, other, merged = first + STEADY, first + OTHER, first + MERGED
         _merge(law, steady, law[steady, WEIGHT] / total, other, law[other, WEIGHT] / total, steady)
         _merge(law, merged, law[merged, WEIGHT] / total, merged, 0.0, other)
-    return top + np.log(total)
+    return np.log(total) - least
 
 
 def switching_filter(
