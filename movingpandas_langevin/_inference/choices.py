@@ -1,5 +1,6 @@
 """What a user has settled about a fit, in metres and seconds."""
 
+import math
 from dataclasses import dataclass
 
 from .._model.potentials import GaussianMixture
@@ -8,7 +9,7 @@ from .effort import Effort
 
 AUTO, ESTIMATE = "auto", "estimate"
 FREE, HELD = 128, 200  # the default's particles where the animal moves freely, and where a wall or a potential acts
-WORK, MOST = 2e5, 2000  # but a short track gets so many particle-steps, with up to so many particles
+SHORT_TRACK = 12_000  # but no fewer than this over the root of the number of steps, since a short track costs little
 THOROUGH = 3  # times as many particles for method="particle"
 
 
@@ -38,4 +39,4 @@ class Choices:
         if self.n_particles:
             return Effort.even(self.n_particles)
         factor = THOROUGH if self.method == "particle" else 1
-        return Effort(factor * FREE, factor * HELD).at_least(factor * int(min(WORK / steps, MOST)))
+        return Effort(factor * FREE, factor * HELD).at_least(factor * int(SHORT_TRACK / math.sqrt(steps)))

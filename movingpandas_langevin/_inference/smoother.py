@@ -2,7 +2,7 @@
 
 A robust Kalman smoother tells the particles where the later fixes lie, which leaves them the coast, the potential,
 the levels of speed and the errors' tails to correct for. They go forward in legs. A leg's paths are read off the family
-tree a few legs later, before resampling has thinned it, so memory does not grow with the length of the track.
+tree at its end or a leg later, before resampling has thinned it, so memory does not grow with the length of the track.
 """
 
 from collections.abc import Callable
@@ -29,11 +29,11 @@ from .result import Result, require_finite
 from .twins import Twins
 
 MOST_PARTICLES = 50_000
-LAG = 1  # legs between the one that is read and the newest
+LAGGED = 500  # particles, from which a leg is read a leg later. Fewer would lose more ancestors than that gains.
 MEMORY = 8  # legs that can be taken back
 COLLAPSED = 0.06  # a share of the particles, as effective sample size
 EXCUSED, LOST = 2.0, 25.0  # the cloud may suit each fix this much worse than the guide, in log density; and in all
-REINFORCEMENT, RESERVE = 5, 2.0  # the factor of particles on a second try; the work that may add, as a share
+REINFORCEMENT, RESERVE = 5, 2.0  # the factor of particles on each new try; the work that may add, as a share
 
 Kept = TypeVar("Kept")
 
@@ -80,7 +80,7 @@ def particle_pass(
 
 
 class _Run(Generic[Kept]):
-    """The legs so far. One that collapses or strays is taken back, and tried again with more particles."""
+    """The legs so far. One that collapses is taken back and tried with more particles; one that strays, twice."""
 
     def __init__(
         self,
@@ -94,33 +94,37 @@ class _Run(Generic[Kept]):
     ) -> None:
         self.problem, self.counts, self.n_paths, self.rng, self.keep = problem, counts, n_paths, rng, keep
         self.expected, self.spread, self.twins = expected, spread, Twins(problem, spread)
+        self.lag = int(counts.max() >= LAGGED)  # legs between the one that is read and the newest
         self.runner = LegRunner(problem, rng)
         self.legs: list[Leg] = []  # the latest; `forgotten` came before them
         self.windows: list[Kept] = []
         self.lost: list[int] = []
-        self.t = self.forgotten = self.reinforced_until = 0
+        self.t = self.forgotten = 0
+        self.retried_until = [0, 0]  # the steps up to which this is a second try, and a third
         self.ess, self.doubt = np.zeros(len(spread)), np.zeros(len(spread) + 1)  # doubt[t] is from before step t
         self.reserve = RESERVE * len(spread) + 2000
 
     def extend(self) -> None:
-        reinforced = self.t < self.reinforced_until
+        tries = sum(self.t < until for until in self.retried_until)
         cloud, log_weights = np.zeros((1, WIDTH)), np.zeros(1)
         if self.legs:
             cloud, log_weights = self.legs[-1].clouds[-1], self.legs[-1].log_weights
         if self.doubt[self.t] > LOST:
             cloud, log_weights = self._set_down(cloud, log_weights)
-        n = int(self.counts[self.t]) * (REINFORCEMENT if reinforced else 1)
+        n = int(self.counts[self.t]) * REINFORCEMENT**tries
         leg = self.runner.run(self.t, cloud, log_weights, n)
         require_finite(leg.ess)
         self.legs.append(leg)
         self.t += len(leg.ess)
         self.ess[leg.start : self.t] = leg.ess
-        self.reserve -= reinforced * REINFORCEMENT * len(leg.ess)
-        if (onset := self._trouble(leg)) is not None and not reinforced and self.reserve > 0:
+        self.reserve -= (REINFORCEMENT**tries - 1) * len(leg.ess)
+        onset, is_lost = self._trouble(leg), self.doubt[self.t] > LOST
+        if onset is not None and (tries == 0 or (tries == 1 and is_lost)) and self.reserve > 0:
+            self.retried_until[tries] = self.t
             self._take_back(onset)
             return
-        if len(self.windows) < self.forgotten + len(self.legs) - LAG:
-            self._read(len(self.legs) - 1 - LAG)
+        if len(self.windows) < self.forgotten + len(self.legs) - self.lag:
+            self._read(len(self.legs) - 1 - self.lag)
         if len(self.legs) > MEMORY:
             del self.legs[0]
             self.forgotten += 1
@@ -142,11 +146,10 @@ class _Run(Generic[Kept]):
         return leg.start + int(leg.ess.argmin()) if leg.ess.min() < COLLAPSED * self.counts[leg.start] else None
 
     def _take_back(self, onset: int) -> None:
-        self.reinforced_until = self.t
-        while len(self.legs) > (LAG + 1 if self.forgotten else 0) and self.t > onset - 6:
+        while len(self.legs) > (self.lag + 1 if self.forgotten else 0) and self.t > onset - 6:
             self.t = self.legs.pop().start
         self.lost = [step for step in self.lost if step < self.t]
-        del self.windows[max(self.forgotten + len(self.legs) - LAG, 0) :]
+        del self.windows[max(self.forgotten + len(self.legs) - self.lag, 0) :]
 
     def _set_down(self, cloud: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give up a lost cloud for one where the guide is, which no coast can have led astray."""
