@@ -36,9 +36,10 @@ def _if_they_work(**options: bool) -> dict[str, bool]:
     return {}
 
 
-# The two options that numba does not document. docs/speed.md has what each gains.
+# The options that numba does not document. docs/speed.md has what each gains.
 NO_REFERENCE_COUNTS = _if_they_work(_nrt=False)
 NO_PYTHON_ENTRY = _if_they_work(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+INLINED = _if_they_work(forceinline=True)
 OPTIONS = {"error_model": "numpy", "fastmath": FAST_MATH, **NO_REFERENCE_COUNTS}
 
 
@@ -56,12 +57,12 @@ def helper(function: Function) -> Function:
 
 def scalar(function: Function) -> Function:
     """Compile a function that kernels call in their inner loops, where it is inlined."""
-    return njit(forceinline=True, **OPTIONS, **NO_PYTHON_ENTRY)(function)
+    return njit(**OPTIONS, **NO_PYTHON_ENTRY, **INLINED)(function)
 
 
 def summing(function: Function) -> Function:
     """Like `scalar`, for a loop whose sums may be taken in any order, and so several terms at a time."""
-    return njit(forceinline=True, **OPTIONS | {"fastmath": FAST_MATH | {"reassoc"}}, **NO_PYTHON_ENTRY)(function)
+    return njit(**OPTIONS | {"fastmath": FAST_MATH | {"reassoc"}}, **NO_PYTHON_ENTRY, **INLINED)(function)
 
 
 class _Kernel:

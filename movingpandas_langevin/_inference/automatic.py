@@ -32,7 +32,7 @@ from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
 SETTLED, SETTLED_A_FIX = 0.5, 3e-3  # the gain in log posterior that is worth another step: the greater of the two
-FIRST_SAMPLE, GROWTH = 400, 3  # a long track's search starts on at least so many fixes, and then on so many times more
+FIRST_SAMPLE, LEAST_THINNING = 400, 3  # the fixes that a search starts on, if they are at most a third of all
 FREE_LEAP, LIKELY_LEAP = 0.1, 2.0  # the sds of movement that a leap is given: to the search, and to the smoother
 
 
@@ -121,13 +121,19 @@ def _estimate(model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, choices: Ch
         ceiling = min(ceiling, top_nu(speeds_seen(model.times, y).max()))
     search = Search(model, y, unknowns, home, ceiling)
     n = int((~np.isnan(y[:, 0])).sum())
-    stages = int(math.log(max(n / FIRST_SAMPLE, 1), GROWTH)) if search.is_switching else 0
-    for stage in range(stages, -1, -1):
-        search.thinning = GROWTH**stage
-        if stage == stages:
-            start_from_data(search)
-        search.run(max(SETTLED, SETTLED_A_FIX * n))
+    thinnings = _thinnings(n) if search.is_switching else [1]
+    search.thinning = thinnings[0]
+    start_from_data(search)
+    for thinning in thinnings:
+        search.thinning = thinning
+        search.run(max(SETTLED, SETTLED_A_FIX * n / thinning))
     return search.result()
+
+
+def _thinnings(n: int) -> list[int]:
+    """A search on n fixes climbs on a sample of them, then on a larger one, and last on all: on one in so many."""
+    first = n // FIRST_SAMPLE
+    return [thinning for thinning in (first, math.isqrt(first)) if thinning >= LEAST_THINNING] + [1]
 
 
 def _journeys(

@@ -8,8 +8,8 @@ from .._stored import stored
 from .effort import Effort
 
 AUTO, ESTIMATE = "auto", "estimate"
-FREE, HELD = 128, 200  # the default's particles where the animal moves freely, and where a wall or a potential acts
-SHORT_TRACK = 12_000  # but no fewer than this over the root of the number of steps, since a short track costs little
+FREE, HELD = 96, 200  # the default's particles where the animal moves freely, and where a wall or a potential acts
+SHORT_TRACK = 10_000  # but no fewer than this over the root of the number of steps, since a short track costs little
 THOROUGH = 3  # times as many particles for method="particle"
 
 

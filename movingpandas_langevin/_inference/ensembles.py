@@ -23,7 +23,7 @@ from .smoother import Pass, particle_pass
 from .twins import Twins
 
 PATHS = 128
-MOST_PATHS, STATES = 256, 400_000  # a short track keeps more paths, up to so many states in all
+FEWEST_PATHS, MOST_PATHS, STATES = 96, 256, 400_000  # the smoother keeps so many paths, for so many states in all
 MOST_OFFERED = 5_000_000  # states from which whole paths are chosen
 LONG_GAP = 20  # in taus
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps
@@ -49,7 +49,7 @@ def smoothed_ensemble(
     thinning = 1 + (len(steps.h) - len(y)) // MOST_KNOTS
     is_knot = (steps.row >= 0) | (np.arange(len(steps.h)) % thinning == 0)
     is_knot[:-1] |= steps.stretch[:-1] != steps.stretch[1:]
-    n_paths = n_paths or int(np.clip(STATES // len(steps.h), PATHS, MOST_PATHS))
+    n_paths = n_paths or int(np.clip(STATES // len(steps.h), FEWEST_PATHS, MOST_PATHS))
     n_paths = n_paths if len(y) < 2 * MOST_KNOTS else n_paths // 2
 
     def keep(first: int, paths: np.ndarray, _: np.ndarray) -> Window:

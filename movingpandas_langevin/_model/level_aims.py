@@ -52,8 +52,8 @@ from .switching import (
     switch,
 )
 
-SHARPNESS = 0.8  # the power of each Gaussian's shape: a twisting function is safer too wide than too narrow
-WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.2  # the same, and the weight, of a third component: a level's two together
+SHARPNESS = 0.92  # the power of each Gaussian's shape: a twisting function is safer too wide than too narrow
+WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.1  # the same, and the weight, of a third component: a level's two together
 NO_BOUNCE = 4.0  # so many times REACH from the shore, the chance of a bounce is taken as 0
 
 
