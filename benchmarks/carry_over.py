@@ -67,7 +67,8 @@ class KnownErrors:
 
     def loglik(self) -> float:
         self.error.ground = tags.TagError(*self.arguments)._with(**USUAL_TAG)
-        given = echo.given_fixes(self.error._table(len(self.y)), self.error._echo(), self.times, self.y)
+        repeats = echo.Repeats.of(self.error._echo(), self.times, self.y)
+        given = echo.given_fixes(self.error._table(len(self.y)), repeats)
         return float(noise.log_densities(given, self.errors)[self.is_known].sum())
 
 

@@ -36,11 +36,12 @@ def _if_they_work(**options: bool) -> dict[str, bool]:
     return {}
 
 
-# The options that numba does not document. docs/speed.md has what each gains.
-NO_REFERENCE_COUNTS = _if_they_work(_nrt=False)
-NO_PYTHON_ENTRY = _if_they_work(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-INLINED = _if_they_work(forceinline=True)
-OPTIONS = {"error_model": "numpy", "fastmath": FAST_MATH, **NO_REFERENCE_COUNTS}
+# The options that numba does not document: no reference counts, no entries from Python or C, and inlining by LLVM.
+# docs/speed.md has what each gains.
+_UNDOCUMENTED = _if_they_work(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+SCALAR = {"error_model": "numpy", "fastmath": FAST_MATH, **_UNDOCUMENTED}
+HELPER = {name: value for name, value in SCALAR.items() if name != "forceinline"}
+KERNEL = {name: value for name, value in HELPER.items() if name != "no_cpython_wrapper"} | {"nogil": True}
 
 
 def kernel(function: Function) -> Function:
@@ -52,17 +53,17 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function for kernels to call."""
-    return njit(**OPTIONS, **NO_PYTHON_ENTRY)(function)
+    return njit(**HELPER)(function)
 
 
 def scalar(function: Function) -> Function:
     """Compile a function that kernels call in their inner loops, where it is inlined."""
-    return njit(**OPTIONS, **NO_PYTHON_ENTRY, **INLINED)(function)
+    return njit(**SCALAR)(function)
 
 
 def summing(function: Function) -> Function:
     """Like `scalar`, for a loop whose sums may be taken in any order, and so several terms at a time."""
-    return njit(**OPTIONS | {"fastmath": FAST_MATH | {"reassoc"}}, **NO_PYTHON_ENTRY, **INLINED)(function)
+    return njit(**SCALAR | {"fastmath": FAST_MATH | {"reassoc"}})(function)
 
 
 class _Kernel:
@@ -82,7 +83,7 @@ class _Kernel:
                 self.files = KernelFiles(folder, f"{module}.{self.function.__qualname__}")
                 self.files.discard_unless_whole()
                 return _cached_in(folder, self.function)
-        return njit(nogil=True, **OPTIONS)(self.function)
+        return njit(**KERNEL)(self.function)
 
     def __call__(self, *arguments: Any) -> Any:
         compilations = _WATCHER.compilations
@@ -99,7 +100,7 @@ def _cached_in(folder: Path, function: Callable[..., Any]) -> Callable[..., Any]
     with _CONFIGURING:
         usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
-            return njit(cache=True, nogil=True, **OPTIONS)(function)
+            return njit(cache=True, **KERNEL)(function)
         finally:
             config.CACHE_DIR = usual
 
