@@ -9,11 +9,13 @@ from scenes import START, WELLS, drift, model
 from scipy import integrate, linalg, stats
 
 import movingpandas_langevin as ml
+from movingpandas_langevin._jit import kernel
 from movingpandas_langevin._model import gaussian, linear
 from movingpandas_langevin._model.potentials import UseDensity
 from movingpandas_langevin._model.steps import make_steps
 from movingpandas_langevin._model.surface import tabulate
 
+FLOW, FREE_FLOW, LINEARIZE = map(kernel, (linear.flow, linear.free_flow, gaussian.linearize))
 BOX = shapely.box(-1, -1, 1, 1)
 SPLITTINGS = [(scheme, centered) for scheme in ("strang", "lie-trotter") for centered in (False, True)]
 
@@ -33,9 +35,9 @@ def test_the_transition_is_exact_from_a_second_to_months(hours, omega, stiffness
 
     q = integrate.quad_vec(integrand, 0, bend, epsabs=0, epsrel=1e-10)[0] + (hours - bend) * integrand(bend)
     if np.ndim(stiffness):
-        ours = linear.flow(float(hours), 1.0, 5.0, omega, stiffness)
+        ours = np.array(FLOW(float(hours), 1.0, 5.0, omega, *stiffness[np.triu_indices(2)]))
     else:
-        ours = linear.free_flow(float(hours), 1.0, 5.0, float(omega))
+        ours = np.array(FREE_FLOW(float(hours), 1.0, 5.0, float(omega)))
     scale = np.sqrt(np.outer(np.diag(q), np.diag(q)))
     assert ours[0] == pytest.approx(linalg.expm(a * hours), abs=1e-10)
     assert ours[1] / scale == pytest.approx(q / scale, abs=1e-7)
@@ -52,8 +54,8 @@ def test_the_potentials_derivatives_match_finite_differences():
 def test_the_ekfs_jacobian_matches_finite_differences(scheme, centered, place):
     physics = model(potential=WELLS, domain=BOX, softness=0.1, scheme=scheme, centered=centered)._dynamics
     state = np.array([*place, 0.5, -0.2])
-    numeric = differences(lambda u: gaussian.linearize(physics, 0.05, u, True)[0], state)
-    assert gaussian.linearize(physics, 0.05, state, True)[1] == pytest.approx(numeric, abs=1e-6)
+    numeric = differences(lambda u: np.array(LINEARIZE(physics, 0.05, 1.0, tuple(u), True)[0]), state)
+    assert np.array(LINEARIZE(physics, 0.05, 1.0, tuple(state), True)[1]) == pytest.approx(numeric, abs=1e-6)
 
 
 @pytest.mark.parametrize(("scheme", "centered"), SPLITTINGS)

@@ -8,10 +8,12 @@ from scenes import model, textbook
 from scipy import linalg, special, stats
 
 import movingpandas_langevin as ml
+from movingpandas_langevin._jit import kernel
 from movingpandas_langevin._model import dynamics, linear, tags
 from movingpandas_langevin._model.noise import log_densities
 from movingpandas_langevin._model.switching import NO_HOME, switching_filter
 
+FLOW, SPRING_FLOW = kernel(linear.flow), kernel(linear.spring_flow)
 REST, PACE = ml.Rest(0.05, 2.0, 3.0), ml.Pace(ratio=2.5, turn_share=0.5, fast_share=0.2, milling_time=0.05)
 LEVELS = [{"rest": REST}, {"pace": PACE}, {"rest": REST, "pace": PACE}]
 
@@ -33,11 +35,10 @@ def test_the_levels_chances_are_the_exponential_of_their_rates(h):
 
 @pytest.mark.parametrize("h", [1e-4, 0.3, 200.0])
 @pytest.mark.parametrize(("omega", "stiffness"), [(0.0, 0.0), (0.7, 0.0), (0.3, 2.0)])
-def test_the_round_spring_is_the_general_one(monkeypatch, h, omega, stiffness):
-    monkeypatch.setattr(linear, "_put_complex", linear._put_complex.py_func)
-    f, q = np.empty((2, 4, 4))
-    linear.spring_flow.py_func(h, complex(1 / 2, omega), 4 * 3**2 / (np.pi * 2), 1.0, stiffness, f, q)
-    general_f, general_q = linear.flow(h, 2.0, 3.0, omega, stiffness * np.eye(2))
+def test_the_round_spring_is_the_general_one(h, omega, stiffness):
+    rate = complex(1 / 2, omega) if omega else 1 / 2
+    f, q = np.array(SPRING_FLOW(h, rate, 4 * 3**2 / (np.pi * 2), 1.0, stiffness))
+    general_f, general_q = np.array(FLOW(h, 2.0, 3.0, omega, stiffness, 0.0, stiffness))
     scale = np.sqrt(np.outer(np.diag(general_q), np.diag(general_q)))
     assert f == pytest.approx(general_f, abs=1e-6)
     assert q / scale == pytest.approx(general_q / scale, abs=1e-5)

@@ -8,7 +8,7 @@ from .._geometry.shore import Shore, beyond, is_wet
 from .._jit import kernel, summing
 
 SOFTENING = 0.02  # of each distance, as a share of their mean, so that the descent cannot stick at a member
-MOST_ROUNDS, SETTLED = 20, 0.002  # the descent ends with a move of less than this share of the mean distance
+ROUNDS = 20  # of that descent
 
 
 @summing
@@ -33,16 +33,13 @@ def medians(shore: Shore, clouds: np.ndarray) -> np.ndarray:
 @kernel
 def _medians(shore: Shore, clouds: np.ndarray, xs: np.ndarray, ys: np.ndarray, centres: np.ndarray) -> None:
     for k in range(len(clouds)):
-        x = y = 0.0
         for i in range(len(xs)):
             xs[i], ys[i] = clouds[k, i, 0], clouds[k, i, 1]
-            x, y = x + xs[i] / len(xs), y + ys[i] / len(xs)
-        least = 1e-9
-        for turn in range(MOST_ROUNDS):
+        x, y = xs[0], ys[0]
+        least = _pull(xs, ys, x, y, 1e-9)[0]
+        for _ in range(ROUNDS):
             distance, move_x, move_y = _pull(xs, ys, x, y, least)
             x, y, least = x + move_x, y + move_y, max(SOFTENING * distance, 1e-9)
-            if turn and abs(move_x) + abs(move_y) < SETTLED * distance:
-                break
         if not is_wet(shore, x, y):
             best = math.inf
             for i in range(len(xs)):

@@ -29,7 +29,8 @@ from .result import Result, require_finite
 from .twins import Twins
 
 MOST_PARTICLES = 50_000
-LAGGED = 500  # particles, from which a leg is read a leg later. Fewer would lose more ancestors than that gains.
+LAG = 1  # legs between the one that is read and the newest
+PLENTY = 500  # particles, from which enough ancestors outlast that lag
 MEMORY = 8  # legs that can be taken back
 COLLAPSED = 0.06  # a share of the particles, as effective sample size
 EXCUSED, LOST = 2.0, 25.0  # the cloud may suit each fix this much worse than the guide, in log density; and in all
@@ -94,7 +95,6 @@ class _Run(Generic[Kept]):
     ) -> None:
         self.problem, self.counts, self.n_paths, self.rng, self.keep = problem, counts, n_paths, rng, keep
         self.expected, self.spread, self.twins = expected, spread, Twins(problem, spread)
-        self.lag = int(counts.max() >= LAGGED)  # legs between the one that is read and the newest
         self.runner = LegRunner(problem, rng)
         self.legs: list[Leg] = []  # the latest; `forgotten` came before them
         self.windows: list[Kept] = []
@@ -123,8 +123,8 @@ class _Run(Generic[Kept]):
             self.retried_until[tries] = self.t
             self._take_back(onset)
             return
-        if len(self.windows) < self.forgotten + len(self.legs) - self.lag:
-            self._read(len(self.legs) - 1 - self.lag)
+        if len(self.windows) < self.forgotten + len(self.legs) - LAG:
+            self._read(len(self.legs) - 1 - LAG)
         if len(self.legs) > MEMORY:
             del self.legs[0]
             self.forgotten += 1
@@ -146,10 +146,10 @@ class _Run(Generic[Kept]):
         return leg.start + int(leg.ess.argmin()) if leg.ess.min() < COLLAPSED * self.counts[leg.start] else None
 
     def _take_back(self, onset: int) -> None:
-        while len(self.legs) > (self.lag + 1 if self.forgotten else 0) and self.t > onset - 6:
+        while len(self.legs) > (LAG + 1 if self.forgotten else 0) and self.t > onset - 6:
             self.t = self.legs.pop().start
         self.lost = [step for step in self.lost if step < self.t]
-        del self.windows[max(self.forgotten + len(self.legs) - self.lag, 0) :]
+        del self.windows[max(self.forgotten + len(self.legs) - LAG, 0) :]
 
     def _set_down(self, cloud: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give up a lost cloud for one where the guide is, which no coast can have led astray."""
@@ -162,11 +162,21 @@ class _Run(Generic[Kept]):
         fresh[:, :2], fresh[:, 2:4] = points, self.problem.twisting.anchor[t, 2:]
         return settle(self.problem.physics, fresh), np.full(len(cloud), logsumexp(log_weights) - np.log(len(cloud)))
 
+    def _is_own_judge(self, leg: Leg) -> bool:
+        """Whether a leg's paths are better chosen by its own weights than by its descendants'.
+
+        Its own know the later fixes only through the twisting function, but a small cloud would lose more to the
+        thinning of its ancestors than that costs. On a way round land, the twisting function is no guide.
+        """
+        first, last = self.problem.beacons.marks[leg.start : leg.start + len(leg.ess) + 1].T
+        return bool(self.counts[leg.start] < PLENTY and (first == last).all())
+
     def _read(self, index: int) -> None:
-        chosen = self.rng.permutation(systematic(self.legs[-1].weights, self.n_paths, self.rng.random()))
         leg = self.legs[index]
+        judge = index if self._is_own_judge(leg) else len(self.legs) - 1
+        chosen = self.rng.permutation(systematic(self.legs[judge].weights, self.n_paths, self.rng.random()))
         paths = np.empty((len(leg.ess) + 1, self.n_paths, LEVEL + 1))
-        for later in self.legs[:index:-1]:
+        for later in self.legs[judge:index:-1]:
             trace(later.clouds, later.ancestors, chosen, paths[:0])
         trace(leg.clouds, leg.ancestors, chosen, paths[1:])
         if leg.start:

@@ -69,7 +69,8 @@ def _over_variances(
         variances, log_weights = rules.variance[rule, first:], rules.log_weight[rule, first:]
         for node in range(BLOCK):
             s = variances[node]
-            term = _gaussian(u, v, uu + s, uv, vv + s if is_joint else 1.0, log_weights[node] + shift)
+            log_weight = log_weights[node] + shift if s <= enough else -math.inf
+            term = _gaussian(u, v, uu + s, uv, vv + s if is_joint else 1.0, log_weight)
             mass, du, dv = mass + term[0], du + term[1], dv + term[2]
             duu, duv, dvv = duu + term[3], duv + term[4], dvv + term[5]
         if not variances[BLOCK - 1] < enough:
