@@ -31,7 +31,7 @@ from .leaps import FASTEST_ANIMAL, Leap, Leaps
 from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
-SETTLED, SETTLED_A_FIX = 0.5, 3e-3  # the gain in log posterior that is worth another step: the greater of the two
+SETTLED, SETTLED_A_FIX = 0.1, 3e-3  # the gain in log posterior that is worth another step: the greater of the two
 FIRST_SAMPLE, LEAST_THINNING = 400, 3  # the fixes that a search starts on, if they are at most a third of all
 FREE_LEAP, LIKELY_LEAP = 0.1, 2.0  # the sds of movement that a leap is given: to the search, and to the smoother
 

@@ -46,9 +46,9 @@ PRIORS = {
 
 
 def milling_time(gap: float) -> Unknown:
-    """0.4 to 50% of the usual gap between fixes, as on the benchmark's tracks. The least value lets a path bend by 5%
+    """0.8 to 45% of the usual gap between fixes, as on the benchmark's tracks. The least value lets a path bend by 10%
     from fix to fix. Without it, a few straight flights make every bend an error."""
-    return _above(0.002 * gap, 0.04 * gap, 1.3)
+    return _above(0.005 * gap, 0.04 * gap, 1.3)
 
 
 def top_nu(fastest_seen: float) -> float:
