@@ -52,6 +52,14 @@ def test_a_forager_on_gps_keeps_every_trip(seed, every, sd, columns):
     assert not [note for note in fit.notes if "set aside" in note or "plausible" in note]
 
 
+@pytest.mark.parametrize("seed", [9, 12])
+def test_a_sharp_turn_between_straight_flights_is_not_confidently_taken_for_an_error(seed):
+    rng = np.random.default_rng(seed)
+    track = animals.forager(8, rng)
+    at_fixes = fit_of(animals.gps(track, 10, 3, rng, lc="G")).track()
+    assert (misses(at_fixes, track) < np.maximum(60, 1.5 * at_fixes.df["radius_95"])).all()
+
+
 def test_a_forager_on_argos_keeps_every_trip():
     rng = np.random.default_rng(2)
     track = animals.forager(14, rng)

@@ -64,6 +64,18 @@ def test_a_full_disk_costs_only_the_compilation(tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
+def test_a_numba_without_the_undocumented_options_gives_the_same(tmp_path):
+    strict = (
+        "import numba\n"
+        "njit = numba.njit\n"
+        "def documented(*arguments, **options):\n"
+        "    assert set(options) <= {'cache', 'nogil', 'error_model', 'fastmath'}\n"
+        "    return njit(*arguments, **options)\n"
+        "numba.njit = documented\n"
+    )
+    assert python(strict + PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)).stdout == "-1.838\n"
+
+
 def test_an_edit_to_any_source_of_the_kernels_gives_another_cache(tmp_path, monkeypatch):
     package = shutil.copytree(_kernel_cache.PACKAGE, tmp_path / "package", ignore=shutil.ignore_patterns("*.pyc"))
     monkeypatch.setattr(_kernel_cache, "PACKAGE", package)

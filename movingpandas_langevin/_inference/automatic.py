@@ -33,6 +33,7 @@ from .starts import home_of, speeds_seen, start_from_data
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
 SETTLED, SETTLED_A_FIX = 0.1, 3e-3  # the gain in log posterior that is worth another step: the greater of the two
 FIRST_SAMPLE, LEAST_THINNING = 400, 3  # the fixes that a search starts on, if they are at most a third of all
+STEPS_A_FIX, STEPS_A_TRACK = 1.0, 500  # what the smoother's accuracy alone may ask for: the greater of the two
 FREE_LEAP, LIKELY_LEAP = 0.1, 2.0  # the sds of movement that a leap is given: to the search, and to the smoother
 
 
@@ -68,10 +69,10 @@ def learn(
                 model.times, start._spells, model.tau, model._mean_nu, LIKELY_LEAP
             )
             model = model.replace(spells=spells)
-        if not _is_coastal(model, positions):
-            model = model._stepping_as(model.replace(domain=None))
+        is_coastal = _is_coastal(model, positions)
+        model = _with_few_steps(model, is_coastal)
         if choices.potential == AUTO and keeps_to_places(model, y, positions):
-            model = with_places(model, y, rng, progress)
+            model = _with_few_steps(with_places(model, y, rng, progress), is_coastal)
 
     params = {name: interval for name, interval in estimate.params.items() if name != HOME_RANGE}
     sources = {name: "prior" if name in estimate.vague else "data" for name in params}
@@ -148,6 +149,12 @@ def _journeys(
         if leap.in_sds(model.tau, model._top_nu) > LIKELY_LEAP and leap.speed <= fastest:
             journeys.append(leap)
     return journeys
+
+
+def _with_few_steps(model: PenalizedLangevin, is_coastal: bool) -> PenalizedLangevin:
+    """The model with the steps that a smoother needs, which are fewer than a simulation's: fixes hold it to a path."""
+    felt = model if is_coastal else model.replace(domain=None)
+    return model._stepping_by(felt._stepping_within(STEPS_A_FIX, STEPS_A_TRACK))
 
 
 def _persistent(model: PenalizedLangevin, y: np.ndarray) -> np.ndarray:

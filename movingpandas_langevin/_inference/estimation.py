@@ -262,7 +262,7 @@ class Search:
         self.corrected_cov = cov + axes.T * added @ axes
 
     def _particle_cost(self, held: PenalizedLangevin, n: int, rng: np.random.Generator, scores: np.ndarray) -> float:
-        model = self.model(scores)._stepping_as(held)
+        model = self.model(scores)._stepping_by(held._stepping)
         run = particle_pass(model, self.y, Effort.even(n), 0, rng, lambda *_: None, recover=False)
         return scores @ scores / 2 - run.loglik
 

@@ -29,7 +29,7 @@ from .surface import FLAT
 
 CLOSING = {"strang": 0.5, "lie-trotter": 0.0}
 STEPS_A_TAU = 4  # so many steps follow a path closely enough to be taken as straight
-STEPS_A_FIX, STEPS_A_TRACK = 1.0, 500  # what accuracy alone may ask for: the greater of the two
+STEPS_A_FIX, STEPS_A_TRACK = 2.4, 2000  # what accuracy alone may ask for: the greater of the two
 
 
 @stored
@@ -197,16 +197,17 @@ class PenalizedLangevin(StateSpaceModel):
             return open_water()
         return self.domain if isinstance(self.domain, Water) else self.domain._waters().whole
 
-    @property
-    def _affordable_step(self) -> float:
+    def _affordable_step(self, a_fix: float, a_track: int) -> float:
         gaps = np.diff(self.times)
-        return float(np.minimum(gaps, 20 * np.median(gaps)).sum() / max(STEPS_A_FIX * len(gaps), STEPS_A_TRACK))
+        return float(np.minimum(gaps, 20 * np.median(gaps)).sum() / max(a_fix * len(gaps), a_track))
 
     @functools.cached_property
     def _stepping(self) -> tuple[float, bool]:
         """The longest step, and whether steps may outgrow it far from any fix."""
-        if self._held_stepping:
-            return self._held_stepping
+        return self._held_stepping or self._stepping_within(STEPS_A_FIX, STEPS_A_TRACK)
+
+    def _stepping_within(self, a_fix: float, a_track: int) -> tuple[float, bool]:
+        """The stepping, if accuracy alone may ask for so many steps a fix or so many a track, whichever is more."""
         if self.max_step is not None or len(self.times) == 1:
             return self.max_step or math.inf, False
         wanted, needed = [math.inf], [math.inf]  # for accuracy; and for stability, whatever it costs
@@ -221,7 +222,7 @@ class PenalizedLangevin(StateSpaceModel):
             wanted.append(self.pace._time(self.tau) / 6)
         if min(needed) < math.inf:
             wanted.append(self.tau / 2)
-        longest = min(*needed, max(min(wanted), self._affordable_step))
+        longest = min(*needed, max(min(wanted), self._affordable_step(a_fix, a_track)))
         return longest, min(needed) == math.inf > longest
 
     @functools.cached_property
@@ -294,9 +295,9 @@ class PenalizedLangevin(StateSpaceModel):
         vars(model).update(changes, _held_stepping=None)
         return model
 
-    def _stepping_as(self, other: "PenalizedLangevin") -> "PenalizedLangevin":
+    def _stepping_by(self, stepping: tuple[float, bool]) -> "PenalizedLangevin":
         model = self.replace()
-        model._held_stepping = other._stepping
+        model._held_stepping = stepping
         return model
 
     def _law_for(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -54,7 +54,8 @@ class Solution:
             return self
         margin = max(margin, float(model._water.room(self.fixes.y[self.fixes.seen]).max()))
         water = water_on_plane(self.fixes, self.ocean, scales(model._noise), margin)[0]
-        return replace(self, learnt=replace(self.learnt, model=model.replace(domain=water)._stepping_as(model)))
+        model = model.replace(domain=water)._stepping_by(model._stepping)
+        return replace(self, learnt=replace(self.learnt, model=model))
 
 
 @dataclass(frozen=True)
