@@ -1,6 +1,6 @@
 """Speed and scale, each figure as a ratio within one run. Needs the extra "benchmark", and an idle machine.
 
-The rows on real data need --data: a folder with files/kodiak_land.gpkg, bench/cases/harbour and bench/peers.json.
+The rows on real data need --data: a folder with files/kodiak_land.gpkg, and bench/ as cases.py describes it.
 """
 
 import argparse
@@ -23,31 +23,18 @@ import movingpandas as mpd
 import numpy as np
 import pandas as pd
 import particles
-import shapely
-from particles import distributions, state_space_models
+from cases import Case, folders
+from particles import state_space_models
 from study import paper_model
+from workloads import STEPS, Stock, animal, argos_gaps, far_land, in_open_water, kodiak_model, lagoon
 
 import movingpandas_langevin as ml
 
 Row = tuple[str, str, str]  # the work, what was measured, and its bar
-N, STEPS = 1000, 1000
-UTM, HOME = "EPSG:32605", np.array([500e3, 6400e3])
-FIRST_CALL = """
-import time, numpy as np, pandas as pd, shapely, movingpandas as mpd
-start = time.perf_counter()
-import movingpandas_langevin as ml
-imported = time.perf_counter()
-x, y = np.random.default_rng(0).normal(0, 0.01, (2, 100))
-frame = pd.DataFrame({"t": pd.date_range("2024-06-01", periods=100, freq="h"), "x": x, "y": y, "lc": "B"})
-track, land = mpd.Trajectory(frame, 1, t="t", x="x", y="y"), shapely.box(0.005, -1, 1, 1)
-import particles.state_space_models, matplotlib.pyplot
-times = []
-for _ in range(2):
-    before = time.perf_counter()
-    track.langevin.filter(ml.Domain.from_land(land), n_particles=200)
-    times.append(time.perf_counter() - before)
-print(imported - start, times[0] - times[1])
-"""
+N = 1000  # particles
+NORMALS = 10_000_000  # the yardstick: the time that numpy takes to draw so many
+PEERS_YARDSTICK = 0.0875  # seconds, on the machine that timed the peers
+CRAWL_BARS = {"harbour": "≤ 1.5 × crawl's, ", "gps": "≤ 1.5 × crawl's, "}
 
 
 def best(*works: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.process_time) -> np.ndarray:
@@ -60,55 +47,10 @@ def best(*works: Callable[[], object], repeats: int = 3, clock: Callable[[], flo
     return seconds.min(axis=0)
 
 
-def lagoon() -> ml.Domain:
-    centres = HOME + np.random.default_rng(0).uniform(-30e3, 30e3, (100, 2))
-    islands = shapely.union_all(shapely.buffer(shapely.points(centres), 1500)) - shapely.Point(HOME).buffer(2000)
-    return ml.Domain(shapely.Point(HOME).buffer(40e3) - islands, crs=UTM)
-
-
-def animal(gaps: np.ndarray, scale: float = 500, seed: int = 0, tau: str = "2h") -> mpd.Trajectory:
-    times = pd.Timestamp("2020-01-01") + pd.to_timedelta(gaps.cumsum().round(), "s")
-    options = {"tau": tau, "nu": 0.5, "error": ml.StudentT(scale, 4), "domain": lagoon(), "crs": UTM}
-    return ml.simulate_trajectory(times, HOME, id=seed, seed=seed, **options)[1]
-
-
-def argos_gaps(n: int) -> np.ndarray:
-    return 60 + np.random.default_rng(0).exponential(1800, n)
-
-
-class Stock(state_space_models.StateSpaceModel):
-    """An integrated random walk with t errors and a Gaussian proposal, all from `particles`' own distributions."""
-
-    flow = np.eye(4) + np.eye(4, k=2) / 60
-    cov = np.kron([(1 / 60**3 / 3, 1 / 60**2 / 2), (1 / 60**2 / 2, 1 / 60)], np.eye(2)) * 100 / np.pi
-    gain = cov[:, :2] @ np.linalg.inv(cov[:2, :2] + 0.12 * np.eye(2))
-
-    def PX0(self):
-        return distributions.MvNormal(loc=np.array([15.0, 20, 0, 0]), cov=0.1 * np.eye(4))
-
-    def PX(self, t, xp):
-        return distributions.MvNormal(loc=xp @ self.flow.T, cov=self.cov)
-
-    def PY(self, t, xp, x):
-        return distributions.IndepProd(*(distributions.Student(3, loc=x[:, axis], scale=0.2) for axis in (0, 1)))
-
-    def proposal0(self, data):
-        return self.PX0()
-
-    def proposal(self, t, xp, data):
-        mean = xp @ self.flow.T
-        shift = (data[t] - mean[:, :2]) @ self.gain.T
-        return distributions.MvNormal(loc=mean + shift, cov=self.cov - self.gain @ self.cov[:2])
-
-
-def kodiak_model(data: Path) -> tuple[ml.PenalizedLangevin, np.ndarray]:
-    """The paper's animal, in km and hours, with fixes that follow the shore of Kodiak Island itself."""
-    land = gpd.read_file(data / "files" / "kodiak_land.gpkg").to_crs(3338).scale(1e-3, 1e-3, origin=(0, 0)).explode()
-    offing = max(land, key=lambda part: part.area).buffer(0.1).exterior
-    path = shapely.get_coordinates(shapely.line_interpolate_point(offing, np.arange(STEPS) * 3 / 60))
-    domain, start = ml.Domain.from_land(list(land)), (np.append(path[0], (0, 0)), np.diag([0.01, 0.01, 4, 4]))
-    model = paper_model().replace(times=np.arange(STEPS) / 60, domain=domain, potential=None, initial=start)
-    return model.replace(softness=None, max_step=np.inf), path + model.error.sample(STEPS)
+def draw_normals() -> None:
+    rng, out = np.random.default_rng(0), np.empty(4000)
+    for _ in range(NORMALS // len(out)):
+        rng.standard_normal(out=out)
 
 
 def particle_step(data: Path | None) -> Iterator[Row]:
@@ -123,26 +65,40 @@ def particle_step(data: Path | None) -> Iterator[Row]:
         repeats=5,
     ) / (N * STEPS * 1e-6)
     assert len(model.step_times) == len(coast.step_times) == STEPS
-    yield "One particle-step, the paper's polygon", f"{ours:.2f} µs, {ours / normals:.1f} × four normals", "≤ 6 ×"
+    yield "One particle-step, the paper's polygon", f"{ours:.2f} µs, {ours / normals:.1f} × four normals", "≤ 4 ×"
     yield "A stock `particles` guided filter, no wall", f"{stock:.2f} µs, {stock / ours:.1f} × ours", ""
     if data:
         yield "One particle-step, hugging Kodiak", f"{kodiak:.2f} µs, {kodiak / ours:.1f} × the polygon's", "≤ 2 ×"
 
 
-def harbour(data: Path | None) -> Iterator[Row]:
+def peers(data: Path | None) -> Iterator[Row]:
     if not data:
         return
-    peers, ours, crawl = json.loads((data / "bench" / "peers.json").read_text()), [], []
-    for case in sorted((data / "bench" / "cases" / "harbour").iterdir()):
-        (track,), times = ml.read_tracks(case / "argos.csv"), pd.read_csv(case / "truth.csv").time
+    rows = []
+    for case in map(Case, folders(data / "bench")):
+        yardstick, ours = best(draw_normals, lambda case=case: case.fit().track(case.times), repeats=2)
+        scaled = {name: case.peers[name]["seconds"] * yardstick / PEERS_YARDSTICK for name in ("crawl", "animotum")}
+        rows.append({"group": case.group, "ours": ours} | scaled)
+    for group, (ours, crawl, animotum) in pd.DataFrame(rows).groupby("group").mean().iterrows():
+        measured = f"{ours:.2f} s an animal, {ours / crawl:.2f} × crawl's, {ours / animotum:.2f} × aniMotum's"
+        yield f"Default `fit` and `track`, {group}", measured, CRAWL_BARS.get(group, "") + "≤ 1 × aniMotum's"
 
-        def work(track=track, case=case, times=times) -> None:
-            track.langevin.fit(ml.Domain.from_land(case / "land.fgb")).track(times)
 
-        ours.append(best(work, repeats=2))
-        crawl.append(peers[f"harbour/{case.name}"]["crawl"]["seconds"])
-    measured = f"{np.mean(ours):.1f} s, {np.mean(ours) / np.mean(crawl):.2f} × crawl's recorded {np.mean(crawl):.1f} s"
-    yield "Default `fit` and `track`, a harbour seal", measured, "≤ 1 ×"
+def gps(data: Path | None) -> Iterator[Row]:
+    track = in_open_water(np.full(50_000, 600.0), 10, "G")
+    yardstick, seconds = best(draw_normals, lambda: track.langevin.filter(progress=False), repeats=2)
+    a_fix = seconds / track.size()
+    measured = f"{a_fix * 1e6:.0f} µs, the time of {round(a_fix / yardstick * NORMALS, -2):,.0f} normals"
+    yield "A fix of a 50,000-fix GPS track in open water", measured, "≤ 20,000"
+
+
+def land_file(data: Path | None) -> Iterator[Row]:
+    track = in_open_water(argos_gaps(1000), 500, "1")
+    land = far_land(track)
+    coasts = iter([land.translate(shift) for shift in range(3)])  # each turn gets a coast that no cache has seen
+    with_land, without = best(lambda: track.langevin.filter(ml.Domain.from_land(next(coasts))), track.langevin.filter)
+    measured = f"{with_land:.2f} s, {with_land / without:.1f} × open water"
+    yield "1,000 fixes, with land of 600,000 vertices, nearly all far off", measured, "≤ 2 ×"
 
 
 def kalman(data: Path | None) -> Iterator[Row]:
@@ -213,17 +169,30 @@ def parallel(data: Path | None) -> Iterator[Row]:
     yield "16 animals, `n_jobs=2`", f"{two:.0f} s, {serial / two:.2f} × faster than serial, {same} results", "≥ 1.6 ×"
 
 
+def first_calls(cache: str, n_jobs: int = 1) -> dict[str, float]:
+    command = [sys.executable, str(Path(__file__).with_name("first_call.py")), str(n_jobs)]
+    environment = os.environ | {"MOVINGPANDAS_LANGEVIN_CACHE": cache}
+    return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
+
+
 def start_up(data: Path | None) -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"MOVINGPANDAS_LANGEVIN_CACHE": cache}
-        runs = [subprocess.run([sys.executable, "-c", FIRST_CALL], env=environment, capture_output=True) for _ in "123"]
-    seconds = np.array([run.stdout.split() for run in runs], float)
-    yield "Importing, beyond MovingPandas", f"{seconds[:, 0].min():.3f} s", "< 0.5 s"
-    yield "The first call ever, beyond a later one", f"{seconds[0, 1]:.0f} s", "< 45 s"
-    yield "A new process's first call, beyond a later one", f"{seconds[1:, 1].min():.1f} s", "< 3 s"
+    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as workers_cache:
+        before = best(draw_normals, repeats=5)
+        cold = first_calls(cache)
+        yardstick = np.mean([before, best(draw_normals, repeats=5)])
+        warm, workers = first_calls(cache), first_calls(workers_cache, n_jobs=2)
+    measured = f"{cold['first']:.0f} s, {cold['first'] / yardstick:.0f} × 10 million normals"
+    yield "The first call ever, with `Domain.ocean` and `route=True`", measured, "≤ 400 ×"
+    measured = f"{workers['first']:.0f} s, {workers['first'] / cold['first']:.1f} × the row above"
+    yield "The same for four animals, with `n_jobs=2`", measured, "one compilation"
+    yield "A new process's first call, beyond a later one", f"{warm['first'] - warm['second']:.1f} s", "< 3 s"
+    yield "Importing, beyond MovingPandas", f"{warm['import']:.3f} s", "< 0.5 s"
 
 
-PARTS = {f.__name__: f for f in (particle_step, harbour, kalman, domain, length, intervals, parallel, start_up)}
+PARTS = {
+    part.__name__: part
+    for part in (peers, gps, particle_step, land_file, domain, kalman, intervals, length, parallel, start_up)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
