@@ -18,6 +18,7 @@ from movingpandas_langevin._inference import automatic, climbing, legs
 from movingpandas_langevin._inference.choices import FREE, HELD
 from movingpandas_langevin._inference.effort import Effort
 from movingpandas_langevin._inference.ensembles import smoothed_ensemble
+from movingpandas_langevin._inference.twins import symmetric_roots
 
 KALMAN = {"tau": "2h", "nu": 0.5, "method": "kalman"}
 
@@ -121,3 +122,20 @@ def test_the_first_animal_ever_is_fitted_before_the_workers_start(tmp_path, monk
     for _ in range(2):
         assert list(herd.langevin.fit(n_jobs=2, error=ml.Gaussian(50), **KALMAN)) == [0, 1, 2]
     assert handed == [2, 3]
+
+
+def test_the_spread_of_a_collapsed_cloud_does_not_flip_between_steps():
+    covs = np.array([[[4, correlation], [correlation, 1.0]] for correlation in (-1e-6, 1e-6, 2.0)] + [np.zeros((2, 2))])
+    roots = symmetric_roots(covs)
+    assert np.allclose(roots @ roots, covs)
+    assert np.allclose(roots[0], roots[1], atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_collapsed_cloud_lends_the_best_track_no_speed(seed):
+    rng = np.random.default_rng(seed)
+    times = np.cumsum(np.tile([3600.0, 2.0], 150))
+    given = {"tau": "2h", "nu": 0.5, "error": ml.StudentT(1000, 3)}
+    fixes = ml.simulate_trajectory(T0 + pd.to_timedelta(times, "s"), HOME, crs=UTM, seed=rng, **given)[1]
+    track = fixes.langevin.filter(n_particles=8, seed=seed, **given)
+    assert (np.hypot(*np.diff(xy(track), axis=0).T) / np.diff(times)).max() < 5

@@ -184,7 +184,9 @@ class _Run(Generic[Kept]):
         first, paths = (leg.start - 1, paths) if leg.start else (0, paths[1:])
         traced = paths[..., :2].copy()
         if self.expected is not None:
-            self.twins.part(first, paths, self.rng.standard_normal((self.n_paths, 2)))
+            normals = self.rng.standard_normal((self.n_paths, 2))
+            normals[:1] = 0  # one path stays as it was swum, to show the best track how fast it may go
+            self.twins.part(first, paths, normals)
         self.windows.append(self.keep(first, paths, traced))
 
 

@@ -6,7 +6,7 @@ from .._jit import kernel
 from .._model.cloud import Problem
 from .._model.noise import scales
 from .centres import nudge
-from .posterior import hard_shore, roots
+from .posterior import hard_shore
 
 FEW = 5  # distinct particles, in effect
 ASKED = 43  # particles, at most, among which twins are counted
@@ -31,8 +31,18 @@ class Twins:
         lacking = 2 * (twinned * FEW - 1) / (FEW - 1)
         if len(rows := np.flatnonzero(lacking > 0)):
             thin = clouds[rows]
-            nudge(self.shore, thin, normals @ roots(lacking[rows, None, None] * self.cov[first + rows]).swapaxes(1, 2))
+            nudge(self.shore, thin, normals @ symmetric_roots(lacking[rows, None, None] * self.cov[first + rows]))
             clouds[rows] = thin
+
+
+def symmetric_roots(covs: np.ndarray) -> np.ndarray:
+    """The roots of (n, 2, 2) covariances that change smoothly with them, so that a path is not jolted between steps.
+
+    Levinger (1980), Mathematics Magazine 53.
+    """
+    root_det = np.sqrt(np.maximum(np.linalg.det(covs), 0))[:, None, None]
+    trace = np.trace(covs, axis1=1, axis2=2)[:, None, None]
+    return (covs + root_det * np.eye(2)) / np.sqrt(np.maximum(trace + 2 * root_det, 1e-300))
 
 
 @kernel
