@@ -18,6 +18,7 @@ from movingpandas_langevin._inference import automatic, climbing, legs
 from movingpandas_langevin._inference.choices import FREE, HELD
 from movingpandas_langevin._inference.effort import Effort
 from movingpandas_langevin._inference.ensembles import smoothed_ensemble
+from movingpandas_langevin._inference.smoother import particle_pass
 from movingpandas_langevin._inference.twins import symmetric_roots
 
 KALMAN = {"tau": "2h", "nu": 0.5, "method": "kalman"}
@@ -131,11 +132,10 @@ def test_the_spread_of_a_collapsed_cloud_does_not_flip_between_steps():
     assert np.allclose(roots[0], roots[1], atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_collapsed_cloud_lends_the_best_track_no_speed(seed):
-    rng = np.random.default_rng(seed)
-    times = np.cumsum(np.tile([3600.0, 2.0], 150))
-    given = {"tau": "2h", "nu": 0.5, "error": ml.StudentT(1000, 3)}
-    fixes = ml.simulate_trajectory(T0 + pd.to_timedelta(times, "s"), HOME, crs=UTM, seed=rng, **given)[1]
-    track = fixes.langevin.filter(n_particles=8, seed=seed, **given)
-    assert (np.hypot(*np.diff(xy(track), axis=0).T) / np.diff(times)).max() < 5
+def test_a_collapsed_cloud_keeps_one_path_as_it_was_swum():
+    times = np.cumsum(np.tile([3600.0, 1.0], 150))
+    model = ml.PenalizedLangevin(times=times, tau=7200, nu=0.5, error=ml.StudentT(3000, 3))
+    run = particle_pass(model, ml.simulate(model).y, Effort.even(2), 16, np.random.default_rng(0), lambda *kept: kept)
+    shifts = np.concatenate([paths[..., :2] - traced for _, paths, traced in run.windows])
+    assert np.abs(shifts[:, 1:]).mean() > 100
+    assert not shifts[:, 0].any()

@@ -18,6 +18,13 @@ from .._progress import progress_bar
 from .result import Result, require_finite
 
 MOST_PARTICLES = 1_000_000
+QUARTER_TURN = np.kron(np.eye(2), [[0.0, -1.0], [1.0, 0.0]])  # of the position's and the velocity's normals
+TURNS = np.hstack([np.linalg.matrix_power(QUARTER_TURN, turns) for turns in range(4)])
+
+
+def turned_normals(rng: np.random.Generator, n: int) -> np.ndarray:
+    """(n, 4) standard normals. One draw, turned by right angles, serves four neighbours: they are antithetic."""
+    return (rng.standard_normal(((n + 3) // 4, 4)) @ TURNS).reshape(-1, 4)[:n]
 
 
 class CompiledGuide(GuidedPF):
@@ -60,7 +67,7 @@ class CompiledGuide(GuidedPF):
     def _move(self, t: int) -> np.ndarray:
         physics, steps, y, noise, twisting, _ = self.problem
         before, outlook, row = self.cloud, self.outlook, steps.row[t]
-        self.cloud, normals = np.empty_like(before), self.rng.standard_normal((len(before), 4))
+        self.cloud, normals = np.empty_like(before), turned_normals(self.rng, len(before))
         if len(physics.speeds) > 1 or twisting.active[t]:  # else there is nothing to choose
             self.uniforms = 1 - self.rng.random(len(before))
         advance_kernel(physics, steps, twisting, t, before, self.ancestors, normals, self.uniforms, outlook, self.cloud)
@@ -70,7 +77,7 @@ class CompiledGuide(GuidedPF):
         )
         if twisting.active[t]:
             self.log_weights += outlook.log_eta[self.ancestors] - outlook.log_psi
-        return (self.cloud if t else outlook.landings)[:, : self.ssm._width].copy()
+        return (self.cloud if t else outlook.landings.copy())[:, : self.ssm._width]
 
 
 class Engine(particles.SMC):
