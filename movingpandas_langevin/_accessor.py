@@ -30,7 +30,7 @@ class TrajectoryAccessor:
         method : "auto", "particle" (the same with three times the particles), "ekf" or "kalman".
         scheme : "strang" or "lie-trotter".
         smooth : False uses, for each position, only the fixes up to its time.
-        n_particles : by default, from 600 to 4,000 by the length of the track.
+        n_particles : by default, as many as each stretch needs.
         seed : the same seed gives the same result. None is a fresh one.
         progress : False hides the progress bar.
         """
