@@ -134,7 +134,8 @@ def test_the_spread_of_a_collapsed_cloud_does_not_flip_between_steps():
 
 def test_a_collapsed_cloud_keeps_one_path_as_it_was_swum():
     times = np.cumsum(np.tile([3600.0, 1.0], 150))
-    model = ml.PenalizedLangevin(times=times, tau=7200, nu=0.5, error=ml.StudentT(3000, 3))
+    start = np.zeros(4), np.diag([1e7, 1e7, 0.2, 0.2])
+    model = ml.PenalizedLangevin(times=times, tau=7200, nu=0.5, error=ml.StudentT(3000, 3), initial=start)
     run = particle_pass(model, ml.simulate(model).y, Effort.even(2), 16, np.random.default_rng(0), lambda *kept: kept)
     shifts = np.concatenate([paths[..., :2] - traced for _, paths, traced in run.windows])
     assert np.abs(shifts[:, 1:]).mean() > 100
