@@ -96,14 +96,14 @@ class Domain:
     def _is_intricate(self) -> bool:
         return self._tiles is None and shapely.get_num_coordinates(self._parts).sum() > INTRICATE
 
-    def _within(self, plane: Plane, view: shapely.Geometry, crs: pyproj.CRS | None) -> "Domain":
+    def _within(self, plane: Plane, view: shapely.Geometry, crs: pyproj.CRS) -> "Domain":
         """The domain in a view on a plane, and unknown beyond it. `crs` serves if it has none."""
         if (key := (plane, view, crs)) not in self._prepared:
             cropped = copy.copy(self)
             cropped._crs = self._crs or crs
             cropped._view = view if self._view is None else view & self._view
             parts = self._parts if self._crs else _tidy(self._parts, crs)
-            cropped._parts = polygons.crop(parts, cropped._crs, plane, view.buffer(abs(self._widening)))
+            cropped._parts = polygons.crop(parts, self._crs or crs, plane, view.buffer(abs(self._widening)))
             self._prepared[key] = None if cropped._parts is parts else cropped
         return self._prepared[key] or self
 

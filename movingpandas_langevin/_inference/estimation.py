@@ -146,7 +146,7 @@ class Search:
         has_forces = bool(model.softness or len(model._dynamics.wells))
         self.is_switching = home is not NO_HOME or (has_levels and not has_forces)
         self.repeats = Repeats.of(model.error._echo(), model.times, y)
-        self._noise_at = functools.lru_cache(maxsize=2)(self._noise_at)  # most moves leave the errors as they are
+        self._noise_at = functools.lru_cache(maxsize=2)(self._noise_for)  # most moves leave the errors as they are
         self._hold(model)
 
     def _hold(self, model: PenalizedLangevin) -> None:
@@ -175,7 +175,7 @@ class Search:
             return model._varied(nu=self._held_down(model.nu, model))
         return model
 
-    def _noise_at(self, **values: float) -> Noise:
+    def _noise_for(self, **values: float) -> Noise:
         return given_fixes(self.start.error._with(**values)._table(len(self.y)), self.repeats)
 
     def _held_down(self, nu: float, model: PenalizedLangevin) -> float:

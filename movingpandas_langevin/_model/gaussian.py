@@ -113,7 +113,8 @@ def _forward(
         row = steps.row[t]
         if row >= 0 and not math.isnan(y[row, 0]):
             pack(updated, 0, 1.0, mean, cov)
-            parts, only = (np.int64(0), noise.weight.shape[1]), np.int64(0)  # literals would compile `update` anew
+            only = 0 * row  # a literal would compile `update` anew
+            parts = only, noise.weight.shape[1]
             density, shift = update(noise, row, parts, y[row, 0], y[row, 1], rules, updated, only)
             chain.loglik[t] = np.log(density) - shift
             _, mean, cov = unpack(updated, 0)

@@ -292,7 +292,7 @@ class PenalizedLangevin(StateSpaceModel):
     def _varied(self, **changes: Any) -> "PenalizedLangevin":
         """`replace` without its checks, for a search that makes hundreds of models from values known to be valid."""
         model = copy.copy(self)  # which leaves out all that was worked out from the old values
-        vars(model).update(changes, _held_stepping=None)
+        model.__dict__.update(changes, _held_stepping=None)
         return model
 
     def _stepping_by(self, stepping: tuple[float, bool]) -> "PenalizedLangevin":
