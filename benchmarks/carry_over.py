@@ -20,10 +20,11 @@ from cases import Case, folders, summary
 from scipy import optimize, special
 
 from movingpandas_langevin._fit import Fit
-from movingpandas_langevin._inference.allowance import WIDENING
-from movingpandas_langevin._model import echo, noise, tags
+from movingpandas_langevin._inference.posterior.inflation import WIDENING, Inflation
+from movingpandas_langevin._model.errors import echo, noise, tags
+from movingpandas_langevin._model.errors.models import noise_of
 from movingpandas_langevin._tracks.fixes import Fixes
-from movingpandas_langevin._tracks.setting import error_on_plane
+from movingpandas_langevin._tracks.projection import error_on_plane
 
 FILTERED = ("baleen", "bearded", "classes", "harbour", "ice")  # the groups that calibrate Argos errors
 LEAST_SQUARES = "HF2007_6109"  # an animal among those whose fixes are not filtered
@@ -61,14 +62,14 @@ class KnownErrors:
         is_close = np.minimum(np.abs(since), np.abs(until)) < CLOSE
         self.is_known = is_close | ((since > 0) & (until > 0) & (since + until < DENSE))
         self.errors = self.y - np.column_stack([np.interp(self.times, known, axis) for axis in truth.T])
-        with mock.patch("movingpandas_langevin._tracks.setting.TagError", wraps=tags.TagError) as built:
+        with mock.patch("movingpandas_langevin._tracks.projection.TagError", wraps=tags.TagError) as built:
             self.error = error_on_plane(fixes, None)
         self.arguments = built.call_args.args
 
     def loglik(self) -> float:
-        self.error.ground = tags.TagError(*self.arguments)._with(**USUAL_TAG)
-        repeats = echo.Repeats.of(self.error._echo(), self.times, self.y)
-        given = echo.given_fixes(self.error._table(len(self.y)), repeats)
+        self.error.ground = tags.TagError(*self.arguments).with_values(**USUAL_TAG)
+        repeats = echo.Repeats.of(self.error.echo(), self.times, self.y)
+        given = echo.given_fixes(noise_of(self.error, len(self.y)), repeats)
         return float(noise.log_densities(given, self.errors)[self.is_known].sum())
 
 
@@ -91,14 +92,13 @@ def scores(folder: Path, shifts: np.ndarray) -> list[dict]:
     with constants(shifts):
         solution = case.fit()._solution
     for widening, factor in GRID:
-        persistent = solution.learnt.persistent * (1, factor)
-        learnt = dataclasses.replace(solution.learnt, widening=widening, persistent=persistent)
-        track = Fit(dataclasses.replace(solution, learnt=learnt)).track(case.times)
+        inflation = Inflation(widening, solution.inflation.persistent * (1, factor))
+        track = Fit(dataclasses.replace(solution, inflation=inflation)).track(case.times)
         rows.append({"group": case.group, "widening": widening, "factor": factor} | case.score(track))
     return rows
 
 
-def best_allowance(rows: pd.DataFrame) -> tuple[float, float]:
+def best_inflation(rows: pd.DataFrame) -> tuple[float, float]:
     covered = rows.groupby(["widening", "factor", "group"]).covered.mean()
     return ((special.logit(covered) - special.logit(0.95)) ** 2).groupby(["widening", "factor"]).mean().idxmin()
 
@@ -116,9 +116,9 @@ if __name__ == "__main__":
     done = [pd.DataFrame(rows) for rows in run(joblib.delayed(scores)(*task) for task in tasks)]
     shipped, refitted = pd.concat(done[: len(animals)]), pd.concat(done[len(animals) :])
 
-    print("On all groups, the best widening and factor of the persistent error:", best_allowance(shipped))
+    print("On all groups, the best widening and factor of the persistent error:", best_inflation(shipped))
     for group in shipped.group.unique():
-        widening, factor = best_allowance(shipped[shipped.group != group])
+        widening, factor = best_inflation(shipped[shipped.group != group])
         ours = shipped[(shipped.group == group) & (shipped.widening == WIDENING) & (shipped.factor == 1)]
         theirs = refitted.query("group == @group and widening == @widening and factor == @factor")
         print(f"{group:8} as shipped: {summary(ours)}   left out: {summary(theirs)}   with {widening}, {factor}")

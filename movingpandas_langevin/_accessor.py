@@ -1,11 +1,28 @@
 """`.langevin` on MovingPandas' Trajectory and TrajectoryCollection. The heavy imports wait for the first call."""
 
-from typing import TYPE_CHECKING, Any
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import movingpandas as mpd
 
+from ._tracks.options import fit_options
+from ._types import Area, Duration, Times
+
 if TYPE_CHECKING:
     from ._fit import Fit, Fits
+    from ._geometry.domain import Domain
+
+Method = TypeVar("Method", bound=Callable[..., object])
+
+
+def _with_options(method: Method) -> Method:
+    """Spell out a method's `**options` in its signature and its help."""
+    own = inspect.signature(method)
+    options = list(inspect.signature(fit_options).parameters.values())[1:]
+    vars(method)["__signature__"] = own.replace(parameters=[*list(own.parameters.values())[:-1], *options])
+    method.__doc__ = f"{inspect.getdoc(method)}\n\n{inspect.getdoc(fit_options)}"
+    return method
 
 
 class TrajectoryAccessor:
@@ -14,45 +31,33 @@ class TrajectoryAccessor:
     def __init__(self, trajectory: mpd.Trajectory) -> None:
         self._trajectory = trajectory
 
-    def fit(self, domain: Any = None, *, progress: bool = True, **options: Any) -> "Fit":
-        """Fit the model to this track. Units are metres and m/s; durations are Timedeltas or text such as "20h".
+    @_with_options
+    def fit(self, domain: "Area | Domain | None" = None, *, progress: bool = True, **options: Any) -> "Fit":
+        """Fit the model to this track."""
+        from ._running import fit_one
 
-        domain : the allowed area: a Domain, a shapely polygon in the track's CRS, a GeoSeries, a GeoDataFrame, a path.
-        error : an error model in metres. By default it is chosen row by row, and its scales are estimated.
-        tau, nu : persistence time and mean speed. Estimated unless given.
-        omega : angular velocity in rad/s, 0 by default, or "estimate".
-        potential : "auto" learns one from the track if the animal keeps to places; None is flat; or a GaussianMixture.
-        rest : "auto" has four levels of speed, of which rest is the slowest, unless nu is given. True has two, and
-            False one.
-        max_speed : what the animal cannot keep up, in m/s.
-        still : pairs of timestamps between which it is known not to have moved.
-        rebound : None for a reflecting wall; a duration for the paper's soft wall, with lambda its square.
-        method : "auto", "particle" (the same with three times the particles), "ekf" or "kalman".
-        scheme : "strang" or "lie-trotter".
-        smooth : False uses, for each position, only the fixes up to its time.
-        n_particles : by default, as many as each stretch needs.
-        seed : the same seed gives the same result. None is a fresh one.
-        progress : False hides the progress bar.
-        """
-        return self._run(domain, options, None, progress)
+        return fit_one(self._trajectory, fit_options(domain, **options), None, progress)
 
+    @_with_options
     def filter(
         self,
-        domain: Any = None,
+        domain: "Area | Domain | None" = None,
         *,
-        times: Any = None,
+        times: Times = None,
         route: bool = False,
-        max_gap: Any = None,
+        max_gap: Duration | None = None,
         progress: bool = True,
         **options: Any,
     ) -> mpd.Trajectory:
-        """The cleaned track: `fit(domain, **options).track(times, route, max_gap)`."""
-        return self._run(domain, options, {"times": times, "route": route, "max_gap": max_gap}, progress)
+        """The cleaned track: `fit(domain, ...).track(times, route, max_gap)`.
 
-    def _run(self, domain: Any, options: dict[str, Any], report: dict[str, Any] | None, progress: bool) -> Any:
-        from ._fitting import Options, fit_one
+        times : None for the times of the fixes, an interval such as "2h", or timestamps.
+        route : add timed waypoints, so that no segment leaves the domain.
+        max_gap : a duration. An interval makes no positions inside a longer gap, and `segment` numbers the stretches.
+        """
+        from ._running import Report, fit_one
 
-        return fit_one(self._trajectory, Options.checked(domain, **options), report, progress)
+        return fit_one(self._trajectory, fit_options(domain, **options), Report(times, route, max_gap), progress)
 
 
 class CollectionAccessor:
@@ -61,37 +66,40 @@ class CollectionAccessor:
     def __init__(self, collection: mpd.TrajectoryCollection) -> None:
         self._collection = collection
 
-    def fit(self, domain: Any = None, *, n_jobs: int | None = None, progress: bool = True, **options: Any) -> "Fits":
-        """A mapping from id to fit, with `.failures`. The options are those of a single trajectory's `fit`.
+    @_with_options
+    def fit(
+        self, domain: "Area | Domain | None" = None, *, n_jobs: int | None = None, progress: bool = True, **options: Any
+    ) -> "Fits":
+        """A mapping from id to fit, with `.failures`.
 
-        still : may also be a mapping from each animal's id to its own.
         n_jobs : the number of joblib's workers; -1 is one for each core.
         """
         from ._fit import Fits
-        from ._fitting import Options, fit_many
+        from ._running import fit_many
 
-        return Fits(*fit_many(self._collection, Options.checked(domain, **options), None, n_jobs, progress))
+        return Fits(*fit_many(self._collection, fit_options(domain, **options), None, n_jobs, progress))
 
+    @_with_options
     def filter(
         self,
-        domain: Any = None,
+        domain: "Area | Domain | None" = None,
         *,
-        times: Any = None,
+        times: Times = None,
         route: bool = False,
-        max_gap: Any = None,
+        max_gap: Duration | None = None,
         n_jobs: int | None = None,
         progress: bool = True,
         **options: Any,
     ) -> mpd.TrajectoryCollection:
         """The cleaned tracks. A warning names any animal that failed, or that is too short for the times asked for.
 
-        times, still : as for a single trajectory, or a mapping from each animal's id to its own.
+        times, route, max_gap : as for a single trajectory. `times` may also map each animal's id to its own.
+        n_jobs : the number of joblib's workers; -1 is one for each core.
         """
-        from ._fitting import Options, as_collection, fit_many
+        from ._running import Report, as_collection, fit_many
 
-        report = {"times": times, "route": route, "max_gap": max_gap}
-        tracks, _ = fit_many(self._collection, Options.checked(domain, **options), report, n_jobs, progress)
-        return as_collection(tracks)
+        report = Report(times, route, max_gap)
+        return as_collection(fit_many(self._collection, fit_options(domain, **options), report, n_jobs, progress)[0])
 
 
 def attach() -> None:

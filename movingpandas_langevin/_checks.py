@@ -1,12 +1,16 @@
 """Checks of the numbers that users give, with errors that name them."""
 
 from collections.abc import Sequence
-from typing import Any
+from types import UnionType
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+Value = TypeVar("Value")
 
 
-def numbers(name: str, value: Any, shape: Sequence[int | None] | None = None) -> np.ndarray:
+def numbers(name: str, value: object, shape: Sequence[int | None] | None = None) -> np.ndarray:
     """A private float copy of `value`. In `shape`, None stands for any length."""
     try:
         if np.asarray(value).dtype.kind in "mM":
@@ -22,7 +26,7 @@ def numbers(name: str, value: Any, shape: Sequence[int | None] | None = None) ->
     return array
 
 
-def require(name: str, values: Any, holds: Any, what: str) -> None:
+def require(name: str, values: ArrayLike, holds: ArrayLike, what: str) -> None:
     """Raise an error that quotes the first of `values` for which `holds` is false."""
     if not np.all(holds):
         at = np.argwhere(~np.atleast_1d(holds))[0]
@@ -30,19 +34,19 @@ def require(name: str, values: Any, holds: Any, what: str) -> None:
         raise ValueError(f"{name} must be {what}, not {np.atleast_1d(values)[tuple(at)]}{row}")
 
 
-def finite(name: str, value: Any, shape: Sequence[int | None] | None = None) -> np.ndarray:
+def finite(name: str, value: object, shape: Sequence[int | None] | None = None) -> np.ndarray:
     array = numbers(name, value, shape)
     require(name, array, np.isfinite(array), "finite")
     return array
 
 
-def positive(name: str, value: Any, infinite: bool = False) -> float:
+def positive(name: str, value: object, infinite: bool = False) -> float:
     number = float(numbers(name, value, ()))
     require(name, number, number > 0 and (infinite or number < np.inf), "positive" + " and finite" * (not infinite))
     return number
 
 
-def count(name: str, value: Any, most: int, least: int = 1) -> int:
+def count(name: str, value: object, most: int, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if value > most:
@@ -50,7 +54,13 @@ def count(name: str, value: Any, most: int, least: int = 1) -> int:
     return int(value)
 
 
-def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
+def instance(name: str, value: Value, kind: type | UnionType, what: str) -> Value:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {what}, not {_brief(value)}")
+    return value
+
+
+def one_of(name: str, value: Value, choices: Sequence[object]) -> Value:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {_brief(value)}")
     return value
@@ -61,6 +71,14 @@ def positive_definite(name: str, matrix: np.ndarray) -> None:
         raise ValueError(f"{name} must be symmetric and positive definite, not {matrix.tolist()}")
 
 
-def _brief(value: Any) -> str:
+def require_finite(*values: np.ndarray | float) -> None:
+    if not all(np.isfinite(value).all() for value in values):
+        raise FloatingPointError(
+            "the filter diverged: its steps are too long for the wall or the potential, or the fixes are impossible "
+            "under the error model; try max_step=None, a larger softness, or heavy-tailed errors"
+        )
+
+
+def _brief(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

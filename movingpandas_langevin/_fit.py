@@ -2,25 +2,32 @@
 
 import functools
 import html
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import movingpandas as mpd
 import numpy as np
 import pandas as pd
+import particles
 import pyproj
 from matplotlib.axes import Axes
 
 from . import _checks as checks
-from ._inference.particle import Engine
-from ._model.langevin import PenalizedLangevin
+from ._inference.particle.filter import Engine
+from ._inference.particle.guided import PenalizedLangevin
 from ._plots import diagnostics, interactive, maps
 from ._stored import stored
-from ._tracks import reports, tables
-from ._tracks.job import Solution
+from ._tracks import tables
+from ._tracks.fitting import Solution
+from ._tracks.reports import best_track, sampled_tracks
 from ._tracks.schedule import Schedule
+from ._types import Duration, Times
 
-MOST_SAMPLES = 10_000
+if TYPE_CHECKING:
+    import folium
+
+MOST_SAMPLES = 10_000  # paths, to bound the time
 MOST_HISTORY = 200_000_000  # particles × steps
 
 
@@ -34,7 +41,7 @@ class Fit:
     @property
     def model(self) -> PenalizedLangevin:
         """The fitted model, in metres on the plane `crs` and in seconds since `t0`."""
-        return self._solution.learnt.model
+        return self._solution.model
 
     @property
     def y(self) -> np.ndarray:
@@ -71,24 +78,21 @@ class Fit:
         """
         return tables.fix_table(self._solution)
 
-    def track(self, times: Any = None, route: bool = False, max_gap: Any = None) -> mpd.Trajectory:
+    def track(self, times: Times = None, route: bool = False, max_gap: Duration | None = None) -> mpd.Trajectory:
         """The best estimate of the track, with its uncertainty.
 
         times : None for the times of the fixes, an interval such as "2h", or timestamps.
         route : add timed waypoints, so that no segment leaves the domain.
         max_gap : a duration. An interval makes no positions inside a longer gap, and `segment` numbers the stretches.
         """
-        return self._track(Schedule.of(self._solution.fixes, times, max_gap), route)
-
-    def _track(self, schedule: Schedule, route: bool) -> mpd.Trajectory:
-        return reports.best_track(self._solution, schedule, self._routable(route))
+        return best_track(self._solution, Schedule.of(self._solution.fixes, times, max_gap), route)
 
     def sample(
         self,
         n: int,
-        times: Any = None,
+        times: Times = None,
         route: bool = False,
-        max_gap: Any = None,
+        max_gap: Duration | None = None,
         *,
         seed: int | None = None,
         progress: bool = True,
@@ -98,33 +102,33 @@ class Fit:
         Their ids are the animal's followed by _0, _1 and so on. By default the fit's own seed decides them.
         """
         n = checks.count("n", n, MOST_SAMPLES)
-        if not self._solution.choices.smooth:
+        if not self._solution.options.smooth:
             raise ValueError("whole paths depend on all the fixes; fit with smooth=True to sample them")
         schedule = Schedule.of(self._solution.fixes, times, max_gap, copies=n)
-        paths = reports.sampled_tracks(self._solution, n, schedule, self._routable(route), seed, progress)
+        paths = sampled_tracks(self._solution, n, schedule, route, seed, progress)
         return mpd.TrajectoryCollection(paths)
 
     def smc(
-        self, n_particles: int = 1000, store_history: Any = False, *, seed: int | None = None, **options: Any
-    ) -> Any:
+        self, n_particles: int = 1000, store_history: bool | int = False, *, seed: int | None = None, **options: object
+    ) -> particles.SMC:
         """Run the particle filter on the fitted model, and return the `particles.SMC`, which is indexed by steps.
 
         `options` go to `particles.SMC`: `collect`, `ESSrmin` and `verbose`.
         """
         if unknown := set(options) - {"collect", "ESSrmin", "verbose"}:
             raise TypeError(f"smc does not take {sorted(unknown)}; for those, run particles.SMC on fit.model")
-        seed = self._solution.choices.seed if seed is None else seed
+        seed = self._solution.options.seed if seed is None else seed
         engine = Engine(self.model, self.y, n_particles, seed, store_history=store_history, **options)
         if store_history is True:
             checks.count("n_particles × steps, with store_history", n_particles * engine.fk.T, MOST_HISTORY)
         engine.run()
         return engine
 
-    def plot(self, ax: Axes | None = None, *, times: Any = None, max_gap: Any = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, times: Times = None, max_gap: Duration | None = None) -> Axes:
         """Map the land, the fixes, the outliers, the routed track and its 95% region, on the plane `crs`."""
         return maps.plot_track(self._solution, ax, times, max_gap)
 
-    def explore(self, *, times: Any = None, max_gap: Any = None, **options: Any) -> Any:
+    def explore(self, *, times: Times = None, max_gap: Duration | None = None, **options: object) -> "folium.Map":
         """The same as `plot`, as an interactive `folium.Map`. `options`, such as `tiles`, go to that."""
         return interactive.explore(self._solution, times, max_gap, **options)
 
@@ -136,15 +140,10 @@ class Fit:
         """Map the potential, as the relative use of space that it implies."""
         return maps.plot_potential(self._solution, ax)
 
-    def _routable(self, route: Any) -> bool:
-        if checks.one_of("route", route, [False, True]) and self.model.softness:
-            raise ValueError("a soft wall lets positions leave the domain, so route=True needs rebound=None")
-        return route
-
     def _headline(self) -> str:
         fixes = self._solution.fixes
         span = f"{fixes.times[0]:%Y-%m-%d} to {fixes.times[-1]:%Y-%m-%d}"
-        return f"Langevin fit of {fixes.id}: {fixes.seen.sum():,} fixes, {span}, method {self._solution.choices.method}"
+        return f"Langevin fit of {fixes.id}: {fixes.seen.sum():,} fixes, {span}, method {self._solution.options.method}"
 
     def _remarks(self) -> list[str]:
         origin = self._solution.error_origin
@@ -161,10 +160,10 @@ class Fit:
 
 
 @stored
-class Fits(dict[Any, Fit]):
+class Fits(dict[Hashable, Fit]):
     """A mapping from each animal's id to its fit. `failures` maps the ids of the others to their errors."""
 
-    def __init__(self, fits: dict[Any, Fit], failures: dict[Any, Exception]) -> None:
+    def __init__(self, fits: dict[Hashable, Fit], failures: dict[Hashable, Exception]) -> None:
         super().__init__(fits)
         self.failures = failures
 

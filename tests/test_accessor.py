@@ -1,5 +1,7 @@
 """Trajectories in, trajectories out."""
 
+import inspect
+
 import geopandas as gpd
 import movingpandas as mpd
 import numpy as np
@@ -170,3 +172,19 @@ def test_a_real_seal_comes_out_in_the_water(shared):
     land = gpd.read_file(shared / "adak_land.gpkg").to_crs(4326).union_all()
     assert track.df.intersects(land).mean() > 0.2
     assert not clean.df.intersects(land).any()
+
+
+@pytest.mark.parametrize("method", ["fit", "filter"])
+@pytest.mark.parametrize("is_collection", [False, True])
+def test_the_help_shows_every_option_with_its_default(method, is_collection):
+    track = seal(5)[1]
+    function = getattr((mpd.TrajectoryCollection([track]) if is_collection else track).langevin, method)
+    shown = inspect.signature(function).parameters
+    assert (shown["rest"].default, shown["seed"].default, shown["max_speed"].default) == ("auto", 0, None)
+    assert [name for name in shown if name not in function.__doc__] == []
+    assert ("n_jobs" in shown, "route" in shown, "options" in shown) == (is_collection, method == "filter", False)
+
+
+def test_a_fit_and_a_collections_fits_are_of_the_public_classes(fit):
+    fits = mpd.TrajectoryCollection([seal(5)[1]]).langevin.fit(**QUICK)
+    assert (type(fit), type(fits)) == (ml.Fit, ml.Fits)

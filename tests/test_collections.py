@@ -18,7 +18,7 @@ import pytest
 from scenes import HOME, QUICK, T0, moved, seal, trajectory, xy
 
 import movingpandas_langevin as ml
-from movingpandas_langevin import _progress
+from movingpandas_langevin import _progress, _running
 from movingpandas_langevin._geometry import polygons
 
 pytestmark = pytest.mark.usefixtures("fit")  # which compiles the kernels that other processes load
@@ -160,3 +160,18 @@ def test_ctrl_c_stops_a_long_fit():
         time.sleep(0.05)  # into a kernel
         run.send_signal(signal.SIGINT)
         assert b"KeyboardInterrupt" in run.communicate()[1]
+
+
+def test_the_first_animal_ever_is_fitted_before_the_workers_start(tmp_path, monkeypatch):
+    line = HOME + np.c_[np.arange(9) * 500.0, np.zeros(9)]
+    herd, handed = mpd.TrajectoryCollection([trajectory(line + k, id=k) for k in range(3)]), []
+
+    def workers(tasks):
+        handed.append(len(tasks := list(tasks)))
+        return [function(*arguments) for function, arguments, _ in tasks]
+
+    monkeypatch.setattr(_running, "compiled_mark", lambda kind: tmp_path / kind)
+    monkeypatch.setattr(_running, "_workers", lambda n_jobs: workers)
+    for _ in range(2):
+        assert list(herd.langevin.fit(n_jobs=2, error=ml.Gaussian(50), tau="2h", nu=0.5, method="kalman")) == [0, 1, 2]
+    assert handed == [2, 3]

@@ -10,7 +10,9 @@ import geopandas as gpd
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
+import numpy as np
 import pytest
+from scenes import metres_between, xy
 
 import movingpandas_langevin as ml
 
@@ -80,6 +82,16 @@ def test_the_page_on_particles_runs(monkeypatch, tmp_path):
     tau = variables["fitted"].params["tau"]
     assert tau.lower < variables["model"].tau < tau.upper
     assert variables["run"].t == len(variables["model"].step_times)
+
+
+def test_the_manuals_own_error_model_and_potential_work(monkeypatch, tmp_path):
+    found = page(monkeypatch, tmp_path, "docs/extending.md")
+    raw, clean = (metres_between(found[name], found["truth"]).mean() for name in ("fixes", "clean"))
+    assert clean < raw / 2
+    off_ring = np.hypot(*(xy(found["patrol"]) - found["ring"].centre).T) - 1000
+    assert off_ring.std() == pytest.approx(200, rel=0.25)
+    flat = found["seen"].langevin.filter(potential=None, error=ml.Gaussian(300), tau="30min", nu=0.3)
+    assert metres_between(found["fit"].track(), found["patrol"]).mean() < metres_between(flat, found["patrol"]).mean()
 
 
 def test_the_api_page_names_all_that_is_public():

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from movingpandas_langevin import _kernel_cache
+from movingpandas_langevin._jit import kernel_cache
 
 PROBE = "import movingpandas_langevin as ml; print(ml.Gaussian(1).logpdf([(0, 0)])[0].round(3))"
 
@@ -45,7 +45,7 @@ def test_only_the_first_call_compiles_and_says_so_and_the_first_after_damage_to_
 def test_any_damage_to_a_kernels_files_discards_them_all_and_no_others(tmp_path, name, content):
     for each in ("m.f-9.py311.nbi", "m.f-9.py311.1.nbc", "m.fg-20.py311.nbi"):
         (tmp_path / each).write_bytes(b"whole")
-    files = _kernel_cache.KernelFiles(tmp_path, "m.f")
+    files = kernel_cache.KernelFiles(tmp_path, "m.f")
     files.seal()
     files.discard_unless_whole()
     assert len(files.paths) == 2
@@ -77,14 +77,14 @@ def test_a_numba_without_the_undocumented_options_gives_the_same(tmp_path):
 
 
 def test_an_edit_to_any_source_of_the_kernels_gives_another_cache(tmp_path, monkeypatch):
-    package = shutil.copytree(_kernel_cache.PACKAGE, tmp_path / "package", ignore=shutil.ignore_patterns("*.pyc"))
-    monkeypatch.setattr(_kernel_cache, "PACKAGE", package)
-    paths = [package / "_jit.py", *(path for layer in _kernel_cache.LAYERS for path in (package / layer).glob("*.py"))]
-    assert package / "_model" / "steps.py" in paths
+    package = shutil.copytree(kernel_cache.PACKAGE, tmp_path / "package", ignore=shutil.ignore_patterns("*.pyc"))
+    monkeypatch.setattr(kernel_cache, "PACKAGE", package)
+    paths = [path for layer in kernel_cache.LAYERS for path in (package / layer).rglob("*.py")]
+    assert package / "_model" / "dynamics" / "wall.py" in paths
     names = set()
     for path in paths:
         path.write_bytes(path.read_bytes() + b"\n")
-        names.add(_kernel_cache.folder_name.__wrapped__("_inference"))
+        names.add(kernel_cache.folder_name.__wrapped__("_inference"))
     assert len(names) == len(paths)
 
 

@@ -3,6 +3,8 @@
 import gzip
 import io
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import geopandas as gpd
@@ -14,12 +16,14 @@ import shapely
 from scenes import HOME, UTM, WELLS, model, seal, trajectory, xy
 
 import movingpandas_langevin as ml
-from movingpandas_langevin import _packing, _stored
+from movingpandas_langevin import _stored
 from movingpandas_langevin._fit import Fits
 from movingpandas_langevin._model.potentials import UseDensity
 from movingpandas_langevin._model.surface import tabulate
+from movingpandas_langevin._stored import packing
 
 SAMPLES = Path(__file__).with_name("stored")
+OF_USERS_CLASSES = {"ProjectedPotential"}  # which no sample can hold; test_extending.py stores them
 pytestmark = pytest.mark.xdist_group("stored")
 
 
@@ -58,7 +62,7 @@ def readings(things):
         found[f"{name}'s residuals"] = fit.fixes["residual_east"].to_numpy()
     for name in things.keys() & {"paper's model", "learnt model", "paced model"}:
         found[name] = ml.extended_kalman_filter(things[name], y).mean
-    found["domain"] = np.array(things["domain"]._waters().shape.bounds)
+    found["domain"] = np.array(things["domain"].region.waters().shape.bounds)
     return found | {"result": things["result"].cov, "estimate": np.array(things["estimate"].params["nu"])}
 
 
@@ -109,7 +113,7 @@ def test_real_fits_of_the_first_release_give_the_tracks_that_they_gave(shared):
 def test_a_change_of_fields_comes_with_a_new_format(fresh):
     fields, modules = contents(fresh)
     assert modules == {_stored.__name__}
-    assert set(fields) == {name for names in _stored.HOMES.values() for name in names}
+    assert set(fields) == set(_stored.CLASSES) - OF_USERS_CLASSES
     assert fields == contents(sample(_stored.FORMAT))[0]
 
 
@@ -161,9 +165,9 @@ def test_a_fit_keeps_its_zone_and_columns_of_every_type_without_their_classes(zo
 
 
 def test_a_type_that_is_missing_when_a_fit_is_opened_costs_none_of_its_values():
-    column = _packing.packed(pd.array([1, None], "Int64"))
+    column = packing.packed(pd.array([1, None], "Int64"))
     column["parts"] = (column["parts"][0], "int64[absent]")
-    assert _packing.unpacked(column).tolist() == [1, None]
+    assert packing.unpacked(column).tolist() == [1, None]
 
 
 def test_a_stored_failure_keeps_its_message_and_its_builtin_class():
@@ -178,6 +182,11 @@ def test_a_later_format_is_refused(monkeypatch):
         data = pickle.dumps(ml.Gaussian(1))
     with pytest.raises(ValueError, match="stored by a later"):
         pickle.loads(data)
+
+
+def test_each_stored_class_opens_in_a_process_that_has_imported_nothing():
+    restore = "from movingpandas_langevin import _stored; _stored.restore(5, 'Result', {}); print(*_stored.CLASSES)"
+    assert set(subprocess.check_output([sys.executable, "-c", restore], text=True).split()) == set(_stored.CLASSES)
 
 
 if __name__ == "__main__":

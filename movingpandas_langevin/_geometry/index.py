@@ -9,7 +9,8 @@ from scipy import ndimage
 from .._jit import kernel
 from .shore import LEAF, Shore, cell_of, columns_under
 
-CELLS_PER_EDGE, FEWEST_CELLS, MOST_CELLS = 16, 256**2, 2048**2
+CELLS_PER_EDGE = 16  # of the grid, so that most cells near a shore hold one edge or none
+FEWEST_CELLS, MOST_CELLS = 256**2, 2048**2  # the second bounds the memory
 
 
 def index_shore(polygons: shapely.Geometry, land: bool = False) -> Shore:

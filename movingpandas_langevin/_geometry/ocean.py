@@ -13,9 +13,10 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from .._cache import cache_folder
+from .._earth import EARTH_RADIUS, LON_LAT, transform, unit_vectors
 from .._progress import progress_bar
-from .plane import LON_LAT, Plane, transform, unit_vectors
-from .polygons import EARTH_RADIUS, polygons_of, repair, to_plane
+from .plane import Plane
+from .polygons import polygons_of, repair, to_plane
 
 CREDIT = "Land © OpenStreetMap contributors, ODbL"
 SIDE = 2  # of a tile, in degrees

@@ -5,30 +5,31 @@ import math
 import numpy as np
 
 from .._jit import kernel
-from .routes import OFFING, are_clear, lengths_along, water_route
-from .shore import Shore, afloat, crossing, is_clear, is_far, mirror, nearest, way
+from .routes import SHORE_MARGIN, are_clear, lengths_along, water_route
+from .shore import Shore, crossing, is_clear, is_far, mirror, nearest, project_to_water, step_into_water, water_distance
 
-ROOM = 0.9  # the share of the distance to the shore that a swerve may take
-PATIENCE, FAR_ROUND = 12, 5.0  # a way that takes more links than this, and is so many times the chord, is not followed
+ROOM = 0.9  # the share of the distance to the shore that a deviation may take
+PATIENCE = 12  # a route that takes more links than this is not followed; by judgement
+FAR_ROUND = 5.0  # unless it is under so many times the straight line
 
 
-def ways(shore: Shore, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def water_distances(shore: Shore, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The length of a way by water between each pair of (n, 2) wet points. The shortest route is no longer."""
     lengths = np.empty(len(starts))
-    _ways(shore, starts, ends, lengths)
+    _water_distances(shore, starts, ends, lengths)
     return lengths
 
 
 @kernel
-def _ways(shore: Shore, starts: np.ndarray, ends: np.ndarray, lengths: np.ndarray) -> None:
+def _water_distances(shore: Shore, starts: np.ndarray, ends: np.ndarray, lengths: np.ndarray) -> None:
     for i in range(len(starts)):
-        lengths[i] = way(shore, starts[i, 0], starts[i, 1], ends[i, 0], ends[i, 1])
+        lengths[i] = water_distance(shore, starts[i, 0], starts[i, 1], ends[i, 0], ends[i, 1])
 
 
-def strides(shore: Shore, path: np.ndarray) -> np.ndarray:
-    """The `ways` between the successive points of a (n, 2+) path, or of (n, M, 2+) paths."""
+def step_lengths(shore: Shore, path: np.ndarray) -> np.ndarray:
+    """The `water_distances` between the successive points of a (n, 2+) path, or of (n, M, 2+) paths."""
     points = np.ascontiguousarray(path[..., :2])
-    return ways(shore, points[:-1].reshape(-1, 2), points[1:].reshape(-1, 2)).reshape(points[1:].shape[:-1])
+    return water_distances(shore, points[:-1].reshape(-1, 2), points[1:].reshape(-1, 2)).reshape(points[1:].shape[:-1])
 
 
 def follow(shore: Shore, targets: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[int]]:
@@ -37,8 +38,9 @@ def follow(shore: Shore, targets: np.ndarray, reach: np.ndarray) -> tuple[np.nda
     Where a target is too far, the path goes as far as it may along the route there, and so on until it has caught up.
     Where that is hopeless, it jumps.
     """
-    path, jumps, caught_up = np.array(targets, order="C"), [], 0
-    for first in np.flatnonzero(strides(shore, path) > reach).tolist():
+    path = np.array(targets, order="C")
+    jumps, caught_up = [], 0
+    for first in np.flatnonzero(step_lengths(shore, path) > reach).tolist():
         for link in range(first, len(reach) if first >= caught_up else 0):
             route, caught_up = _route(shore, path[link], path[link + 1]), link + 1
             length = lengths_along(route)[-1]
@@ -51,26 +53,28 @@ def follow(shore: Shore, targets: np.ndarray, reach: np.ndarray) -> tuple[np.nda
     return path, jumps
 
 
-def without_jolts(shore: Shore, shifted: np.ndarray, paths: np.ndarray, slack: np.ndarray) -> None:
+def limit_step_lengths(shore: Shore, shifted: np.ndarray, paths: np.ndarray, slack: np.ndarray) -> None:
     """Change (n, M, 2+) paths that were `shifted`, so that no link is longer than it was in `paths` by over `slack`."""
-    reach = strides(shore, paths) + slack[:, None]
-    for i in np.flatnonzero((strides(shore, shifted) > reach).any(axis=0)):
+    reach = step_lengths(shore, paths) + slack[:, None]
+    for i in np.flatnonzero((step_lengths(shore, shifted) > reach).any(axis=0)):
         shifted[:, i, :2] = follow(shore, shifted[:, i, :2], reach[:, i])[0]
 
 
-def between(shore: Shore, path: np.ndarray, links: np.ndarray, shares: np.ndarray, swerves: np.ndarray) -> np.ndarray:
-    """Points at these shares of the way along a path's links, each moved by as much of its swerve as there is room for.
+def interpolate_by_water(
+    shore: Shore, path: np.ndarray, links: np.ndarray, shares: np.ndarray, deviations: np.ndarray
+) -> np.ndarray:
+    """Points at these shares of the way along a path's links, each moved by its deviation as far as there is room.
 
-    `links` are in order. A point may swerve nearly as far as the nearest shore is. That keeps it on its side of any
+    `links` are in order. A point may deviate nearly as far as the nearest shore is. That keeps it on its side of any
     land, and close to its neighbours in time.
     """
     points = path[links] + shares[:, None] * (path[links + 1] - path[links])
     if len(shore.edges) == 0 or len(links) == 0:
-        return points + swerves
+        return points + deviations
     for link in np.intersect1d(links, np.flatnonzero(~are_clear(shore, path))):
         rows = slice(*np.searchsorted(links, [link, link + 1]))
         points[rows] = _along(_route(shore, path[link], path[link + 1]), shares[rows])
-    _swerve(shore, points, np.ascontiguousarray(swerves))
+    _deviate(shore, points, np.ascontiguousarray(deviations))
     return points
 
 
@@ -90,18 +94,20 @@ def _move_up_to_shore(shore: Shore, points: np.ndarray, moves: np.ndarray) -> No
         points[i, 0], points[i, 1] = x + share * dx, y + share * dy
 
 
-def roam(shore: Shore, start: np.ndarray, offsets: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+def reflected_walk(shore: Shore, start: np.ndarray, offsets: np.ndarray, velocities: np.ndarray) -> np.ndarray:
     """(n, 4) states of a walk that would be at these (n, 2) offsets from its wet start, but for the shore.
 
     Each bounce mirrors all the rest of the walk. A move that would end out of sight is not made, and turns it back.
     """
     states = np.empty((len(offsets), 4))
-    _roam(shore, start[0], start[1], offsets, velocities, states)
+    _reflected_walk(shore, start[0], start[1], offsets, velocities, states)
     return states
 
 
 @kernel
-def _roam(shore: Shore, x: float, y: float, offsets: np.ndarray, velocities: np.ndarray, states: np.ndarray) -> None:
+def _reflected_walk(
+    shore: Shore, x: float, y: float, offsets: np.ndarray, velocities: np.ndarray, states: np.ndarray
+) -> None:
     ex, ey, nx, ny = 1.0, 0.0, 0.0, 1.0  # what has become of east and north
     for i in range(len(offsets)):
         east, north = offsets[i, 0] - offsets[i - 1, 0] * (i > 0), offsets[i, 1] - offsets[i - 1, 1] * (i > 0)
@@ -119,21 +125,31 @@ def _roam(shore: Shore, x: float, y: float, offsets: np.ndarray, velocities: np.
 
 
 @kernel
-def _swerve(shore: Shore, points: np.ndarray, swerves: np.ndarray) -> None:
+def _deviate(shore: Shore, points: np.ndarray, deviations: np.ndarray) -> None:
     for i in range(len(points)):
-        x, y, share = points[i, 0], points[i, 1], 1.0
-        size = math.hypot(swerves[i, 0], swerves[i, 1])
+        x, y = points[i, 0], points[i, 1]
+        share = 1.0
+        size = math.hypot(deviations[i, 0], deviations[i, 1])
         if size > 0 and not is_far(shore, x, y, 2 * size):
             shore_x, shore_y, _, _ = nearest(shore, x, y)
             share = min(ROOM * math.hypot(shore_x - x, shore_y - y) / size, 1.0)
-        points[i, 0], points[i, 1] = x + share * swerves[i, 0], y + share * swerves[i, 1]
+        points[i, 0], points[i, 1] = x + share * deviations[i, 0], y + share * deviations[i, 1]
 
 
 def _route(shore: Shore, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     ends = np.array([start, end])
-    return ends if are_clear(shore, ends)[0] else water_route(shore, afloat(shore, ends, OFFING / 2))
+    return ends if are_clear(shore, ends)[0] else water_route(shore, project_to_water(shore, ends, SHORE_MARGIN / 2))
 
 
 def _along(route: np.ndarray, shares: np.ndarray) -> np.ndarray:
     lengths = lengths_along(route)
     return np.column_stack([np.interp(shares * lengths[-1], lengths, axis) for axis in route.T])
+
+
+@kernel
+def shift_in_water(shore: Shore, clouds: np.ndarray, shifts: np.ndarray) -> None:
+    """Shift each point of (n, M, 2+) clouds in place, but never onto or over land."""
+    for k in range(len(clouds)):
+        for i in range(clouds.shape[1]):
+            x, y = clouds[k, i, 0], clouds[k, i, 1]
+            clouds[k, i, 0], clouds[k, i, 1] = step_into_water(shore, x, y, shifts[k, i, 0], shifts[k, i, 1])

@@ -6,29 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyproj
 
+from .._earth import GEOD, unit_vectors
 from .._stored import stored
 
-LON_LAT = pyproj.CRS(4326)
-GEOD = pyproj.Geod(ellps="WGS84")
 SNAP = 4  # degrees between the possible centres, so that neighbouring animals share a plane and its coast
-
-
-@functools.lru_cache(maxsize=64)
-def transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
-
-
-def transform(points: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> np.ndarray:
-    """(n, 2) points in another CRS."""
-    if source is target or source.srs == target.srs:
-        return points.copy()
-    return np.column_stack(transformer(source, target).transform(*np.ascontiguousarray(points.T)))
-
-
-def unit_vectors(lon_lat: np.ndarray) -> np.ndarray:
-    """(n, 3) points of the unit sphere."""
-    lon, lat = np.radians(lon_lat.T)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 @stored

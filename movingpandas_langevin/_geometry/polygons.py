@@ -7,9 +7,9 @@ import pyproj
 import shapely
 from shapely.affinity import translate
 
-from .plane import LON_LAT, Plane, transform
+from .._earth import EARTH_RADIUS, LON_LAT, transform
+from .plane import Plane
 
-EARTH_RADIUS = 6_371_000.0
 METRES_A_DEGREE = math.radians(EARTH_RADIUS)
 LONGEST_EDGE = 500.0  # metres; an edge this short bends by about a centimetre in another projection
 CROP_GRID = 33  # points on a side of a view that are carried to another CRS
@@ -50,6 +50,19 @@ def merge(parts: np.ndarray, seam: float) -> np.ndarray:
     *others, largest = parts[joined[np.argsort(size[joined])]]  # the largest goes through one overlay alone
     fillers = [_crack(one, other, seam) for one, other in parts[pairs.T]]
     return np.concatenate([np.delete(parts, joined), polygons_of(largest | shapely.union_all([*others, *fillers]))])
+
+
+def tidy(parts: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
+    """Valid, disjoint polygons from those that a user gave."""
+    if crs is not None and crs.is_geographic:
+        if (extreme := np.abs(shapely.bounds(parts)[:, 1::2]).max()) > 90.001:
+            raise ValueError(f"the domain has the latitude {extreme:g}, so it is not in {crs.name}; give its CRS")
+        parts = unwrap(parts, whole_turns=False)
+    seam = SEAM / unit(crs) if crs else 1e-10 * np.abs(shapely.bounds(parts)).max()
+    parts = merge(parts, seam)
+    if len(parts) == 0:
+        raise ValueError("the domain's polygons have no area")
+    return parts
 
 
 def _crack(one: shapely.Polygon, other: shapely.Polygon, seam: float) -> shapely.Geometry:

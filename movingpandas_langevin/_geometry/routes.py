@@ -8,35 +8,36 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from .._jit import helper, kernel
-from .shore import Shore, beyond, contains, crossing, neighbour, seaward
+from .shore import Shore, contains, crossing, inward_normal, neighbour, step_into_water
 
-OFFING = 1.0  # how far from the shore a route rounds a headland, in metres
-PULLS = 6
+SHORE_MARGIN = 1.0  # how far from the shore a route rounds a headland, in metres
+PULLS = 6  # rounds of tightening a route; by judgement
 INTRICATE = 24  # corners of a route, beyond which a shorter one is sought offshore
-LATTICE, LINKS = 40, 13  # the points along each side of that search, and the nearest that each is joined to
+LATTICE = 40  # the points along each side of that search
+LINKS = 13  # the nearest that each is joined to: itself, and those within two steps
 SHORTER, ONWARD, BACK = 0, 1, -1  # the side on which to round an island: ONWARD has the land on the right
 LOPSIDED = 4.0  # a way round that has so many times the shore of the other is never taken
 
 
-def water_route(shore: Shore, points: np.ndarray, side: int = SHORTER, offing: float = OFFING) -> np.ndarray:
+def water_route(shore: Shore, points: np.ndarray, side: int = SHORTER, margin: float = SHORE_MARGIN) -> np.ndarray:
     """A short way from the first to the last of these wet points, passing each island on the side that they do."""
-    path = _tightened(shore, follow_shore(shore, points, side, offing), offing)
+    path = _tightened(shore, follow_shore(shore, points, side, margin), margin)
     if len(path) <= INTRICATE:
         return path
     if len(points) == 2:
-        return _tightened(shore, _by_open_water(shore, path, offing), offing)
-    legs = [water_route(shore, points[i : i + 2], side, offing)[:-1] for i in range(len(points) - 1)]
-    return _tightened(shore, np.vstack([*legs, points[-1]]), offing)
+        return _tightened(shore, _by_open_water(shore, path, margin), margin)
+    legs = [water_route(shore, points[i : i + 2], side, margin)[:-1] for i in range(len(points) - 1)]
+    return _tightened(shore, np.vstack([*legs, points[-1]]), margin)
 
 
-def _tightened(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
+def _tightened(shore: Shore, path: np.ndarray, margin: float) -> np.ndarray:
     for _ in range(PULLS):  # halving the legs lets the next pull cut the corners that this one left
-        twice = pull_taut(shore, path, offing)[::-1].repeat(2, axis=0)
+        twice = pull_taut(shore, path, margin)[::-1].repeat(2, axis=0)
         path = (twice[1:] + twice[:-1]) / 2
-    return pull_taut(shore, pull_taut(shore, path, offing)[::-1], offing)[::-1]
+    return pull_taut(shore, pull_taut(shore, path, margin)[::-1], margin)[::-1]
 
 
-def _by_open_water(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
+def _by_open_water(shore: Shore, path: np.ndarray, margin: float) -> np.ndarray:
     """The shortest way between a path's ends by its own points and a lattice about it (Dijkstra 1959).
 
     A path that followed the shore is caught inside every island along it. This one may go outside them.
@@ -49,7 +50,7 @@ def _by_open_water(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
         return path
     nodes = np.vstack([path, lattice])
     starts, ends = np.arange(len(nodes)).repeat(LINKS), len(path) + KDTree(lattice).query(nodes, LINKS)[1].ravel()
-    is_clear = _are_joined(shore, nodes[starts], nodes[ends], offing)
+    is_clear = _are_joined(shore, nodes[starts], nodes[ends], margin)
     own = np.arange(len(path) - 1)
     starts, ends = np.append(own, starts[is_clear]), np.append(own + 1, ends[is_clear])
     lengths = np.hypot(*(nodes[ends] - nodes[starts]).T)
@@ -61,9 +62,9 @@ def _by_open_water(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
     return nodes[route]
 
 
-def ways_round(shore: Shore, start: np.ndarray, end: np.ndarray, offing: float) -> list[np.ndarray]:
+def routes_round(shore: Shore, start: np.ndarray, end: np.ndarray, margin: float) -> list[np.ndarray]:
     """The routes between two wet points that leave the land to the right and to the left, which may be the same."""
-    return [water_route(shore, np.array([start, end]), side, offing) for side in (ONWARD, BACK)]
+    return [water_route(shore, np.array([start, end]), side, margin) for side in (ONWARD, BACK)]
 
 
 def lengths_along(path: np.ndarray) -> np.ndarray:
@@ -72,56 +73,56 @@ def lengths_along(path: np.ndarray) -> np.ndarray:
 
 
 @helper
-def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float, offing: float) -> bool:
+def _is_clear(shore: Shore, x: float, y: float, dx: float, dy: float, margin: float) -> bool:
     """Whether a strip about a segment meets no land."""
-    side = 0.1 * offing / max(math.hypot(dx, dy), 1e-9)
+    side = 0.1 * margin / max(math.hypot(dx, dy), 1e-9)
     clear = True
     for k in range(-1, 2):
         clear = clear and crossing(shore, x - k * side * dy, y + k * side * dx, dx, dy, 0.0, True)[1] < 0
     return clear
 
 
-def are_clear(shore: Shore, points: np.ndarray, offing: float = OFFING) -> np.ndarray:
+def are_clear(shore: Shore, points: np.ndarray, margin: float = SHORE_MARGIN) -> np.ndarray:
     """Whether each segment between successive wet points stays in the water."""
     points = np.ascontiguousarray(points)
-    return _are_joined(shore, points[:-1], points[1:], offing)
+    return _are_joined(shore, points[:-1], points[1:], margin)
 
 
-def _are_joined(shore: Shore, starts: np.ndarray, ends: np.ndarray, offing: float) -> np.ndarray:
+def _are_joined(shore: Shore, starts: np.ndarray, ends: np.ndarray, margin: float) -> np.ndarray:
     clear = np.empty(len(starts), bool)
-    _write_clear(shore, starts, ends, offing, clear)
+    _write_clear(shore, starts, ends, margin, clear)
     return clear
 
 
 @kernel
-def _write_clear(shore: Shore, starts: np.ndarray, ends: np.ndarray, offing: float, clear: np.ndarray) -> None:
+def _write_clear(shore: Shore, starts: np.ndarray, ends: np.ndarray, margin: float, clear: np.ndarray) -> None:
     for i in range(len(clear)):
         x, y = starts[i, 0], starts[i, 1]
-        clear[i] = _is_clear(shore, x, y, ends[i, 0] - x, ends[i, 1] - y, offing)
+        clear[i] = _is_clear(shore, x, y, ends[i, 0] - x, ends[i, 1] - y, margin)
 
 
-def pull_taut(shore: Shore, path: np.ndarray, offing: float) -> np.ndarray:
+def pull_taut(shore: Shore, path: np.ndarray, margin: float) -> np.ndarray:
     """A path without the points that can be left out, one after another, before land gets in the way."""
     kept = np.array(path, order="C")
-    return kept[: _pull_taut(shore, kept, offing)]
+    return kept[: _pull_taut(shore, kept, margin)]
 
 
 @kernel
-def _pull_taut(shore: Shore, path: np.ndarray, offing: float) -> int:
+def _pull_taut(shore: Shore, path: np.ndarray, margin: float) -> int:
     """Move the points that are kept to the front, and return their number."""
     n = 1
     for i in range(1, len(path)):
         x, y = path[n - 1, 0], path[n - 1, 1]
-        if i == len(path) - 1 or not _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y, offing):
+        if i == len(path) - 1 or not _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y, margin):
             path[n, 0], path[n, 1] = path[i, 0], path[i, 1]
             n += 1
     return n
 
 
-def follow_shore(shore: Shore, points: np.ndarray, side: int, offing: float) -> np.ndarray:
+def follow_shore(shore: Shore, points: np.ndarray, side: int, margin: float) -> np.ndarray:
     """Straight from point to point, but along the shore round any land between them."""
     out = np.empty((64 * len(points), 2))
-    while (n := _follow_shore(shore, points, side, offing, out)) > len(out):
+    while (n := _follow_shore(shore, points, side, margin, out)) > len(out):
         out = np.empty((n, 2))
     return out[:n]
 
@@ -134,9 +135,10 @@ def _append(out: np.ndarray, n: int, x: float, y: float) -> int:
 
 
 @kernel
-def _follow_shore(shore: Shore, points: np.ndarray, side: int, offing: float, out: np.ndarray) -> int:
+def _follow_shore(shore: Shore, points: np.ndarray, side: int, margin: float, out: np.ndarray) -> int:
     """Write as much of the path as fits to `out`, and return its length."""
-    out[0, 0], out[0, 1], n = points[0, 0], points[0, 1], 1
+    out[0, 0], out[0, 1] = points[0, 0], points[0, 1]
+    n = 1
     for i in range(len(points) - 1):
         x, y, t = points[i, 0], points[i, 1], 0.0
         dx, dy = points[i + 1, 0] - x, points[i + 1, 1] - y
@@ -150,13 +152,13 @@ def _follow_shore(shore: Shore, points: np.ndarray, side: int, offing: float, ou
                 later, edge = crossing(shore, x, y, dx, dy, later, False)
             if off < 0:
                 break
-            n = _off_shore(shore, offing, onto, 0.5, x + start * dx, y + start * dy, out, n)
+            n = _off_shore(shore, margin, onto, 0.5, x + start * dx, y + start * dy, out, n)
             onward, edge = _is_onward(shore, onto, off, side), onto
             while edge != off:
                 corner_x, corner_y = shore.edges[edge, 2 * onward], shore.edges[edge, 2 * onward + 1]
-                n = _off_shore(shore, offing, edge, 1.0 * onward, corner_x, corner_y, out, n)
+                n = _off_shore(shore, margin, edge, 1.0 * onward, corner_x, corner_y, out, n)
                 edge = neighbour(shore, edge, 1 if onward else -1)
-            n = _off_shore(shore, offing, off, 0.5, x + t * dx, y + t * dy, out, n)
+            n = _off_shore(shore, margin, off, 0.5, x + t * dx, y + t * dy, out, n)
             start, onto = crossing(shore, x, y, dx, dy, t, True)
         n = _append(out, n, points[i + 1, 0], points[i + 1, 1])
     return n
@@ -177,8 +179,8 @@ def _is_onward(shore: Shore, onto: int, off: int, side: int) -> bool:
 
 @helper
 def _off_shore(
-    shore: Shore, offing: float, edge: int, along: float, x: float, y: float, out: np.ndarray, n: int
+    shore: Shore, margin: float, edge: int, along: float, x: float, y: float, out: np.ndarray, n: int
 ) -> int:
-    nx, ny = seaward(shore, edge, along)
-    x, y = beyond(shore, x, y, offing * nx, offing * ny)
+    nx, ny = inward_normal(shore, edge, along)
+    x, y = step_into_water(shore, x, y, margin * nx, margin * ny)
     return _append(out, n, x, y)

@@ -1,7 +1,7 @@
 """Exact questions about a shoreline, for use inside kernels. `index.py` builds the `Shore` that they read."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def cell_of(shore: Shore, x: float, y: float) -> tuple[int, int]:
 
 
 @scalar
-def intersect(edges: np.ndarray, edge: Any, x: float, y: float, dx: float, dy: float) -> tuple[float, int]:
+def intersect(edges: np.ndarray, edge: int | np.uint32, x: float, y: float, dx: float, dy: float) -> tuple[float, int]:
     """How far along (x, y) + t (dx, dy) an edge's line is met, and 1 for a landfall, -1 for the reverse, 0 for a miss.
 
     It has no branch, as no processor could predict one.
@@ -60,7 +60,7 @@ def intersect(edges: np.ndarray, edge: Any, x: float, y: float, dx: float, dy: f
 
 
 @scalar
-def is_wet(shore: Shore, x: float, y: float) -> bool:
+def in_water(shore: Shore, x: float, y: float) -> bool:
     """Whether a point is in the water: as its cell's centre is, unless an odd number of edges lies between."""
     row, column = cell_of(shore, x, y)
     wet = shore.wet[row, column]
@@ -68,8 +68,8 @@ def is_wet(shore: Shore, x: float, y: float) -> bool:
         dx, dy = shore.left + (column + 0.5) / shore.per_cell - x, shore.bottom + (row + 0.5) / shore.per_cell - y
         cell = row * shore.wet.shape[1] + column
         for k in range(shore.cell_start[cell], shore.cell_start[cell + 1]):
-            t, way = intersect(shore.edges, np.uint32(shore.cell_edges[k]), x, y, dx, dy)
-            wet ^= (way != 0) & (t >= 0) & (t <= 1)
+            t, sense = intersect(shore.edges, np.uint32(shore.cell_edges[k]), x, y, dx, dy)
+            wet ^= (sense != 0) & (t >= 0) & (t <= 1)
     return wet
 
 
@@ -113,8 +113,8 @@ def crossing(shore: Shore, x: float, y: float, dx: float, dy: float, after: floa
         cell = row * shore.wet.shape[1]
         for k in range(shore.cell_start[cell + first], shore.cell_start[cell + last + 1]):
             edge = shore.cell_edges[np.uint32(k)]
-            t, way = intersect(shore.edges, np.uint32(edge), x, y, dx, dy)
-            t = t if (way == 2 * landfall - 1) & (t > after) else 2.0
+            t, sense = intersect(shore.edges, np.uint32(edge), x, y, dx, dy)
+            t = t if (sense == 2 * landfall - 1) & (t > after) else 2.0
             found, best = edge if t <= best else found, min(t, best)
     return best, found
 
@@ -164,7 +164,8 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
     """The nearest point of the shore, its share of the way along its edge (0 or 1 at a vertex), and the edge."""
     row, column = cell_of(shore, x, y)
     rows, columns = shore.wet.shape
-    best, found, reach = math.inf, 0 * row, int(shore.clearance[row, column]) + 1  # a literal would compile twice
+    best, found = math.inf, 0 * row  # a literal would compile twice
+    reach = int(shore.clearance[row, column]) + 1
     while reach <= NEARBY:
         for cell in range(max(row - reach, 0) * columns, min(row + reach + 1, rows) * columns, columns):
             first, last = cell + max(column - reach, 0), cell + min(column + reach + 1, columns)
@@ -227,7 +228,7 @@ def edges_within(shore: Shore, x: float, y: float, end_x: float, end_y: float, l
 
 
 @helper
-def beyond(shore: Shore, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
+def step_into_water(shore: Shore, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
     """From a point of the shore, go (dx, dy) into the water, or half way to the other bank if that comes first."""
     t, edge = crossing(shore, x, y, dx, dy, 1e-6, True)
     share = 1.0 if edge < 0 else t / 2
@@ -235,17 +236,19 @@ def beyond(shore: Shore, x: float, y: float, dx: float, dy: float) -> tuple[floa
 
 
 @helper
-def way(shore: Shore, x: float, y: float, end_x: float, end_y: float) -> float:
+def water_distance(shore: Shore, x: float, y: float, end_x: float, end_y: float) -> float:
     """The length of the line between two wet points, if it follows the shore of all the land in its way."""
     dx, dy = end_x - x, end_y - y
     straight = math.sqrt(dx * dx + dy * dy)
     if is_open(shore, x, y, dx, dy):
         return straight
-    return straight + detour(shore, x, y, dx, dy, crossing(shore, x, y, dx, dy, 0.0, True), math.inf)
+    return straight + detour_length(shore, x, y, dx, dy, crossing(shore, x, y, dx, dy, 0.0, True), math.inf)
 
 
 @helper
-def detour(shore: Shore, x: float, y: float, dx: float, dy: float, landfall: tuple[float, int], most: float) -> float:
+def detour_length(
+    shore: Shore, x: float, y: float, dx: float, dy: float, landfall: tuple[float, int], most: float
+) -> float:
     """How much longer a step between two wet points becomes if it follows the shore of all the land in its way.
 
     `landfall` is its first `crossing`. The sum stops once it is over `most`.
@@ -283,7 +286,7 @@ def contains(shore: Shore, points: np.ndarray) -> np.ndarray:
 @kernel
 def _contains(shore: Shore, points: np.ndarray, wet: np.ndarray) -> None:
     for i in range(len(points)):
-        wet[i] = is_wet(shore, points[i, 0], points[i, 1])
+        wet[i] = in_water(shore, points[i, 0], points[i, 1])
 
 
 def nearest_points(shore: Shore, points: np.ndarray) -> np.ndarray:
@@ -299,25 +302,25 @@ def _move_to_shore(shore: Shore, points: np.ndarray) -> None:
         points[i, 0], points[i, 1], _, _ = nearest(shore, points[i, 0], points[i, 1])
 
 
-def afloat(shore: Shore, points: np.ndarray, margin: float) -> np.ndarray:
+def project_to_water(shore: Shore, points: np.ndarray, margin: float) -> np.ndarray:
     """(n, 2) points, with those on land or within `margin` of it moved to `margin` off the nearest shore."""
     moved = np.array(points, float, order="C")
     if len(shore.edges):
-        _move_afloat(shore, moved, margin)
+        _project_to_water(shore, moved, margin)
     return moved
 
 
 @kernel
-def _move_afloat(shore: Shore, points: np.ndarray, margin: float) -> None:
+def _project_to_water(shore: Shore, points: np.ndarray, margin: float) -> None:
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
-        wet = is_wet(shore, x, y)
+        wet = in_water(shore, x, y)
         if wet and is_far(shore, x, y, margin):
             continue
         qx, qy, along, edge = nearest(shore, x, y)
         if not wet or math.hypot(qx - x, qy - y) < margin:
-            nx, ny = seaward(shore, edge, along)
-            points[i, 0], points[i, 1] = beyond(shore, qx, qy, margin * nx, margin * ny)
+            nx, ny = inward_normal(shore, edge, along)
+            points[i, 0], points[i, 1] = step_into_water(shore, qx, qy, margin * nx, margin * ny)
 
 
 @scalar
@@ -328,7 +331,7 @@ def neighbour(shore: Shore, edge: int, steps: int) -> int:
 
 
 @helper
-def seaward(shore: Shore, edge: int, along: float) -> tuple[float, float]:
+def inward_normal(shore: Shore, edge: int, along: float) -> tuple[float, float]:
     """The unit vector into the water at a point of an edge: its normal, or at a vertex the bisector."""
     nx = ny = 0.0
     for side in (edge, neighbour(shore, edge, int(along == 1) - int(along == 0))):

@@ -1,1 +1,4 @@
-"""Filters, smoothers and estimation, on arrays alone."""
+"""Filters, smoothers and estimation, on arrays alone. Each folder uses only those before it:
+
+kalman, particle, posterior, estimation.
+"""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._checks import require_finite
 from .._stored import stored
 
 
@@ -21,11 +22,3 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result({len(self.mean):,} times, loglik={self.loglik:.2f})"
-
-
-def require_finite(*values: np.ndarray | float) -> None:
-    if not all(np.isfinite(value).all() for value in values):
-        raise FloatingPointError(
-            "the filter diverged: its steps are too long for the wall or the potential, or the fixes are impossible "
-            "under the error model; try max_step=None, a larger softness, or heavy-tailed errors"
-        )

@@ -1,1 +1,1 @@
-"""The state-space model: dynamics, potentials, errors and proposals."""
+"""The state-space model: its dynamics, potentials and errors, and the form in which inference is handed it."""

@@ -1,4 +1,4 @@
-"""States and their 4 by 4 matrices, as tuples. Compiled, these live in registers and need no memory of their own."""
+"""Linear algebra, imported as `la`, on states and their 4 by 4 matrices as tuples. Compiled, these need no memory."""
 
 import math
 

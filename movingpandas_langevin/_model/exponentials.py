@@ -15,7 +15,7 @@ LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # log 2, in two 
 FRACTION_BITS, BIAS = 52, 1023  # of a double
 ROUNDER = 1.5 * 2.0**FRACTION_BITS  # adding this leaves the nearest whole number in the lowest bits
 SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-UNDERFLOW = -708.0
+UNDERFLOW = -708.0  # the log of the least normal double
 
 
 @scalar
@@ -60,14 +60,19 @@ def log_sum_exp(terms: np.ndarray, count: int, n: int, out: np.ndarray) -> None:
     for k in range(count):
         for i in range(n):
             out[i] = out[i] if terms[k, i] < out[i] else terms[k, i]
+    _accumulate_exp(terms, count, n, out)
+    for i in range(n):
+        out[i] += log(terms[count - 1, i])
+
+
+@scalar
+def _accumulate_exp(terms: np.ndarray, count: int, n: int, tops: np.ndarray) -> None:
     for k in range(count):
         for i in range(n):
-            terms[k, i] = exp(terms[k, i] - out[i])
+            terms[k, i] = exp(terms[k, i] - tops[i])
     for k in range(1, count):
         for i in range(n):
             terms[k, i] += terms[k - 1, i]
-    for i in range(n):
-        out[i] += log(terms[count - 1, i])
 
 
 @summing

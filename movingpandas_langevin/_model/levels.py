@@ -5,14 +5,13 @@ velocity, so every level has the same persistence and the same stationary densit
 """
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 from .._checks import positive, require
 from .._stored import stored
+from .parameters import Parameter
 from .surface import FLAT, Surface
-from .unknowns import Unknown
 
 CRUISE, REST, SLOW, FAST = range(4)  # the levels, as the fifth column of a state numbers them
 
@@ -29,7 +28,7 @@ class Rest:
     speed: float
     rest_time: float
     travel_time: float
-    _sites: Surface = dataclasses.field(default=FLAT, repr=False, compare=False)  # where travel tends to end
+    sites: Surface = dataclasses.field(default=FLAT, repr=False, compare=False)  # where travel tends to end
 
     def __post_init__(self) -> None:
         for name in ("speed", "rest_time", "travel_time"):
@@ -41,15 +40,16 @@ class Rest:
         """The share of the time that is spent resting."""
         return self.rest_time / (self.rest_time + self.travel_time)
 
-    def _unknowns(self) -> dict[str, Unknown]:
+    def parameters(self) -> dict[str, Parameter]:
         return {
-            "rest_speed": Unknown.share(min(self.speed, 0.9), 1.0),
-            "rest_time": Unknown.positive(self.rest_time, 1.0),
-            "travel_time": Unknown.positive(self.travel_time, 1.0),
+            "rest_speed": Parameter.share(min(self.speed, 0.9), 1.0),
+            "rest_time": Parameter.positive(self.rest_time, 1.0),
+            "travel_time": Parameter.positive(self.travel_time, 1.0),
         }
 
-    def _with(self, **values: Any) -> "Rest":
-        return dataclasses.replace(self, speed=values.pop("rest_speed", self.speed), **values)
+    def with_values(self, **values: float) -> "Rest":
+        times = values.get("rest_time", self.rest_time), values.get("travel_time", self.travel_time)
+        return Rest(values.get("rest_speed", self.speed), *times, self.sites)
 
 
 @stored
@@ -80,20 +80,20 @@ class Pace:
         require("fast_share", self.fast_share, self.fast_share < 1, "below 1")
         require("milling_time", self.milling_time, 0 <= self.milling_time < np.inf, "finite and at least 0")
 
-    def _time(self, tau: float) -> float:
+    def redraw_time(self, tau: float) -> float:
         """The mean time between draws of the level, some of which draw the same level again."""
         same = self.fast_share**2 + (1 - self.fast_share) ** 2 / 2
         return (1 - same) * tau / self.turn_share
 
-    def _unknowns(self) -> dict[str, Unknown]:
-        unknowns = {
-            "pace_ratio": Unknown.positive(self.ratio, 1.0)._replace(least=1.0),
-            "turn_share": Unknown.share(self.turn_share, 1.0),
-            "fast_share": Unknown.share(self.fast_share, 1.0),
+    def parameters(self) -> dict[str, Parameter]:
+        parameters = {
+            "pace_ratio": Parameter.positive(self.ratio, 1.0)._replace(least=1.0),
+            "turn_share": Parameter.share(self.turn_share, 1.0),
+            "fast_share": Parameter.share(self.fast_share, 1.0),
         }
-        return unknowns | ({"milling_time": Unknown.positive(self.milling_time, 1.0)} if self.milling_time else {})
+        return parameters | ({"milling_time": Parameter.positive(self.milling_time, 1.0)} if self.milling_time else {})
 
-    def _with(self, **values: Any) -> "Pace":
+    def with_values(self, **values: float) -> "Pace":
         return dataclasses.replace(self, **{name.removeprefix("pace_"): value for name, value in values.items()})
 
 

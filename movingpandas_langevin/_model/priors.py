@@ -5,17 +5,17 @@ as well, a logit. They are weak, so that a few dozen fixes outweigh them. Each c
 and its source. "The benchmark" is the animals of docs/accuracy.md.
 """
 
-from .unknowns import Unknown
+from .parameters import Parameter
 
 HOUR = 3600.0
 
 
-def _above(least: float, centre: float, spread: float) -> Unknown:
-    return Unknown(centre, "positive", centre, spread, least)
+def _above(least: float, centre: float, spread: float) -> Parameter:
+    return Parameter(centre, "positive", centre, spread, least)
 
 
-def _below(most: float, centre: float, spread: float, least: float = 0.0) -> Unknown:
-    return Unknown(centre, "share", centre, spread, least, most - least)
+def _below(most: float, centre: float, spread: float, least: float = 0.0) -> Parameter:
+    return Parameter(centre, "share", centre, spread, least, most - least)
 
 
 PRIORS = {
@@ -45,19 +45,19 @@ PRIORS = {
 }
 
 
-def milling_time(gap: float) -> Unknown:
+def milling_prior(gap: float) -> Parameter:
     """0.8 to 45% of the usual gap between fixes, as on the benchmark's tracks. The least value lets a path bend by 10%
     from fix to fix. Without it, a few straight flights make every bend an error."""
     return _above(0.005 * gap, 0.04 * gap, 1.3)
 
 
-def top_nu(fastest_seen: float) -> float:
+def fastest_nu(fastest_seen: float) -> float:
     """The most that the fast level's mean speed can be. Beyond what the fixes show, any speed fits as well as any
     other with a shorter tau, and the margins leave room for a path that winds and for an animal that was never seen
     to hurry."""
     return 1.5 * fastest_seen + 0.5
 
 
-def home_range(spread: float, error: float) -> Unknown:
+def home_range_prior(spread: float, error: float) -> Parameter:
     """The prior of the home range's radius: about twice the spread of the fixes, and above their usual error."""
     return _above(error, 2 * (spread + error), 1.5)

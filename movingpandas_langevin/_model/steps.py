@@ -4,10 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-MOST_STEPS = 5_000_000
-EVEN = 8  # steps of the usual length at each end of a gap, before they may grow
-GROWTH = 1.15
+from .. import _checks as checks
+
+MOST_STEPS = 5_000_000  # of a model, to bound its memory
+EVEN = 8  # steps of the usual length at each end of a gap, before they may grow; by judgement
+GROWTH = 1.15  # from one of those steps to the next, so that 50 of them span a thousandfold
 NO_SPELLS = np.zeros((0, 3))
 STILL = 1e-5  # the stretch that stands for 0, at which a step would have no density
 
@@ -18,6 +21,25 @@ class Steps(NamedTuple):
     row: np.ndarray  # (T,) the step's row among the fixes, or -1
     fixes: np.ndarray  # (n,) the step of each fix
     stretch: np.ndarray  # (T,) the factor of the ground that the step covers: 1, but in a spell
+
+
+class Stepping(NamedTuple):
+    longest: float
+    graded: bool  # whether steps may outgrow that far from any fix
+
+
+class Budget(NamedTuple):
+    """The steps that accuracy alone may ask for: so many a fix or so many a track, whichever is more."""
+
+    a_fix: float
+    a_track: int
+
+    def shortest_step(self, times: np.ndarray) -> float:
+        gaps = np.diff(times)
+        return float(np.minimum(gaps, 20 * np.median(gaps)).sum() / max(self.a_fix * len(gaps), self.a_track))
+
+
+GENEROUS = Budget(2.4, 2000)  # for a model on arrays, which may be simulated; by judgement
 
 
 def make_steps(fix_times: np.ndarray, longest: float, graded: bool, spells: np.ndarray = NO_SPELLS) -> Steps:
@@ -61,3 +83,13 @@ def stretch_at(spells: np.ndarray, times: np.ndarray) -> np.ndarray:
     latest = spells[np.maximum(np.searchsorted(spells[:, 0], times, side="right") - 1, 0)]
     is_within = (latest[:, 0] <= times) & (times <= latest[:, 1])
     return np.where(is_within, np.maximum(latest[:, 2], STILL), 1.0)
+
+
+def checked_spells(given: ArrayLike) -> np.ndarray:
+    spells = checks.finite("spells", given, (None, 3))
+    spells = spells[spells[:, 0].argsort()]
+    starts, ends, factors = spells.T
+    checks.require("the end of a spell", ends, ends > starts, "after its start")
+    checks.require("the start of a spell", starts[1:], starts[1:] >= ends[:-1], "no sooner than the last one's end")
+    checks.require("the factor of a spell", factors, factors >= 0, "0 or more")
+    return spells

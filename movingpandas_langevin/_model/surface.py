@@ -22,7 +22,7 @@ class Surface(NamedTuple):
 
 
 FLAT = Surface(0.0, 0.0, 0.0, np.zeros(0), np.zeros(0), np.zeros((0, 0)))
-LONGEST_RULER = 50_000
+LONGEST_RULER = 50_000  # marks, to bound the memory where a few knots are very close
 
 
 def tabulate(xs: np.ndarray, ys: np.ndarray, values: np.ndarray) -> Surface:

@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._tracks.job import Solution
+from .._tracks.fitting import Solution
 from .._tracks.tables import fix_table
 from .scene import COLOURS, OUTLIER
 
@@ -29,8 +29,7 @@ def plot_diagnostics(solution: Solution) -> np.ndarray:
 
 
 def _coordinates(axes: np.ndarray, solution: Solution, is_outlier: np.ndarray) -> None:
-    fixes, learnt = solution.fixes, solution.learnt
-    times = learnt.model.times
+    fixes, times = solution.fixes, solution.model.times
     seconds = np.union1d(times[:: 1 + len(times) // (4 * MOST_TIMES)], np.linspace(times[0], times[-1], MOST_TIMES))
     summary = solution.summary(seconds)
     stamps, seen = fixes.stamps(seconds), fixes.times[fixes.seen]
@@ -49,7 +48,7 @@ def _coordinates(axes: np.ndarray, solution: Solution, is_outlier: np.ndarray) -
 def _particles(ax: Axes, solution: Solution) -> None:
     ax.set_ylabel("effective\nsample size")
     if solution.ess is None:
-        ax.text(0.5, 0.5, f"method {solution.choices.method} has no particles", transform=ax.transAxes, ha="center")
+        ax.text(0.5, 0.5, f"method {solution.options.method} has no particles", transform=ax.transAxes, ha="center")
         ax.set_yticks([])
     else:
         ax.semilogy(solution.fixes.stamps(solution.ess[:, 0]), solution.ess[:, 1], color=COLOURS["track"], lw=0.4)

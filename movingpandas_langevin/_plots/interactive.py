@@ -1,19 +1,25 @@
 """The interactive map."""
 
-from typing import Any
+import functools
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
-from .._geometry.plane import LON_LAT, transform
+from .._earth import LON_LAT, transform
+from .._geometry.plane import Plane
 from .._geometry.polygons import LONGEST_EDGE
-from .._tracks.job import Solution
+from .._tracks.fitting import Solution
+from .._types import Duration, Times
 from .scene import COLOURS, Scene
+
+if TYPE_CHECKING:
+    import folium
 
 MOST_MARKERS = 20_000  # of each kind; a browser slows down beyond
 
 
-def explore(solution: Solution, times: Any, max_gap: Any, **options: Any) -> Any:
+def explore(solution: Solution, times: Times, max_gap: Duration | None, **options: Any) -> "folium.Map":
     try:
         import folium
     except ImportError:
@@ -21,13 +27,10 @@ def explore(solution: Solution, times: Any, max_gap: Any, **options: Any) -> Any
     if (plane := solution.fixes.plane) is None:
         raise ValueError("this trajectory has no CRS, so it has no place on a web map; use fit.plot()")
 
-    def degrees(points: np.ndarray) -> np.ndarray:
-        """Longitudes go on past 180°, so that nothing is torn there."""
-        lon, lat = transform(points, plane.crs, LON_LAT).T
-        return np.column_stack([plane.lon + (lon - plane.lon + 180) % 360 - 180, lat]).round(6)
+    degrees = functools.partial(_degrees, plane)
 
-    def add_shape(name: str, shape: Any, **style: Any) -> None:
-        if shape and not shape.is_empty:
+    def add_shape(name: str, shape: shapely.Geometry, **style: object) -> None:
+        if shape:
             shape = shapely.transform(shapely.segmentize(shape, 40 * LONGEST_EDGE), degrees)
             folium.GeoJson(shape, name=name, style_function=lambda _: style, interactive=False).add_to(chart)
 
@@ -75,6 +78,12 @@ def explore(solution: Solution, times: Any, max_gap: Any, **options: Any) -> Any
     return chart
 
 
-def _as_text(value: Any) -> str:
+def _degrees(plane: Plane, points: np.ndarray) -> np.ndarray:
+    """Longitudes go on past 180°, so that nothing is torn there."""
+    lon, lat = transform(points, plane.crs, LON_LAT).T
+    return np.column_stack([plane.lon + (lon - plane.lon + 180) % 360 - 180, lat]).round(6)
+
+
+def _as_text(value: object) -> str:
     """HTML that shows a value as it is. It passes through Jinja and JavaScript too, so no sign is left as itself."""
     return "".join(sign if sign.isalnum() or sign in " -_.," else f"&#{ord(sign)};" for sign in str(value))

@@ -12,14 +12,15 @@ from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from .._geometry.polygons import polygons_of
-from .._tracks.job import Solution
+from .._tracks.fitting import Solution
+from .._types import Duration, Times
 from .scene import COLOURS, Scene
 
 LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "fontsize": "small", "frameon": False, "columnspacing": 1}
 DECADES = 3  # of relative use that the potential's colours span
 
 
-def plot_track(solution: Solution, ax: Axes | None, times: Any, max_gap: Any) -> Axes:
+def plot_track(solution: Solution, ax: Axes | None, times: Times, max_gap: Duration | None) -> Axes:
     scene = Scene.of(solution, times, max_gap)
     ax = _base(solution, scene, ax)
     _fill(ax, scene.band, facecolor=COLOURS["band"], edgecolor="none", alpha=0.5)
@@ -39,13 +40,13 @@ def plot_track(solution: Solution, ax: Axes | None, times: Any, max_gap: Any) ->
 
 
 def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
-    model = solution.learnt.model
+    model = solution.model
     if model.potential is None:
         raise ValueError("this fit's potential is flat: none was given, and none was learnt from the track")
     scene = Scene.of(solution, None, None)
     ax = _base(solution, scene, ax)
     xs, ys = np.linspace(scene.bounds[:2], scene.bounds[2:], 300).T
-    log_use = model.potential._log_use(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), model.nu)
+    log_use = model.potential.log_use(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), model.nu)
     decades = np.maximum((log_use - log_use.max()) / np.log(10), -DECADES).reshape(len(ys), len(xs))
     bands = ax.contourf(xs, ys, decades, np.linspace(-DECADES, 0, 13), cmap="YlGnBu", zorder=0)
     ax.figure.colorbar(bands, ax=ax, shrink=0.7, ticks=range(-DECADES, 1), label="log₁₀ of relative use, exp(-H / T)")
@@ -66,7 +67,7 @@ def _base(solution: Solution, scene: Scene, ax: Axes | None) -> Axes:
     return ax
 
 
-def _fill(ax: Axes, shape: Any, **style: Any) -> None:
+def _fill(ax: Axes, shape: shapely.Geometry | np.ndarray, **style: object) -> None:
     rings = shapely.get_rings(shapely.orient_polygons(polygons_of(shape)))
     if len(rings):
         paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]

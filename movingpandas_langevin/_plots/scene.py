@@ -2,7 +2,6 @@
 
 import contextlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,14 +9,15 @@ import shapely
 
 from .._geometry import ocean
 from .._geometry.polygons import polygons_of
-from .._tracks.job import Solution
+from .._tracks.fitting import Solution
 from .._tracks.reports import best_track
 from .._tracks.schedule import Schedule
 from .._tracks.tables import fix_table
+from .._types import Duration, Times
 
 COLOURS = {"land": "#e3d7b8", "coast": "#9c8f6e", "water": "#f4f9fc", "track": "#08519c", "band": "#9ecae1"}
 COLOURS |= {"fix": "#636363", "outlier": "#d7301f"}
-MOST_DISCS = 4000
+MOST_DISCS = 4000  # whose union is the 95% region, to bound its time
 OCEAN_BORDER = 100e3  # metres of the world's coast that are drawn beyond the bounds, at the most
 DETAIL = 50_000  # that coast is drawn to one part in so many of the map's side
 OUTLIER = 0.5  # the probability above which a fix is drawn as one
@@ -36,8 +36,8 @@ class Scene:
     land: np.ndarray  # polygons, to beyond the bounds
 
     @classmethod
-    def of(cls, solution: Solution, times: Any, max_gap: Any) -> "Scene":
-        fixes, model = solution.fixes, solution.learnt.model
+    def of(cls, solution: Solution, times: Times, max_gap: Duration | None) -> "Scene":
+        fixes, model = solution.fixes, solution.model
         rows = best_track(solution, Schedule.of(fixes, times, max_gap), route=not model.softness).df
         points = fixes.to_plane(shapely.get_coordinates(rows.geometry))
         breaks = np.flatnonzero(np.diff(rows["segment"] if max_gap else [0])) + 1
@@ -47,7 +47,7 @@ class Scene:
         margin = 0.1 * np.ptp(points, axis=0).max() + 1.5 * np.median(radii)
         bounds = np.concatenate([points.min(axis=0) - margin, points.max(axis=0) + margin])
         band = shapely.union_all(shapely.buffer(shapely.points(points[discs]), radii, quad_segs=5))
-        water = model._water
+        water = model.water
         wet_band = band - water.shape if water.is_land else band & water.shape
         return cls(
             rows=rows,
@@ -68,7 +68,8 @@ class Scene:
 
 def _land(solution: Solution, bounds: np.ndarray) -> np.ndarray:
     """The polygons to draw as land, within and about these bounds."""
-    water, plane, side = solution.learnt.model._water, solution.fixes.plane, (bounds[2:] - bounds[:2]).max()
+    water, plane = solution.model.water, solution.fixes.plane
+    side = (bounds[2:] - bounds[:2]).max()
     if plane and solution.credit == ocean.CREDIT:
         with contextlib.suppress(ImportError):  # a stored fit has the coast that it was fitted with
             view = shapely.box(*bounds).buffer(min(2 * side, OCEAN_BORDER), join_style="mitre")

@@ -1,1 +1,1 @@
-"""Files, columns, times and coordinate systems in; Trajectories out."""
+"""A Trajectory to arrays, and a posterior back to a Trajectory. `fitting.py` shows a whole fit."""

@@ -6,20 +6,22 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from .._geometry.domain import Domain
-from .._geometry.paths import strides
-from .._geometry.plane import LON_LAT, transform
-from .._geometry.routes import OFFING, lengths_along, water_route
-from .._geometry.shore import afloat, contains, nearest_points
+from .._earth import LON_LAT, transform
+from .._geometry.paths import step_lengths
+from .._geometry.region import Region
+from .._geometry.routes import SHORE_MARGIN, lengths_along, water_route
+from .._geometry.shore import contains, nearest_points, project_to_water
 from .._geometry.water import Water, Waters
-from .._inference.leaps import CLUSTER, FASTEST_ANIMAL
-from .._model.langevin import PenalizedLangevin
-from .._model.start import wander
+from .._inference.estimation.leaps import CLUSTER, FASTEST_ANIMAL
+from .._inference.particle.guided import PenalizedLangevin
+from .._model.dynamics.linear import displacement_variances
 from .fixes import Fixes
 
-SMALLEST_WINDOW, LARGEST_WINDOW = 600e3, 40_000e3  # metres of coast about the plane's centre
-MARGIN, WIDEST_MARGIN = 200e3, 6400e3  # of coast beyond the fixes
-CLOSE_MARGIN, CLOSE_GRID = 60e3, 20e3  # of an intricate coast, at first
+SMALLEST_WINDOW = 600e3  # metres of coast about the plane's centre; like the other margins, by judgement
+LARGEST_WINDOW = 40_000e3  # on the plane, which is all but the far side of the world
+MARGIN, WIDEST_MARGIN = 200e3, 6400e3  # of coast beyond the fixes: at first, and at the most
+CLOSE_MARGIN = 60e3  # of an intricate coast, at first
+CLOSE_GRID = 20e3  # to which that is rounded, so that neighbours share it
 MAP_MARGIN = 0.3  # but no less than this share of the track's span
 SEA_ROOM = 50e3  # of coast beyond a route
 CORNER = 1.7  # how much further from the plane's centre a map's corner may be than the fixes are
@@ -27,24 +29,24 @@ ROAMING = 4.0  # sds of free movement
 SLACK = 100.0  # metres that a fix may be outside the water through the coastline's own error
 
 
-def waters_near(fixes: Fixes, domain: Domain, margin: float = 0.0) -> Waters:
+def waters_near(fixes: Fixes, region: Region, margin: float = 0.0) -> Waters:
     """The domain on the track's plane, to at least `margin` beyond the fixes."""
     if fixes.plane is None:
-        if domain._crs is not None:
-            raise ValueError(f"the domain is in {domain._crs.name}, but the trajectory has no CRS; give it one")
-        return domain._waters()
+        if region.crs is not None:
+            raise ValueError(f"the domain is in {region.crs.name}, but the trajectory has no CRS; give it one")
+        return region.waters()
     margin = min(margin, WIDEST_MARGIN)
-    domain = domain._covering(transform(fixes.y[fixes.seen], fixes.plane.crs, LON_LAT), margin)
-    if domain._is_intricate:
-        domain = domain._within(fixes.plane, _close_view(fixes, margin), fixes.crs)
-    return domain._waters(fixes.plane, _radius(fixes, margin), fixes.crs)
+    region = region.covering(transform(fixes.y[fixes.seen], fixes.plane.crs, LON_LAT), margin)
+    if region.is_intricate:
+        region = region.within(fixes.plane, _close_view(fixes, margin), fixes.crs)
+    return region.waters(fixes.plane, _radius(fixes, margin), fixes.crs)
 
 
-def coast_in_reserve(fixes: Fixes, domain: Domain) -> Domain | None:
+def coast_in_reserve(fixes: Fixes, region: Region) -> Region | None:
     """What a fit keeps of its domain, to get more coast from when it is asked for times beyond its fixes."""
-    if fixes.plane is None or not domain._is_intricate:
-        return domain._unloaded()
-    return domain._within(fixes.plane, shapely.Point(0, 0).buffer(_radius(fixes, 0.0)), fixes.crs)
+    if fixes.plane is None or not region.is_intricate:
+        return region.unloaded()
+    return region.within(fixes.plane, shapely.Point(0, 0).buffer(_radius(fixes, 0.0)), fixes.crs)
 
 
 def _steady(fixes: Fixes) -> np.ndarray:
@@ -66,27 +68,27 @@ def _close_view(fixes: Fixes, margin: float) -> shapely.Polygon:
     return shapely.box(*np.floor(low) * CLOSE_GRID, *np.ceil(high) * CLOSE_GRID)
 
 
-def water_on_plane(fixes: Fixes, domain: Domain, errors: np.ndarray, margin: float = 0.0) -> tuple[Water, list[str]]:
+def water_on_plane(fixes: Fixes, region: Region, errors: np.ndarray, margin: float = 0.0) -> tuple[Water, list[str]]:
     """The one body of water that the fixes favour, and what the user should know of that choice.
 
     `errors` is the error scale of each of the model's times.
     """
-    points, waters = fixes.y[fixes.seen], waters_near(fixes, domain, margin)
+    points = fixes.y[fixes.seen]
+    waters = waters_near(fixes, region, margin)
     if len(waters.parts) == 0:
-        raise ValueError(_misplaced(domain, "there is no allowed area anywhere near the track"))
+        raise ValueError(_misplaced(region, "there is no allowed area anywhere near the track"))
     bodies = waters.locate(points)
     votes = np.bincount(bodies[bodies >= 0], minlength=len(waters.parts))
-    chosen = int(
-        votes.argmax() if votes.any() else shapely.distance(waters.parts, shapely.Point(np.median(points, 0))).argmin()
-    )
+    middle = shapely.Point(np.median(points, 0))
+    chosen = int(votes.argmax() if votes.any() else shapely.distance(waters.parts, middle).argmin())
     water = waters.body(chosen)
     distance = distances_outside(water, points)
     astray = distance > 3 * errors[fixes.seen] + SLACK
     times = fixes.seconds(fixes.times[fixes.seen])
     wanted = max(_way_to_link(waters, chosen, bodies, astray, times), _way_to_round(water, points, times))
     if margin < min(wanted, WIDEST_MARGIN):
-        return water_on_plane(fixes, domain, errors, max(2 * margin, MARGIN))
-    _require_plausible(domain, waters, bodies, astray & (bodies < 0), distance)
+        return water_on_plane(fixes, region, errors, max(2 * margin, MARGIN))
+    _require_plausible(region, waters, bodies, astray & (bodies < 0), distance)
     elsewhere = int((astray & (bodies >= 0)).sum())
     if elsewhere <= max(0.02 * len(points), 2):
         return water, []
@@ -110,11 +112,13 @@ def margin_lacking(model: PenalizedLangevin, y: np.ndarray, overhang: float = 0.
     """
     seen = ~np.isnan(y[:, 0])
     points = ndimage.median_filter(y[seen], (3, 1), mode="mirror")
-    in_gaps = np.sqrt(wander(model.tau, model._mean_nu, np.diff(model.times[seen]))) / 2  # tied down at both ends
-    beyond = math.sqrt(wander(model.tau, model._mean_nu, overhang))
+    in_gaps = (
+        np.sqrt(displacement_variances(model.tau, model.movement.mean_nu, np.diff(model.times[seen]))) / 2
+    )  # tied down at both ends
+    beyond = math.sqrt(displacement_variances(model.tau, model.movement.mean_nu, overhang))
     sds = np.concatenate([[beyond], in_gaps, [beyond]])
     roaming = ROAMING * np.maximum(sds[:-1], sds[1:])
-    return float(roaming.max()) if (roaming > model._water.room(points)).any() else 0.0
+    return float(roaming.max()) if (roaming > model.water.room(points)).any() else 0.0
 
 
 def _way_to_link(waters: Waters, chosen: int, bodies: np.ndarray, astray: np.ndarray, times: np.ndarray) -> float:
@@ -131,37 +135,37 @@ def _way_to_round(water: Water, points: np.ndarray, times: np.ndarray) -> float:
     """How far out the routes between fixes could go, of those that come near the edge of what is loaded."""
     if water.window is None:
         return 0.0
-    points = afloat(water.shore, ndimage.median_filter(points, (3, 1), mode="nearest"), OFFING)
-    longest = np.minimum(strides(water.shore, points), FASTEST_ANIMAL * np.diff(times))
-    doubtful = np.flatnonzero(longest / 2 > water.room(points[:-1]) - SEA_ROOM)
-    routes = [water_route(water.shore, points[link : link + 2]) for link in doubtful]
-    lengths = np.minimum([lengths_along(route)[-1] for route in routes], longest[doubtful])
+    points = project_to_water(water.shore, ndimage.median_filter(points, (3, 1), mode="nearest"), SHORE_MARGIN)
+    longest = np.minimum(step_lengths(water.shore, points), FASTEST_ANIMAL * np.diff(times))
+    unsure = np.flatnonzero(longest / 2 > water.room(points[:-1]) - SEA_ROOM)
+    routes = [water_route(water.shore, points[link : link + 2]) for link in unsure]
+    lengths = np.minimum([lengths_along(route)[-1] for route in routes], longest[unsure])
     is_cramped = [water.room(route).min() < SEA_ROOM for route in routes]
     return float(lengths[is_cramped].max(initial=0)) / 2
 
 
 def _require_plausible(
-    domain: Domain, waters: Waters, bodies: np.ndarray, astray: np.ndarray, distance: np.ndarray
+    region: Region, waters: Waters, bodies: np.ndarray, astray: np.ndarray, distance: np.ndarray
 ) -> None:
     outside = float(np.mean(bodies < 0))
     if astray.mean() > 0.75 and np.median(distance) > 1000:
         raise ValueError(
-            _misplaced(domain, f"the typical fix is {np.median(distance) / 1000:,.1f} km outside the domain")
+            _misplaced(region, f"the typical fix is {np.median(distance) / 1000:,.1f} km outside the domain")
         )
     if waters.is_land:
         return
     like_islands = len(waters.parts) >= 3 and shapely.get_num_interior_rings(waters.parts).sum() < len(waters.parts)
     if (outside > 0.5 and astray.mean() > 0.35) or (like_islands and outside > 0.3):
-        raise ValueError(_misplaced(domain, f"{outside:.0%} of the fixes are outside the domain"))
+        raise ValueError(_misplaced(region, f"{outside:.0%} of the fixes are outside the domain"))
 
 
-def _misplaced(domain: Domain, finding: str) -> str:
-    if domain._tiles is not None:
+def _misplaced(region: Region, finding: str) -> str:
+    if region.tiles is not None:
         return (
             f"{finding}. Domain.ocean takes lakes, rivers and many lagoons and estuaries for land. If the animal is in "
             "one, pass Domain(polygons of that water), or no domain; else check the track's CRS"
         )
-    if domain._is_land:
+    if region.is_land:
         return (
             f"{finding}. If its polygons are the allowed area, use Domain(...), not Domain.from_land; or check the CRS"
         )

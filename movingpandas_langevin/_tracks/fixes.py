@@ -1,8 +1,9 @@
 """A Trajectory as arrays on a local plane, and the way back."""
 
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from datetime import tzinfo
 
 import geopandas as gpd
 import movingpandas as mpd
@@ -11,13 +12,14 @@ import pandas as pd
 import pyproj
 import shapely
 
-from .._geometry.plane import GEOD, LON_LAT, Plane, transform
+from .._earth import GEOD, LON_LAT, transform
+from .._geometry.plane import Plane
+from .._reading.clocks import is_utc, zone_of
+from .._reading.columns.positions import coordinates
+from .._reading.columns.quality import Quality, quality
 from .._stored import stored
-from .clocks import is_utc, zone_of
-from .positions import coordinates
-from .quality import Quality, quality
 
-MOST_FIXES = 1_000_000
+MOST_FIXES = 1_000_000  # to bound the memory
 FARTHEST = 6e7  # metres on the plane; beyond lies the far side of the world
 DERIVED = ("speed", "direction", "distance", "acceleration", "angular_difference", "timedelta")
 
@@ -27,10 +29,10 @@ DERIVED = ("speed", "direction", "distance", "acceleration", "angular_difference
 class Fixes:
     """The rows of a trajectory. The model has one time for each row of `frame` that `timed` marks."""
 
-    id: Any
+    id: Hashable
     id_column: str
-    obj_id: Any
-    zone: Any  # that the trajectory's times were in before MovingPandas stripped it
+    obj_id: Hashable
+    zone: tzinfo | None  # that the trajectory's times were in before MovingPandas stripped it
     frame: gpd.GeoDataFrame  # a copy of the input, in order of time, without the columns that positions would outdate
     reason: np.ndarray  # why a row is not used; "" if it is
     timed: np.ndarray
@@ -72,8 +74,8 @@ class Fixes:
         )
 
     @functools.cached_property
-    def crs(self) -> Any:
-        """A pyproj.CRS, unless `plane` is None."""
+    def crs(self) -> pyproj.CRS:
+        """The trajectory's own. Without a `plane` there is none."""
         return self.frame.crs
 
     @functools.cached_property
@@ -141,7 +143,8 @@ class Fixes:
         first, step = self.from_plane(starts), self.from_plane(ends) - self.from_plane(starts)
         if self.crs.is_geographic:
             step[:, 0] = (step[:, 0] + 180) % 360 - 180
-        (dx, dy), length = (ends - starts).T, np.maximum(np.hypot(*(ends - starts).T), 1e-9)
+        dx, dy = (ends - starts).T
+        length = np.maximum(np.hypot(dx, dy), 1e-9)
         middles = np.stack([geodesic, self.to_plane(first + step / 2)]) - starts
         return np.fmin(np.abs(middles[..., 0] * dy - middles[..., 1] * dx).max(axis=0) / length, length / 4)
 

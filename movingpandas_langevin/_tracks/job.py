@@ -1,148 +1,104 @@
-"""One animal's fit, from its trajectory to its posterior. Collections prepare jobs here and solve them anywhere."""
+"""One animal's track as arrays, with the model that its fit starts from.
+
+Jobs are made in the calling process, so that a collection prepares its domain once. They are solved anywhere.
+"""
 
 from dataclasses import dataclass, replace
 
 import movingpandas as mpd
 import numpy as np
 
-from .._geometry.domain import Domain
-from .._geometry.water import Water
-from .._inference.automatic import Learnt, learn
-from .._inference.choices import Choices
-from .._inference.course import with_course
-from .._inference.ensembles import filtered_ensemble, gaussian_chain, smoothed_ensemble
-from .._inference.leaps import Leaps
-from .._inference.posterior import Ensemble, GaussianChain, Summary
-from .._model.errors import Projected
-from .._model.langevin import PenalizedLangevin
-from .._model.noise import scales
-from .._model.potentials import GaussianMixture
+from .._geometry.region import Region
+from .._inference.estimation.default import with_levels
+from .._inference.estimation.leaps import Leaps
+from .._inference.particle.guided import PenalizedLangevin
+from .._model.errors.models import noise_of
+from .._model.errors.noise import scales
+from .._model.errors.tags import tag_error_in
+from .._model.potentials import Potential
 from .._model.priors import PRIORS
-from .._stored import stored
-from . import doubts
-from .coast import coast_in_reserve, margin_lacking, water_on_plane
+from . import notes
+from .coast import coast_in_reserve, water_on_plane
 from .fixes import Fixes
-from .options import Options
-from .setting import error_on_plane, error_origin, potential_on_plane
+from .options import AUTO, Options
+from .projection import error_on_plane, error_origin, potential_on_plane
 from .still import still_spells
-from .stranding import admitting, misses_of, stranded_runs
-
-
-@stored
-@dataclass(frozen=True)
-class Solution:
-    fixes: Fixes
-    choices: Choices
-    learnt: Learnt
-    posterior: Ensemble | GaussianChain
-    ess: np.ndarray | None  # (T, 2) each step's time and effective sample size, where there were particles
-    notes: tuple[str, ...]  # what the user should be warned of
-    credit: str  # that maps owe to the source of the coastline
-    misses: np.ndarray  # of fixes that lie outside the water, as `misses_of` gives them
-    ocean: Domain | None  # from which more coast can be had
-    error_origin: str  # in words; "" if the fit was stored before that was recorded
-
-    def summary(self, seconds: np.ndarray) -> Summary:
-        summary = self.posterior.summary(self.learnt.model._dynamics, seconds, self.learnt.allowance)
-        return admitting(summary, seconds, self.misses)
-
-    def reaching(self, seconds: np.ndarray) -> "Solution":
-        """The solution with all the coast that the animal could touch at these times."""
-        model = self.learnt.model
-        overhang = max(model.times[0] - seconds[0], seconds[-1] - model.times[-1], 0.0)
-        if not (self.ocean and overhang and (margin := margin_lacking(model, self.fixes.y, overhang))):
-            return self
-        margin = max(margin, float(model._water.room(self.fixes.y[self.fixes.seen]).max()))
-        water = water_on_plane(self.fixes, self.ocean, scales(model._noise), margin)[0]
-        model = model.replace(domain=water)._stepping_by(model._stepping)
-        return replace(self, learnt=replace(self.learnt, model=model))
 
 
 @dataclass(frozen=True)
 class Job:
     fixes: Fixes
-    error: Projected
-    water: Water | None
-    domain: Domain | None  # if the water goes on in it, beyond what was loaded
-    potential: GaussianMixture | None
-    still: np.ndarray  # as the model's spells
+    options: Options
+    start: PenalizedLangevin  # with what the user gave, and the priors' centres for the rest
     leaps: Leaps
-    choices: Choices
-    notes: tuple[str, ...]
-    credit: str
-    ocean: Domain | None
-    error_origin: str
+    notes: tuple[str, ...]  # what the user should be warned of
+    error_origin: str  # in words
+    credit: str  # that maps owe to the source of the coastline
+    reserve: Region | None  # what the fit will keep of its domain; see `coast_in_reserve`
+    region: Region | None  # the whole domain, if the model's water goes on in it beyond what was loaded
 
     @classmethod
     def of(cls, trajectory: mpd.Trajectory, options: Options) -> "Job":
-        fixes, choices = Fixes.of(trajectory), options.choices
+        fixes = Fixes.of(trajectory)
         origin, quality_notes = error_origin(fixes, options.error)
-        notes = _count_unused(fixes) + quality_notes
+        told = notes.of_unused(fixes) + quality_notes
         error = error_on_plane(fixes, options.error)
-        times, sizes = fixes.seconds(fixes.times), scales(error._table(len(fixes.y)))
-        leaps = Leaps.of(times, fixes.y, sizes, choices.max_speed)
-        if unreachable := leaps.out_of_reach(choices.max_speed):
-            notes += doubts.of_unreachable(fixes, unreachable, choices.max_speed)
+        times = fixes.seconds(fixes.times)
+        sizes = scales(noise_of(error, len(times)))
+        leaps = Leaps.of(times, fixes.y, sizes, options.max_speed)
+        if unreachable := leaps.out_of_reach():
+            told += notes.of_unreachable(fixes, unreachable, options.max_speed)
             fixes = fixes.without(np.concatenate(unreachable), "an impossible leap")
             error = error_on_plane(fixes, options.error)
-            leaps = Leaps.of(times, fixes.y, sizes, choices.max_speed)
+            leaps = Leaps.of(times, fixes.y, sizes, options.max_speed)
 
-        water, rest_of_domain, credit, ocean = None, None, "", None
-        if options.domain is not None:
-            water, water_notes = water_on_plane(fixes, options.domain, sizes)
-            notes, credit = water_notes + notes, options.domain._credit
-            ocean = coast_in_reserve(fixes, options.domain)
-            rest_of_domain = None if water.window is None else options.domain
-        is_given = isinstance(choices.potential, GaussianMixture)
-        potential = potential_on_plane(fixes, choices.potential) if is_given else None  # type: ignore[arg-type]
+        region = options.domain.region if options.domain else None
+        water, water_notes = water_on_plane(fixes, region, sizes) if region else (None, [])
         still, still_notes = still_spells(fixes, options.still)
-        told = (*notes, *still_notes)
-        return cls(fixes, error, water, rest_of_domain, potential, still, leaps, choices, told, credit, ocean, origin)
-
-    def solve(self, progress: bool) -> Solution:
-        fixes, choices, rng = self.fixes, self.choices, np.random.default_rng(self.choices.seed)
         start = PenalizedLangevin(
-            times=fixes.seconds(fixes.times),
-            tau=choices.tau or PRIORS["tau"].centre,
-            nu=choices.nu or PRIORS["nu"].centre,
-            omega=choices.omega or 0.0,
-            error=self.error,
-            domain=self.water,
-            softness=choices.softness,
-            potential=self.potential,
-            spells=self.still,
-            scheme=choices.scheme,
+            times=times,
+            tau=options.tau or PRIORS["tau"].centre,
+            nu=options.nu or PRIORS["nu"].centre,
+            omega=options.omega or 0.0,
+            error=error,
+            domain=water,
+            softness=options.softness,
+            potential=potential_on_plane(fixes, options.potential)
+            if isinstance(options.potential, Potential)
+            else None,
+            spells=still,
+            scheme=options.scheme,
         )
-        learnt = learn(start, fixes.y, self.leaps, choices, rng, progress)
-        model = learnt.model
-        if self.domain and (margin := margin_lacking(model, fixes.y)):
-            water = water_on_plane(fixes, self.domain, scales(start._noise), margin)[0]
-            return replace(self, water=water, domain=None).solve(progress)
-        notes = [*self.notes, *doubts.of_parameters(learnt), *doubts.of_leaps(fixes, self.leaps, model)]
-
-        posterior: Ensemble | GaussianChain
-        effort = choices.effort(len(model._steps.h))
-        if choices.is_gaussian:
-            posterior, ess = gaussian_chain(model, fixes.y, choices.method == "ekf", choices.smooth), None
-        elif choices.smooth:
-            posterior, run = smoothed_ensemble(model, fixes.y, effort, rng, progress)
-            posterior, jumps = with_course(posterior, model._dynamics, model._steps.times[np.array(run.lost, int) - 1])
-            notes += doubts.of_jumps(fixes, model, jumps)
-            ess = run.ess
-        else:
-            posterior, ess = filtered_ensemble(model, fixes.y, effort.held, rng, progress)
-        positions, stranded = posterior.positions(model._dynamics, model.times), stranded_runs(model, fixes.y)
-        notes += doubts.of_stranded(fixes, model, stranded)
-        notes += doubts.of_set_aside(fixes, model, positions, choices, stranded)
-        misses = misses_of(model, fixes.y, stranded, positions)
-        ess = None if ess is None else np.column_stack([model._steps.times, ess])
-        return Solution(
-            fixes, choices, learnt, posterior, ess, tuple(notes), self.credit, misses, self.ocean, self.error_origin
+        has_pace = options.rest == AUTO and options.nu is None
+        return cls(
+            fixes=fixes,
+            options=replace(options, domain=None, error=None, still=None),
+            start=with_levels(start, has_pace)
+            if not options.is_gaussian and (has_pace or options.rest is True)
+            else start,
+            leaps=leaps,
+            notes=(*water_notes, *told, *still_notes),
+            error_origin=origin,
+            credit=region.credit if region else "",
+            reserve=coast_in_reserve(fixes, region) if region else None,
+            region=region if water and water.window is not None else None,
         )
 
+    @property
+    def free(self) -> list[str]:
+        """The groups of parameters that are to be estimated."""
+        open_names = [name for name in ("tau", "nu", "omega") if getattr(self.options, name) is None]
+        return [*open_names, "rest", "pace"] + ["error"] * bool(tag_error_in(self.start.error))
 
-def _count_unused(fixes: Fixes) -> list[str]:
-    if len(unused := fixes.reason[fixes.reason != ""]) == 0:
-        return []
-    counts = ", ".join(f"{n} with {why}" for why, n in zip(*np.unique(unused, return_counts=True), strict=True))
-    return [f"{len(unused)} of {len(fixes.reason)} rows were not used: {counts}"]
+    @property
+    def learns_places(self) -> bool:
+        return self.options.potential == AUTO and not self.options.is_gaussian
+
+    @property
+    def has_home(self) -> bool:
+        """Whether estimation takes a home range for whatever holds the animal."""
+        return bool(self.start.rest) if self.start.potential or self.start.softness else self.learns_places
+
+    def with_coast(self, region: Region, margin: float) -> "Job":
+        water = water_on_plane(self.fixes, region, scales(self.start.noise), margin)[0]
+        return replace(self, start=self.start.replace(domain=water), region=None)

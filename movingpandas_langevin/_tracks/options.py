@@ -1,23 +1,129 @@
-"""The accessor's options, checked and put into metres and seconds."""
+"""What the user asked of a fit, checked, and in metres and seconds.
+
+The accessor shows these options in its help, so this module is quick to import: numba's layers wait for the first call.
+"""
 
 import datetime
 import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks as checks
-from .._geometry.domain import Domain, as_domain
-from .._inference.choices import AUTO, ESTIMATE, Choices
-from .._inference.smoother import MOST_PARTICLES
-from .._model.errors import ErrorModel
-from .._model.potentials import GaussianMixture
+from .._stored import stored
+from .._types import Area, Duration, Still
+
+if TYPE_CHECKING:
+    from .._geometry.domain import Domain
+    from .._model.errors.models import ErrorModel
+    from .._model.potentials import Potential
+
+AUTO, ESTIMATE = "auto", "estimate"
 
 
-def duration(name: str, value: Any) -> pd.Timedelta:
+@stored
+@dataclass(frozen=True)
+class Options:
+    """None for tau, nu or omega means that it is estimated."""
+
+    tau: float | None
+    nu: float | None
+    omega: float | None
+    potential: "Potential | str | None"
+    rest: bool | str
+    softness: float | None
+    method: str
+    scheme: str
+    smooth: bool
+    n_particles: int | None
+    seed: int
+    max_speed: float | None
+    # A job takes these three into its model, and then drops them.
+    domain: "Domain | None" = None
+    error: "ErrorModel | None" = None
+    still: Still = None  # as given, since its times may be in each track's own zone
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.method in ("kalman", "ekf")
+
+
+def fit_options(
+    domain: "Area | Domain | None" = None,
+    *,
+    error: "ErrorModel | None" = None,
+    tau: Duration | None = None,
+    nu: float | None = None,
+    omega: float | Literal["estimate"] = 0.0,
+    potential: "Potential | Literal['auto'] | None" = "auto",
+    rest: bool | Literal["auto"] = "auto",
+    max_speed: float | None = None,
+    still: Still = None,
+    rebound: Duration | None = None,
+    method: Literal["auto", "particle", "ekf", "kalman"] = "auto",
+    scheme: Literal["strang", "lie-trotter"] = "strang",
+    smooth: bool = True,
+    n_particles: int | None = None,
+    seed: int | None = 0,
+) -> Options:
+    """Units are metres and m/s; durations are Timedeltas or text such as "20h".
+
+    domain : the allowed area: a Domain, a shapely polygon in the track's CRS, a GeoSeries, a GeoDataFrame, a path.
+    error : an error model in metres. By default it is chosen row by row, and its scales are estimated.
+    tau, nu : persistence time and mean speed. Estimated unless given.
+    omega : angular velocity in rad/s, 0 by default, or "estimate".
+    potential : "auto" learns one from the track if the animal keeps to places; None is flat; or a Potential.
+    rest : "auto" has four levels of speed, of which rest is the slowest, unless nu is given. True has two, False one.
+    max_speed : what the animal cannot keep up, in m/s.
+    still : pairs of timestamps between which it is known not to have moved, or a mapping from id to these.
+    rebound : None for a reflecting wall; a duration for the paper's soft wall, with lambda its square.
+    method : "auto", "particle" (the same with three times the particles), "ekf" or "kalman".
+    scheme : "strang" or "lie-trotter".
+    smooth : False uses, for each position, only the fixes up to its time.
+    n_particles : by default, as many as each stretch needs.
+    seed : the same seed gives the same result. None is a fresh one.
+    progress : False hides the progress bar.
+    """
+    from .._geometry.domain import as_domain
+    from .._inference.particle.smoother import MOST_PARTICLES
+    from .._model.errors.models import ErrorModel
+    from .._model.potentials import Potential
+
+    if not isinstance(potential, Potential):
+        checks.one_of("potential (unless a GaussianMixture or another Potential)", potential, [AUTO, None])
+    if rebound is not None and domain is None:
+        raise ValueError("rebound softens the wall of a domain, but there is no domain")
+    if not (seed is None or (isinstance(seed, numbers.Integral) and seed >= 0)):
+        raise ValueError(f"seed must be a whole number that is not negative, or None, not {seed!r}")
+    is_omega_free = isinstance(omega, str) and checks.one_of("omega", omega, [ESTIMATE])
+    options = Options(
+        tau=None if tau is None else duration("tau", tau).total_seconds(),
+        nu=None if nu is None else checks.positive("nu", nu),
+        omega=None if is_omega_free else float(checks.finite("omega", omega, ())),
+        potential=potential,
+        rest=checks.one_of("rest", rest, [AUTO, True, False]),
+        softness=None if rebound is None else duration("rebound", rebound).total_seconds() ** 2,
+        method=checks.one_of("method", method, [AUTO, "particle", "ekf", "kalman"]),
+        scheme=checks.one_of("scheme", scheme, ["strang", "lie-trotter"]),
+        smooth=checks.one_of("smooth", smooth, [True, False]),
+        n_particles=None if n_particles is None else checks.count("n_particles", n_particles, MOST_PARTICLES, 2),
+        seed=cast(int, np.random.SeedSequence(seed).entropy),
+        max_speed=None if max_speed is None else checks.positive("max_speed", max_speed),
+        error=checks.instance(
+            "error", error, ErrorModel | None, "an error model, such as StudentT(500, df=3) in metres"
+        ),
+        domain=as_domain(domain),
+        still=_still(still),
+    )
+    if options.nu and options.max_speed and options.nu >= options.max_speed:
+        raise ValueError(f"nu, the mean speed, must be below max_speed, but they are {nu} and {max_speed}")
+    return options
+
+
+def duration(name: str, value: object) -> pd.Timedelta:
     """A positive duration. A bare number has no unit, and is refused."""
     if isinstance(value, pd.offsets.Tick | pd.offsets.Day):
         value = pd.Timedelta(value.nanos)
@@ -33,67 +139,7 @@ def duration(name: str, value: Any) -> pd.Timedelta:
     return length
 
 
-@dataclass(frozen=True)
-class Options:
-    domain: Domain | None
-    error: ErrorModel | None
-    still: Any  # as given, or a mapping from id to that: its times may be in each track's own zone
-    choices: Choices
-
-    @classmethod
-    def checked(
-        cls,
-        domain: Any = None,
-        *,
-        error: ErrorModel | None = None,
-        tau: Any = None,
-        nu: float | None = None,
-        omega: float | str = 0.0,
-        potential: GaussianMixture | str | None = AUTO,
-        rest: bool | str = AUTO,
-        max_speed: float | None = None,
-        still: Any = None,
-        rebound: Any = None,
-        method: str = AUTO,
-        scheme: str = "strang",
-        smooth: bool = True,
-        n_particles: int | None = None,
-        seed: int | None = 0,
-    ) -> "Options":
-        if not isinstance(error, ErrorModel | None):
-            raise TypeError(f"error must be an error model, such as StudentT(500, df=3) in metres, not {error!r}")
-        if not isinstance(potential, GaussianMixture):
-            checks.one_of("potential (unless a GaussianMixture)", potential, [AUTO, None])
-        if rebound is not None and domain is None:
-            raise ValueError("rebound softens the wall of a domain, but there is no domain")
-        if not (seed is None or (isinstance(seed, numbers.Integral) and seed >= 0)):
-            raise ValueError(f"seed must be a whole number that is not negative, or None, not {seed!r}")
-        choices = Choices(
-            tau=None if tau is None else duration("tau", tau).total_seconds(),
-            nu=None if nu is None else checks.positive("nu", nu),
-            omega=None if isinstance(omega, str) and checks.one_of("omega", omega, [ESTIMATE]) else _rate(omega),
-            potential=potential,
-            rest=checks.one_of("rest", rest, [AUTO, True, False]),
-            softness=None if rebound is None else duration("rebound", rebound).total_seconds() ** 2,
-            method=checks.one_of("method", method, [AUTO, "particle", "ekf", "kalman"]),
-            scheme=checks.one_of("scheme", scheme, ["strang", "lie-trotter"]),
-            smooth=checks.one_of("smooth", smooth, [True, False]),
-            n_particles=n_particles
-            if n_particles is None
-            else checks.count("n_particles", n_particles, MOST_PARTICLES, 2),
-            seed=np.random.SeedSequence(seed).entropy,  # type: ignore[arg-type]
-            max_speed=None if max_speed is None else checks.positive("max_speed", max_speed),
-        )
-        if choices.nu and choices.max_speed and choices.nu >= choices.max_speed:
-            raise ValueError(f"nu, the mean speed, must be below max_speed, but they are {nu} and {max_speed}")
-        return cls(as_domain(domain), error, _still(still), choices)
-
-
-def _still(still: Any) -> Any:
+def _still(still: Still) -> Still:
     if isinstance(still, pd.DataFrame) and "id" in still:
         return {identity: rows.drop(columns="id") for identity, rows in still.groupby("id")}
     return list(still) if isinstance(still, Iterator) else still
-
-
-def _rate(omega: Any) -> float:
-    return float(checks.finite("omega", omega, ()))

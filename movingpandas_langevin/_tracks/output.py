@@ -1,18 +1,19 @@
 """Positions on the plane, as a Trajectory like the one that came in."""
 
-from typing import Any
+from collections.abc import Collection, Hashable, Mapping
 
 import geopandas as gpd
 import movingpandas as mpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 
-from .._inference.posterior import Summary
-from .._model.noise import inverse
-from .clocks import is_utc, marked_utc
+from .._inference.posterior.summary import Summary
+from .._model.errors.noise import inverse
+from .._reading.clocks import is_utc, marked_utc
+from .._reading.wrapping import wrap
 from .fixes import Fixes
-from .wrapping import wrap
 
 KINDS = pd.Index(["predicted", "fix", "waypoint"])
 GIVING_WAY = ("p_rest", "speed_mean")  # programs from before these columns may have their own of the same names
@@ -40,10 +41,10 @@ def ground_velocity(fixes: Fixes, points: np.ndarray, velocity: np.ndarray) -> d
 
 def to_trajectory(
     fixes: Fixes,
-    identity: Any,
+    identity: Hashable,
     times: pd.DatetimeIndex,
     points: np.ndarray,
-    columns: dict[str, Any],
+    columns: Mapping[str, ArrayLike],
     is_waypoint: np.ndarray,
 ) -> mpd.Trajectory:
     """A trajectory with these columns, and at the fixes the raw position and the user's own columns."""
@@ -52,15 +53,15 @@ def to_trajectory(
     at_fix = (rows >= 0) & fixes.seen[rows]
     raw = np.where(at_fix[:, None], fixes.raw[rows], np.nan)
     kind = KINDS.take(np.where(is_waypoint, 2, at_fix)).array
-    columns = columns | {"kind": kind, "raw_x": raw[:, 0], "raw_y": raw[:, 1]}
+    columns = dict(columns) | {"kind": kind, "raw_x": raw[:, 0], "raw_y": raw[:, 1]}
     columns = {_beside(source.columns, name): values for name, values in columns.items()}
-    rows, renamed = np.where(rows < 0, -1, np.flatnonzero(fixes.timed)[rows]), _aside(source.columns, columns)
+    rows = np.where(rows < 0, -1, np.flatnonzero(fixes.timed)[rows])
+    renamed = _aside(source.columns, columns)
     for name, own in source.items():
         if name not in (geometry, fixes.id_column):
             may_lack = (rows < 0).any() and own.dtype.kind in "iub"  # then it needs a type that can be missing
-            columns[renamed.get(name, name)] = (own.convert_dtypes() if may_lack else own).array.take(
-                rows, allow_fill=True
-            )
+            typed = own.convert_dtypes() if may_lack else own
+            columns[renamed.get(name, name)] = typed.array.take(rows, allow_fill=True)
     columns[geometry] = gpd.array.GeometryArray(shapely.points(fixes.from_plane(points)), fixes.crs)
     frame = gpd.GeoDataFrame(columns, times, geometry=geometry, copy=False)
     if is_utc(source):
@@ -79,7 +80,7 @@ def _beside(names: pd.Index, ours: str) -> str:
     return name
 
 
-def _aside(names: pd.Index, ours: dict[str, Any]) -> dict[Any, str]:
+def _aside(names: pd.Index, ours: Collection[str]) -> dict[Hashable, str]:
     """New names for the user's columns that ours would hide. GIS files do not tell letter cases apart."""
     taken, renamed = {str(name).lower() for name in [*names, *ours]}, {}
     for name in names:

@@ -1,32 +1,37 @@
 """A solution as trajectories: the best track, and paths drawn from the posterior."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import movingpandas as mpd
 import numpy as np
 import pandas as pd
 
-from .._geometry.paths import without_jolts
-from .._geometry.routes import OFFING
-from .._geometry.shore import afloat
-from .._inference.course import top_strides
-from .._inference.ensembles import gaussian_paths, particle_paths
-from .._inference.posterior import GaussianChain, Summary, hard_shore
+from .. import _checks as checks
+from .._geometry.paths import limit_step_lengths
+from .._geometry.routes import SHORE_MARGIN
+from .._geometry.shore import project_to_water
+from .._inference.posterior.best_path import fastest_steps
+from .._inference.posterior.chain import GaussianChain
+from .._inference.posterior.summary import Summary
+from .._inference.posterior.whole_paths import gaussian_paths, particle_paths
+from .._model.dynamics.state import hard_shore
 from .._model.steps import stretch_at
-from .job import Solution
+from .._types import Seed
+from .fitting import Solution, allocation_for
 from .output import ground_columns, ground_velocity, to_trajectory
 from .routing import waypoints
 from .schedule import Schedule
 
-PATHS_A_RUN, PARTICLES_A_PATH = 100, 20
+PATHS_A_RUN = 100  # of the smoother; more paths take more runs
+PARTICLES_A_PATH = 20  # so that few paths share an ancestor; by judgement
 MOST_STATES = 10_000_000  # steps × paths that are held at once
 
 
 def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Trajectory:
+    _check_route(solution, route)
     fixes, seconds = solution.fixes, solution.fixes.seconds(schedule.times)
     solution = solution.reaching(seconds)
-    physics = solution.learnt.model._dynamics
+    dynamics = solution.compiled.dynamics
 
     def summary_at(seconds: np.ndarray) -> Summary:
         summary = solution.summary(seconds)
@@ -40,35 +45,36 @@ def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Traje
     summary = summary_at(seconds)
     rows = _Rows(schedule, summary.position, ground_columns(fixes, summary))
     if route:
-        rows.add_waypoints(solution, lambda t: _inside(solution, solution.posterior.positions(physics, t)), describe)
+        rows.add_waypoints(solution, lambda t: _inside(solution, solution.posterior.positions(dynamics, t)), describe)
     return rows.trajectory(solution, fixes.id)
 
 
 def sampled_tracks(
-    solution: Solution, n: int, schedule: Schedule, route: bool, seed: Any, progress: bool
+    solution: Solution, n: int, schedule: Schedule, route: bool, seed: Seed, progress: bool
 ) -> list[mpd.Trajectory]:
-    fixes, choices, seconds = solution.fixes, solution.choices, solution.fixes.seconds(schedule.times)
+    _check_route(solution, route)
+    seconds = solution.fixes.seconds(schedule.times)
     solution = solution.reaching(seconds)
-    model, steps = solution.learnt.model, solution.learnt.model._steps.times
-    rng = np.random.default_rng([choices.seed, 1] if seed is None else seed)
-    shore = hard_shore(model._dynamics)
+    dynamics, steps = solution.compiled.dynamics, solution.compiled.steps.times
+    rng = np.random.default_rng([solution.options.seed, 1] if seed is None else seed)
+    shore = hard_shore(dynamics)
     times = np.union1d(seconds, steps) if len(shore.edges) else seconds
-    centres = solution.posterior.positions(model._dynamics, times)
+    centres = solution.posterior.positions(dynamics, times)
     tracks: list[mpd.Trajectory] = []
     while len(tracks) < n:
         count = min(n - len(tracks), PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
         if isinstance(solution.posterior, GaussianChain):
-            paths = gaussian_paths(model, solution.posterior, count, rng)
+            paths = gaussian_paths(dynamics, solution.posterior, count, rng)
         else:
-            effort = choices.effort(len(steps)).at_least(PARTICLES_A_PATH * count)
-            paths = particle_paths(model, fixes.y, effort, count, rng, progress)
+            allocation = allocation_for(solution.options, solution.compiled).at_least(PARTICLES_A_PATH * count)
+            paths = particle_paths(solution.compiled, allocation, count, rng, progress)
         # Milling between the steps is left out: no fix measured it, and it would lengthen a finely sampled path.
-        clouds = paths.paths(model._dynamics._replace(milling_time=0.0), times, rng)
+        clouds = paths.paths(dynamics._replace(milling_time=0.0), times, rng)
         drawn = clouds[..., :2].copy()
-        solution.learnt.allowance.spread(shore, times, clouds, centres, rng.standard_normal((count, 2)))
+        solution.inflation.spread(shore, times, clouds, centres, rng.standard_normal((count, 2)))
         if len(shore.edges):  # which may have stopped some shifts short
-            without_jolts(shore, clouds, drawn, top_strides(model._dynamics, times))
-        clouds[..., 2:4] *= stretch_at(model._spells, times)[:, None, None]
+            limit_step_lengths(shore, clouds, drawn, fastest_steps(dynamics, times))
+        clouds[..., 2:4] *= stretch_at(dynamics.spells, times)[:, None, None]
         for states in clouds.swapaxes(0, 1):
             tracks.append(_one_path(solution, schedule, route, times, states, len(tracks)))
     return tracks
@@ -94,17 +100,23 @@ def _one_path(
     return rows.trajectory(solution, f"{fixes.id}_{number}")
 
 
+def _check_route(solution: Solution, route: bool) -> None:
+    if checks.one_of("route", route, [False, True]) and solution.model.softness:
+        raise ValueError("a soft wall lets positions leave the domain, so route=True needs rebound=None")
+
+
 def _inside(solution: Solution, points: np.ndarray) -> np.ndarray:
     """Points far enough from a hard wall that no change of CRS puts them across it."""
-    return afloat(hard_shore(solution.learnt.model._dynamics), np.ascontiguousarray(points), OFFING / 2)
+    return project_to_water(hard_shore(solution.compiled.dynamics), np.ascontiguousarray(points), SHORE_MARGIN / 2)
 
 
 class _Rows:
     """The rows of a trajectory in the making."""
 
     def __init__(self, schedule: Schedule, points: np.ndarray, columns: dict[str, np.ndarray]) -> None:
-        self.times, self.points, self.is_waypoint = schedule.times, points, np.zeros(len(points), bool)
-        self.columns, self.segments = columns, schedule.segments
+        self.times, self.segments = schedule.times, schedule.segments
+        self.points, self.columns = points, columns
+        self.is_waypoint = np.zeros(len(points), bool)
 
     def add_waypoints(
         self,
@@ -112,12 +124,14 @@ class _Rows:
         position_at: Callable[[np.ndarray], np.ndarray],
         describe: Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]],
     ) -> None:
-        model, fixes = solution.learnt.model, solution.fixes
-        if len(model._water.shore.edges) == 0:
+        water, fixes = solution.model.water, solution.fixes
+        if len(water.shore.edges) == 0:
             return
         seconds = fixes.seconds(self.times)
         joined = np.ones(len(seconds) - 1, bool) if self.segments is None else np.diff(self.segments) == 0
-        added, points = waypoints(fixes, model._water, seconds, self.points, joined, model._steps.times, position_at)
+        added, points = waypoints(
+            fixes, water, seconds, self.points, joined, solution.compiled.steps.times, position_at
+        )
         if len(added) == 0:
             return
         at, columns = np.searchsorted(seconds, added), describe(added, points)
@@ -129,6 +143,6 @@ class _Rows:
         if self.segments is not None:
             self.segments = np.insert(self.segments, at, self.segments[at])
 
-    def trajectory(self, solution: Solution, identity: Any) -> mpd.Trajectory:
+    def trajectory(self, solution: Solution, identity: Hashable) -> mpd.Trajectory:
         columns = self.columns | ({} if self.segments is None else {"segment": self.segments})
         return to_trajectory(solution.fixes, identity, self.times, self.points, columns, self.is_waypoint)

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from .._geometry.routes import OFFING, are_clear, water_route
-from .._geometry.shore import afloat
+from .._geometry.routes import SHORE_MARGIN, are_clear, water_route
+from .._geometry.shore import project_to_water
 from .._geometry.water import Water
 from .fixes import Fixes
 
 TICK = 1e-6  # seconds between waypoints, at the least
-MOST_HINTS = 200
+MOST_HINTS = 200  # positions of the posterior that one route is led through, to bound its time
 
 
 def waypoints(
@@ -29,21 +29,19 @@ def waypoints(
     swum at an even speed.
     """
     blocked = np.flatnonzero(joined & ~are_clear(water.shore, points))
-    spans = zip(
-        np.searchsorted(steps, seconds[blocked], "right"), np.searchsorted(steps, seconds[blocked + 1]), strict=True
-    )
-    between = [steps[first : last : 1 + (last - first) // MOST_HINTS] for first, last in spans]
+    firsts, lasts = np.searchsorted(steps, seconds[blocked], "right"), np.searchsorted(steps, seconds[blocked + 1])
+    between = [
+        steps[first : last : 1 + (last - first) // MOST_HINTS] for first, last in zip(firsts, lasts, strict=True)
+    ]
     wanted = np.concatenate([[], *between])
-    hints = afloat(water.shore, position_at(wanted), OFFING) if len(wanted) else np.zeros((0, 2))
+    hints = project_to_water(water.shore, position_at(wanted), SHORE_MARGIN) if len(wanted) else np.zeros((0, 2))
     pieces, done = [], 0
     for i, own in zip(blocked.tolist(), np.split(hints, np.cumsum([len(times) for times in between])), strict=False):
         path = water_route(water.shore, np.vstack([points[i], own, points[i + 1]]))
         along = np.cumsum(np.hypot(*np.diff(path, axis=0).T))
         times = seconds[i] + (seconds[i + 1] - seconds[i]) * along[:-1] / along[-1]
-        pieces += [
-            _rows(seconds, points, joined, done, i + 1),
-            np.column_stack([times, path[1:-1], np.ones((len(times), 2))]),
-        ]
+        pieces.append(_rows(seconds, points, joined, done, i + 1))
+        pieces.append(np.column_stack([times, path[1:-1], np.ones((len(times), 2))]))
         done = i + 1
     rows = _straighten(fixes, water, np.vstack([*pieces, _rows(seconds, points, joined, done, len(points))]))
     order = np.arange(len(rows))
@@ -60,15 +58,15 @@ def _rows(seconds: np.ndarray, points: np.ndarray, joined: np.ndarray, first: in
 
 def _straighten(fixes: Fixes, water: Water, rows: np.ndarray) -> np.ndarray:
     """Halve the segments that would touch land if drawn as geodesics, or straight in the trajectory's CRS."""
-    doubtful = np.flatnonzero(rows[:-1, 4])
-    while len(doubtful):
-        starts, ends = rows[doubtful, 1:3], rows[doubtful + 1, 1:3]
+    unsure = np.flatnonzero(rows[:-1, 4])
+    while len(unsure):
+        starts, ends = rows[unsure, 1:3], rows[unsure + 1, 1:3]
         bow = 1.2 * fixes.bow(starts, ends)
-        close = bow > 0.05 * OFFING
+        close = bow > 0.05 * SHORE_MARGIN
         lines = shapely.linestrings(np.stack([starts[close], ends[close]], axis=1))
-        halved = doubtful[close][water.is_near_shore(lines, bow[close])]
+        halved = unsure[close][water.is_near_shore(lines, bow[close])]
         middles = (rows[halved] + rows[halved + 1]) / 2
         middles[:, 3:] = 1
         rows = np.insert(rows, halved + 1, middles, axis=0)
-        doubtful = ((halved + np.arange(len(halved)))[:, None] + (0, 1)).ravel()
+        unsure = ((halved + np.arange(len(halved)))[:, None] + (0, 1)).ravel()
     return rows

@@ -1,19 +1,21 @@
 """The times at which a track is reported, and the stretches that long gaps cut it into."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._notices import warn
-from .clocks import UNKNOWN_ZONE, on_clock, timestamps
+from .._reading.clocks import UNKNOWN_ZONE, on_clock, timestamps
+from .._types import Duration, Times
 from .fixes import Fixes
 from .options import duration
-from .per_animal import own_times
 
-MOST_ROWS = 5_000_000
+MOST_ROWS = 5_000_000  # to bound the memory
 RESOLUTIONS = ("s", "ms", "us", "ns")
 
 
@@ -23,23 +25,13 @@ class Schedule:
     segments: np.ndarray | None  # None without max_gap
 
     @classmethod
-    def of(cls, fixes: Fixes, times: Any, max_gap: Any, copies: int = 1) -> "Schedule":
-        times = own_times(times, fixes.id)
+    def of(cls, fixes: Fixes, times: Times, max_gap: Duration | None, copies: int = 1) -> "Schedule":
+        if isinstance(times, Mapping):
+            if fixes.id not in times:
+                raise ValueError("times has no entry for this animal; None would give the times of its fixes")
+            times = times[fixes.id]
         interval = _interval(times)
-        if interval is not None:
-            index = _multiples(interval, fixes.times, copies)
-            if len(index) == 0:
-                raise ValueError(f"no multiple of times={times!r} falls between {fixes.times[0]} and {fixes.times[-1]}")
-        elif times is None:
-            _require_few(copies * len(fixes.times))
-            index = fixes.times
-        else:
-            _require_few(copies * np.size(times))
-            given = timestamps(times)
-            if given.tz is not None and not fixes.knows_zone:
-                warn(f"{fixes.id}: {UNKNOWN_ZONE}")
-            index = on_clock(given, fixes.zone)
-        index = pd.DatetimeIndex(index, name=fixes.frame.index.name, freq=None)
+        index = pd.DatetimeIndex(_index(fixes, times, interval, copies), name=fixes.frame.index.name, freq=None)
         if max_gap is None:
             return cls(index, None)
         seen = fixes.times[fixes.seen]
@@ -52,7 +44,22 @@ class Schedule:
         return cls(index[kept], np.unique(stretch[kept], return_inverse=True)[1])
 
 
-def _interval(times: Any) -> pd.Timedelta | None:
+def _index(fixes: Fixes, times: Times, interval: pd.Timedelta | None, copies: int) -> pd.DatetimeIndex:
+    if interval is not None:
+        index = _multiples(interval, fixes.times, copies)
+        if len(index) == 0:
+            raise ValueError(f"no multiple of times={times!r} falls between {fixes.times[0]} and {fixes.times[-1]}")
+        return index
+    _require_few(copies * np.size(cast(ArrayLike, fixes.times if times is None else times)))
+    if times is None:
+        return fixes.times
+    given = timestamps(times)
+    if given.tz is not None and not fixes.knows_zone:
+        warn(f"{fixes.id}: {UNKNOWN_ZONE}")
+    return on_clock(given, fixes.zone)
+
+
+def _interval(times: Times) -> pd.Timedelta | None:
     if isinstance(times, str):
         try:
             return duration("times", times)
@@ -60,7 +67,7 @@ def _interval(times: Any) -> pd.Timedelta | None:
             if not times[:4].isdigit() or pd.isna(pd.to_datetime(times, errors="coerce")):
                 raise
             return None
-    is_stamp = times is None or np.ndim(times) > 0 or isinstance(times, datetime.date | np.datetime64)
+    is_stamp = times is None or np.ndim(cast(ArrayLike, times)) > 0 or isinstance(times, datetime.date | np.datetime64)
     return None if is_stamp else duration("times", times)
 
 

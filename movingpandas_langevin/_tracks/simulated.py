@@ -1,6 +1,6 @@
 """Simulated animals as trajectories on a real map."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import geopandas as gpd
 import movingpandas as mpd
@@ -11,34 +11,35 @@ import shapely
 from .._checks import finite
 from .._geometry.domain import Domain, as_domain
 from .._geometry.water import Water
-from .._inference.simulation import simulate
-from .._model.errors import ErrorModel, Projected
-from .._model.langevin import PenalizedLangevin
-from .._model.potentials import GaussianMixture
-from .._model.start import wander
-from .clocks import marked_utc, on_clock, timestamps
+from .._inference.particle.guided import PenalizedLangevin
+from .._model.dynamics.linear import displacement_variances
+from .._model.errors.models import ErrorModel, Projected
+from .._model.potentials import Potential
+from .._model.simulation import simulate
+from .._reading.clocks import marked_utc, on_clock, timestamps
+from .._reading.wrapping import wrap
+from .._types import Area, CRSLike, Duration, Moments, Seed
 from .coast import waters_near
 from .fixes import Fixes
 from .options import duration
 from .output import ground_velocity
-from .setting import potential_on_plane
-from .wrapping import wrap
+from .projection import potential_on_plane
 
 
 def simulate_trajectory(
-    times: Any,
+    times: Moments,
     start: tuple[float, float],
     *,
-    tau: Any,
+    tau: Duration,
     nu: float,
     error: ErrorModel,
     omega: float = 0.0,
-    domain: Any = None,
-    potential: GaussianMixture | None = None,
-    rebound: Any = None,
-    crs: Any = 4326,
-    id: Any = "simulated",
-    seed: Any = 0,
+    domain: Area | Domain | None = None,
+    potential: Potential | None = None,
+    rebound: Duration | None = None,
+    crs: CRSLike | None = 4326,
+    id: Hashable = "simulated",
+    seed: Seed = 0,
 ) -> tuple[mpd.Trajectory, mpd.Trajectory]:
     """The true track of an animal that sets off from `start`, in `crs`, and its fixes at the timestamps `times`.
 
@@ -59,7 +60,9 @@ def simulate_trajectory(
     speed2 = 2 * model.nu**2 / np.pi
     model = model.replace(initial=(np.append(place.y[0], (0, 0)), np.diag([1e-6, 1e-6, speed2, speed2])))
     if domain := as_domain(domain):
-        model = model.replace(domain=_water(place, domain, 5 * np.sqrt(wander(model.tau, model.nu, model.times[-1]))))
+        model = model.replace(
+            domain=_water(place, domain, 5 * np.sqrt(displacement_variances(model.tau, model.nu, model.times[-1])))
+        )
     rng = np.random.default_rng(seed)
     states = simulate(model, rng).states
     truth = np.ascontiguousarray(states[:, :2])
@@ -75,7 +78,7 @@ def simulate_trajectory(
 
 
 def _water(place: Fixes, domain: Domain, reach: float) -> Water:
-    waters = waters_near(place, domain, reach)
+    waters = waters_near(place, domain.region, reach)
     if (body := waters.locate(place.y[:1])[0]) < 0:
         raise ValueError(f"start {tuple(place.raw[0].tolist())} is outside the domain")
     return waters.body(int(body))

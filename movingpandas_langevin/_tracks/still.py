@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .._model.steps import NO_SPELLS
-from .clocks import UNKNOWN_ZONE, on_clock, timestamps
+from .._reading.clocks import UNKNOWN_ZONE, on_clock, timestamps
+from .._types import Moment, Periods, Still
 from .fixes import Fixes
-from .per_animal import own_still
 
 EXAMPLE = 'still must be pairs of timestamps, such as [("2024-06-01 19:00", "2024-06-02 05:00")]'
 
 
-def still_spells(fixes: Fixes, still: Any) -> tuple[np.ndarray, list[str]]:
+def still_spells(fixes: Fixes, still: Still) -> tuple[np.ndarray, list[str]]:
     """The model's spells for pairs of start and end, in order, with those that overlap joined; and any notes."""
-    if (still := own_still(still, fixes.id)) is None:
+    still = still.get(fixes.id) if isinstance(still, Mapping) else still
+    if still is None:
         return NO_SPELLS, []
     pairs = [_timestamps(pair) for pair in _pairs(still)]
     spells: list[list[float]] = []
@@ -29,7 +30,7 @@ def still_spells(fixes: Fixes, still: Any) -> tuple[np.ndarray, list[str]]:
     return np.reshape(spells, (-1, 3)), [UNKNOWN_ZONE] if is_zoned and not fixes.knows_zone else []
 
 
-def _pairs(still: Any) -> list[Any]:
+def _pairs(still: Periods) -> list[Any]:
     if isinstance(still, pd.DataFrame):
         return list((still[["start", "end"]] if {"start", "end"} <= set(still) else still).itertuples(index=False))
     if isinstance(still, pd.IntervalIndex):
@@ -41,7 +42,7 @@ def _pairs(still: Any) -> list[Any]:
     return [pairs] if is_one_pair else pairs
 
 
-def _timestamps(pair: Any) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+def _timestamps(pair: Iterable[Moment]) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     try:
         start, end = (timestamps([time]) for time in pair)
     except (TypeError, ValueError):

@@ -6,10 +6,10 @@ The track stays in the water, so its uncertainty is made to reach those fixes.
 import numpy as np
 from scipy import ndimage
 
-from .._inference.leaps import CLUSTER
-from .._inference.posterior import Summary
-from .._model.langevin import PenalizedLangevin
-from .._model.noise import scales
+from .._inference.estimation.leaps import CLUSTER
+from .._inference.particle.guided import PenalizedLangevin
+from .._inference.posterior.summary import Summary
+from .._model.errors.noise import scales
 from .coast import SLACK, distances_outside
 
 STEADYING = 5  # fixes, whose median is taken so that no outlier counts
@@ -19,8 +19,8 @@ NO_MISSES = np.zeros((1, 4))
 def stranded_runs(model: PenalizedLangevin, y: np.ndarray) -> list[np.ndarray]:
     """The rows of each run outside the water that has a cluster of fixes further out than their errors explain."""
     rows, points, errors = _steady(model, y)
-    steady = distances_outside(model._water, points)
-    is_witness = np.minimum(distances_outside(model._water, y[rows]), steady) > 3 * errors + SLACK
+    steady = distances_outside(model.water, points)
+    is_witness = np.minimum(distances_outside(model.water, y[rows]), steady) > 3 * errors + SLACK
     edges = np.flatnonzero(np.diff(steady > 0, prepend=False, append=False)).reshape(-1, 2)
     return [rows[first:last] for first, last in edges if is_witness[first:last].sum() >= CLUSTER]
 
@@ -45,4 +45,4 @@ def admitting(summary: Summary, times: np.ndarray, misses: np.ndarray) -> Summar
 def _steady(model: PenalizedLangevin, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows that have a fix, the running medians of the fixes, and each one's error scale."""
     rows = np.flatnonzero(~np.isnan(y[:, 0]))
-    return rows, ndimage.median_filter(y[rows], (STEADYING, 1), mode="mirror"), scales(model._noise)[rows]
+    return rows, ndimage.median_filter(y[rows], (STEADYING, 1), mode="mirror"), scales(model.noise)[rows]

@@ -1,63 +1,69 @@
 """A fit's tables: its parameters, and its fixes."""
 
+from collections.abc import Iterator
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._inference.estimation import unknowns_of
-from .._inference.kalman import gaussian_form
-from .._model.gaussian import forward
-from .._model.noise import inverse
+from .._inference.estimation.search import parameters_of
+from .._inference.kalman.filters import gaussian_form
+from .._inference.kalman.recursions import forward
+from .._model.errors.noise import inverse
+from .._model.errors.tags import tag_error_in
 from .._model.potentials import UseDensity
-from .._model.tags import TagError
-from .job import Solution
-from .quality import classes_of
+from .._reading.columns.quality import classes_of
+from .fitting import Solution
 
-OUTLYING = 5.0  # error scales
+OUTLYING = 5.0  # error scales, beyond which a fix is an outlier; by judgement
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}
 UNITS |= {"plain_scale": "m", "use_bandwidth": "m", "weight": "m²/s²", "center_x": "m", "center_y": "m"}
 UNITS |= {"milling_time": "s", "persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
 
 
 def parameter_table(solution: Solution) -> pd.DataFrame:
-    learnt, model = solution.learnt, solution.learnt.model
-    tags = model.error.ground  # type: ignore[attr-defined]
-    groups = unknowns_of(model)
-    if not isinstance(tags, TagError):
+    groups = parameters_of(solution.model)
+    if not tag_error_in(solution.model.error):
         del groups["error"]
     rows = {}
-    for group, unknowns in groups.items():
-        for name, unknown in unknowns.items():
-            source = "given" if group in ("tau", "nu", "omega", "potential") else "calibration"
-            if name in learnt.params:
-                source = learnt.sources[name]
-            rows[name] = (*learnt.params.get(name, (unknown.value, np.nan, np.nan)), source)
-    if isinstance(tags, TagError) and not np.isnan(tags.echo_share):
-        rows["echo"] = (float(tags.echo_share > 0.5), np.nan, np.nan, "data")
-    if isinstance(model.potential, UseDensity):
-        rows["use_bandwidth"] = (model.potential.bandwidth, np.nan, np.nan, "data")
-    if learnt.widening != 1:
-        rows["widening"] = (learnt.widening, np.nan, np.nan, "calibration")
-    if learnt.persistent[:, 1].any():
-        rows["persistent_error"] = (np.median(learnt.persistent[:, 1]), np.nan, np.nan, "calibration")
-    if model.softness:
-        rows["rebound"] = (model.softness**0.5, np.nan, np.nan, "given")
+    for group, parameters in groups.items():
+        source = "given" if group in ("tau", "nu", "omega", "potential") else "calibration"
+        for name, parameter in parameters.items():
+            interval = solution.params.get(name, (parameter.value, np.nan, np.nan))
+            rows[name] = (*interval, solution.sources.get(name, source))
+    rows |= {name: (value, np.nan, np.nan, source) for name, value, source in _other_rows(solution)}
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), ["estimate", "lower", "upper", "source"])
     table.insert(3, "unit", [UNITS.get(name.partition("[")[0], "") for name in rows])
     table.insert(4, "fixed", table.source.isin(["given", "calibration"]))
     return table
 
 
+def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
+    """The name, value and source of each row that is no parameter of the likelihood."""
+    model, inflation = solution.model, solution.inflation
+    if (tags := tag_error_in(model.error)) and not np.isnan(tags.echo_share):
+        yield "echo", float(tags.echo_share > 0.5), "data"
+    if isinstance(model.potential, UseDensity):
+        yield "use_bandwidth", model.potential.bandwidth, "data"
+    if inflation.widening != 1:
+        yield "widening", inflation.widening, "calibration"
+    if inflation.persistent[:, 1].any():
+        yield "persistent_error", float(np.median(inflation.persistent[:, 1])), "calibration"
+    if model.softness:
+        yield "rebound", model.softness**0.5, "given"
+
+
 def fix_table(solution: Solution) -> gpd.GeoDataFrame:
-    fixes, model, y = solution.fixes, solution.learnt.model, solution.fixes.y
-    whitener, done, outlying = model._noise.whitener, 0, np.empty(len(y))
-    for clouds in solution.posterior.clouds(model._dynamics, model.times):
-        rows = slice(done, done := done + len(clouds))
+    fixes, model, y = solution.fixes, solution.model, solution.fixes.y
+    whitener = model.noise.whitener
+    outlying = np.empty(len(y))
+    for rows, clouds in solution.posterior.clouds(solution.compiled.dynamics, model.times):
         sizes = np.linalg.norm((y[rows, None] - clouds[..., :2]) @ whitener[rows, 0].swapaxes(1, 2), axis=2)
         outlying[rows] = (sizes > OUTLYING).mean(axis=1)
 
-    physics, steps = gaussian_form(model, y)
-    chain, back = forward(physics, steps, y, model._noise_of(y), True), inverse(fixes.jacobians(y))
+    gaussian = gaussian_form(model, y)
+    chain, steps = forward(gaussian, True), gaussian.steps
+    back = inverse(fixes.jacobians(y))
     root = inverse(whitener[:, 0])
     cov = back @ (chain.predicted_cov[steps.fixes, :2, :2] + root @ root.swapaxes(1, 2)) @ back.swapaxes(1, 2)
     east, north = np.einsum("nij,nj->in", back, y - chain.predicted_mean[steps.fixes, :2])
@@ -70,7 +76,7 @@ def fix_table(solution: Solution) -> gpd.GeoDataFrame:
     }
     table = pd.DataFrame({"used": fixes.reason == "", "reason": fixes.reason}, index=fixes.frame.index)
     table["class"] = classes_of(fixes.frame)
-    if isinstance(tags := model.error.ground, TagError):  # type: ignore[attr-defined]
+    if tags := tag_error_in(model.error):
         table.loc[fixes.timed, "class"] = tags.classes  # as the release that made the fit read them
     for name, values in found.items():
         table[name] = np.where(fixes.timed, values[np.cumsum(fixes.timed) - 1], np.nan)

@@ -1,0 +1,28 @@
+"""The shape of the earth, and changes of CRS."""
+
+import functools
+
+import numpy as np
+import pyproj
+
+LON_LAT = pyproj.CRS(4326)
+GEOD = pyproj.Geod(ellps="WGS84")
+EARTH_RADIUS = 6_371_000.0  # the mean, in metres
+
+
+@functools.lru_cache(maxsize=64)
+def transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def transform(points: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> np.ndarray:
+    """(n, 2) points in another CRS."""
+    if source is target or source.srs == target.srs:
+        return points.copy()
+    return np.column_stack(transformer(source, target).transform(*np.ascontiguousarray(points.T)))
+
+
+def unit_vectors(lon_lat: np.ndarray) -> np.ndarray:
+    """(n, 3) points of the unit sphere."""
+    lon, lat = np.radians(lon_lat.T)
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

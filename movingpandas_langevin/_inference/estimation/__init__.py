@@ -1,0 +1,1 @@
+"""Estimates of parameters, and what else the default fit learns from a track."""

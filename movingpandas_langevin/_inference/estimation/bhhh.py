@@ -1,0 +1,121 @@
+"""The mode of a posterior whose prior is a standard Gaussian, and whose log likelihood is a sum over fixes.
+
+The curvature is the outer product of the fixes' own slopes (Berndt, Hall, Hall and Hausman 1974, Annals of Economic
+and Social Measurement 3), and a step that it makes too long is damped as by Marquardt (1963, J. SIAM 11). Where the
+model is not the true one that curvature is only rough, and the steps zigzag. So each is followed by a search along
+the last two together: the parallel tangents of Shah, Buehler and Kempthorne (1964, J. SIAM 12).
+
+A point is (p,), and the information (p, p). The constants are by judgement.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+Logliks = Callable[[np.ndarray], np.ndarray]  # from a point to each fix's log predictive density
+
+IMPOSSIBLE = 1e100  # the cost where a filter fails
+DIFFERENCE = 1e-3  # for derivatives, in the prior's sds
+LONGEST = 1.0  # step, in the same
+MOST_STEPS = 60  # after which a search has not converged
+UNKEPT = 3.0  # what a step may promise, beyond twice what is worth a step, and then fail to gain
+
+
+class Mode(NamedTuple):
+    point: np.ndarray
+    information: np.ndarray  # the inverse of the posterior's covariance
+    converged: bool
+
+
+class _Trial(NamedTuple):
+    point: np.ndarray
+    logliks: np.ndarray
+    cost: float
+
+    @classmethod
+    def at(cls, logliks: Logliks, point: np.ndarray) -> "_Trial":
+        values = logliks(point)
+        return cls(point, values, cost_of(point, values))
+
+
+def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
+    """Minus the log posterior, up to a constant."""
+    cost = point @ point / 2 - logliks.sum()
+    return float(cost) if np.isfinite(cost) else IMPOSSIBLE
+
+
+def maximize(logliks: Logliks, start: np.ndarray, tolerance: float) -> Mode:
+    """Climb for as long as a step gains more than `tolerance` in log posterior."""
+    here, earlier = _Trial.at(logliks, start), None
+    for _ in range(MOST_STEPS):
+        gradient, information = _derivatives(logliks, here)
+        step = _damped_step(gradient, information)
+        best = _line_search(logliks, here, step, gradient @ step)
+        if earlier is not None:
+            best = _press_on(logliks, best, (best.point - earlier) / 2)
+        gained, promised = here.cost - best.cost, -gradient @ step / 2
+        if gained < tolerance and promised < UNKEPT + 2 * tolerance:
+            return Mode(best.point, information, best.cost < IMPOSSIBLE)
+        here, earlier = best, here.point
+        if gained < tolerance / 10:
+            break
+    return Mode(here.point, information, False)
+
+
+def observed_information(logliks: Logliks, point: np.ndarray, rough: np.ndarray) -> np.ndarray:
+    """The cost's own curvature, but no less than the prior's, by differences over half an sd of a rough one."""
+    root = np.linalg.cholesky(rough)
+    moves = np.linalg.inv(root) / 2
+
+    def cost(move: np.ndarray) -> float:
+        return cost_of(point + move, logliks(point + move))
+
+    middle = cost(np.zeros(len(point)))
+    up, down = (np.array([cost(sign * move) for move in moves]) for sign in (1, -1))
+    rises = np.diag(up + down - 2 * middle)
+    for i, j in itertools.combinations(range(len(point)), 2):
+        rises[i, j] = rises[j, i] = cost(moves[i] + moves[j]) - up[i] - up[j] + middle
+    values, vectors = np.linalg.eigh(root @ np.minimum(4 * rises, 1e12) @ root.T)
+    return vectors * np.maximum(values, 1) @ vectors.T
+
+
+def _derivatives(logliks: Logliks, here: _Trial) -> tuple[np.ndarray, np.ndarray]:
+    """The cost's gradient, and the BHHH curvature."""
+    axes = np.eye(len(here.point))
+    slopes = np.array([(logliks(here.point + DIFFERENCE * axis) - here.logliks) / DIFFERENCE for axis in axes])
+    slopes[~np.isfinite(slopes)] = 0
+    return here.point - slopes.sum(axis=1), slopes @ slopes.T + axes
+
+
+def _damped_step(gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Newton's step, with as much added to the curvature as keeps each coordinate's move within LONGEST."""
+    values, vectors = np.linalg.eigh(curvature)
+    values, damping = np.maximum(values, 1), 0.0  # no less than the prior's, whatever the rounding
+    while True:
+        step = -vectors @ (gradient @ vectors / (values + damping))
+        if not np.abs(step).max() > LONGEST:
+            return step
+        damping = max(1.5 * damping, 0.3)
+
+
+def _line_search(logliks: Logliks, here: _Trial, step: np.ndarray, slope: float) -> _Trial:
+    """A good point along a step, by parabolas through the cost and its slope here. It is `here` if none is better."""
+    best, length = here, 1.0
+    for tries in range(6):
+        trial = _Trial.at(logliks, here.point + length * step)
+        best = trial if trial.cost < best.cost else best
+        bend = max((trial.cost - here.cost - slope * length) / length**2, 1e-12)
+        factor = float(np.clip(-slope / (2 * bend * length), 1 / 5, 3))
+        if best is not here and (best is not trial or tries >= 2 or 0.8 < factor < 1.25):
+            break
+        length *= factor
+    return best
+
+
+def _press_on(logliks: Logliks, best: _Trial, move: np.ndarray) -> _Trial:
+    """Go on in one direction, in growing moves, for as long as that gains."""
+    while (trial := _Trial.at(logliks, best.point + move)).cost < best.cost:
+        best, move = trial, 1.5 * move
+    return best

@@ -1,0 +1,166 @@
+"""The update of a Gaussian state by a fix whose error is a mixture of t's.
+
+It is Kalman's update for a Gaussian error. For any other it matches the posterior's mean and covariance, which follow
+from the first two derivatives of the fix's predictive density (Masreliez 1975, IEEE Transactions on Automatic Control
+20). A t is a Gaussian with a random variance, and that variance is summed out by the trapezium rule in its logarithm.
+
+    m <- m + P g,   P <- P + P H P,   where g and H are the gradient and Hessian in m of the log predictive density
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import helper, scalar, summing
+from ..._model.algebra import ORIGIN, add_outer, pack, plus, unpack
+from ..._model.errors.noise import Noise, area, log_fall, whiten, whiten_cov
+from ..._model.exponentials import exp
+
+NORMAL = 200.0  # degrees of freedom from which a t is taken as Gaussian
+NODES = 252  # of a quadrature, at the most; only a gross error needs many
+BLOCK = 12  # nodes that are summed at a time; most fixes need one block
+NO_UNDERFLOW = 400.0  # a squared distance below which no density needs rescaling
+
+Sums = tuple[float, float, float, float, float, float]  # a density, its two first derivatives and its three second
+
+
+class Quadratures(NamedTuple):
+    """Room for a rule for each component and axis of an error. A rule is kept for as long as its t stays the same."""
+
+    key: np.ndarray  # (2 K,) the df that it was made for; negative for one axis alone
+    variance: np.ndarray  # (2 K, NODES)
+    log_weight: np.ndarray  # (2 K, NODES)
+    margin: np.ndarray  # (2 K,) the factor, above the likeliest variance, at which the sum may stop
+
+    @classmethod
+    def for_noise(cls, noise: Noise) -> "Quadratures":
+        rules = 2 * noise.weight.shape[1]
+        return cls(np.zeros(rules), np.empty((rules, NODES)), np.empty((rules, NODES)), np.empty(rules))
+
+
+@helper
+def _make_rule(rules: Quadratures, rule: int, df: float, dimension: int) -> None:
+    """The nodes and weights for the inverse gamma law of a t's variance."""
+    lowest = -math.log(1 + 14 / df + 5 / math.sqrt(df))
+    spacing = math.sqrt(3.5 / (df + dimension))
+    half = df / 2
+    log_constant = half * math.log(half) - math.lgamma(half) + math.log(spacing)
+    for node in range(NODES):
+        log_variance = lowest + node * spacing
+        variance = rules.variance[rule, node] = exp(log_variance)
+        rules.log_weight[rule, node] = log_constant - half * (log_variance + 1 / variance)
+    rules.margin[rule] = math.exp(16 / (df + dimension) + 2 / math.sqrt(df))
+
+
+@scalar
+def _gaussian(u: float, v: float, uu: float, uv: float, vv: float, log_weight: float) -> Sums:
+    """A weight times 2π times the density at (u, v), with its derivatives with respect to the mean."""
+    inverse = 1 / (uu * vv - uv * uv)
+    du, dv = (vv * u - uv * v) * inverse, (uu * v - uv * u) * inverse
+    mass = math.sqrt(inverse) * exp(log_weight - (u * du + v * dv) / 2)
+    duu, duv, dvv = du * du - vv * inverse, du * dv + uv * inverse, dv * dv - uu * inverse
+    return mass, mass * du, mass * dv, mass * duu, mass * duv, mass * dvv
+
+
+@summing
+def _over_variances(
+    rules: Quadratures, rule: int, u: float, v: float, uu: float, uv: float, vv: float, is_joint: bool, shift: float
+) -> Sums:
+    """The sum of `_gaussian` over a rule. For one axis alone, v is 0 and is given the variance 1."""
+    enough = rules.margin[rule] * (1 + (u * u + v * v + uu + vv) / abs(rules.key[rule]))
+    mass = du = dv = duu = duv = dvv = 0.0
+    for first in range(0, NODES, BLOCK):
+        variances, log_weights = rules.variance[rule, first:], rules.log_weight[rule, first:]
+        for node in range(BLOCK):
+            s = variances[node]
+            log_weight = log_weights[node] + shift if s <= enough else -math.inf
+            term = _gaussian(u, v, uu + s, uv, vv + s if is_joint else 1.0, log_weight)
+            mass, du, dv = mass + term[0], du + term[1], dv + term[2]
+            duu, duv, dvv = duu + term[3], duv + term[4], dvv + term[5]
+        if not variances[BLOCK - 1] < enough:
+            break
+    return mass, du, dv, duu, duv, dvv
+
+
+@scalar
+def _rule_for(rules: Quadratures, rule: int, df: float, dimension: int) -> int:
+    key = df if dimension == 2 else -df
+    if rules.key[rule] != key:
+        rules.key[rule] = key
+        _make_rule(rules, rule, df, dimension)
+    return rule
+
+
+@scalar
+def _underflow(u: float, v: float, uu: float, uv: float, vv: float, df: float, dimension: int) -> float:
+    """How far the log density at (u, v) lies below its peak, if that is so far that it could underflow; else 0."""
+    if not u * u + v * v > NO_UNDERFLOW:
+        return 0.0
+    distance2 = ((vv + 1) * u * u - 2 * uv * u * v + (uu + 1) * v * v) / ((uu + 1) * (vv + 1) - uv * uv)
+    return log_fall(distance2, df if df < NORMAL else math.inf, dimension) if distance2 > NO_UNDERFLOW else 0.0
+
+
+@helper
+def update(
+    noise: Noise,
+    row: int,
+    components: tuple[int, int],
+    x: float,
+    y: float,
+    rules: Quadratures,
+    gaussians: np.ndarray,
+    which: int,
+) -> tuple[float, float]:
+    """Condition one of the packed `gaussians`, in place, on the fix (x, y) with an error from a range of components.
+
+    Returns the predictive density of that times exp(shift), and the shift, which is 0 unless it would underflow.
+    Independent axes are taken one after the other.
+    """
+    is_joint = noise.joint[row]
+    density, shifts = 1 / (2 * math.pi), 0.0
+    dimension = 2 if is_joint else 1
+    for axis in range(3 - dimension):
+        weight, mean, cov = unpack(gaussians, which)
+        total = gx = gy = xx = xy = yy = 0.0  # the density and its derivatives, all times exp(shift)
+        shift = math.inf
+        for k in range(components[0], components[1]):
+            if noise.weight[row, k] == 0:
+                continue
+            w = noise.whitener[row, k]
+            a, b, c, d = w[0, 0], w[0, 1], w[1, 0], w[1, 1]
+            u, v = whiten(noise, row, k, x - mean[0], y - mean[1])
+            uu, uv, vv = whiten_cov(w, cov[0][0], cov[0][1], cov[1][1])
+            if axis == 1:
+                u, uu, a, b = v, vv, c, d
+            if not is_joint:
+                v = uv = vv = c = d = 0.0
+
+            df = noise.df[row, k, axis]
+            fall = _underflow(u, v, uu, uv, vv, df, dimension)
+            if fall < shift:
+                kept = math.exp(fall - shift) if total else 0.0
+                total, gx, gy, xx, xy, yy = kept * total, kept * gx, kept * gy, kept * xx, kept * xy, kept * yy
+                shift = fall
+            if df >= NORMAL:
+                mass, du, dv, duu, duv, dvv = _gaussian(u, v, uu + 1, uv, vv + 1, shift)
+            else:
+                rule = _rule_for(rules, 2 * k + axis, df, dimension)
+                mass, du, dv, duu, duv, dvv = _over_variances(rules, rule, u, v, uu, uv, vv, is_joint, shift)
+
+            size = area(noise, row, k) if axis == 0 else 1.0
+            total += size * mass
+            gx, gy = gx + size * (a * du + c * dv), gy + size * (b * du + d * dv)
+            xx += size * (a * a * duu + 2 * a * c * duv + c * c * dvv)
+            xy += size * (a * b * duu + (a * d + b * c) * duv + c * d * dvv)
+            yy += size * (b * b * duu + 2 * b * d * duv + d * d * dvv)
+
+        gx, gy = gx / total, gy / total  # now of the log density
+        xx, xy, yy = xx / total - gx * gx, xy / total - gx * gy, yy / total - gy * gy
+        with_x, with_y = cov[0], cov[1]
+        mean = plus(plus(mean, with_x, gx), with_y, gy)
+        cov = add_outer(cov, with_x, plus(plus(ORIGIN, with_x, xx), with_y, xy))
+        cov = add_outer(cov, with_y, plus(plus(ORIGIN, with_x, xy), with_y, yy))
+        pack(gaussians, which, weight, mean, cov)
+        density, shifts = density * total, shifts + shift
+    return density, shifts

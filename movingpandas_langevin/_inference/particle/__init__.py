@@ -1,0 +1,1 @@
+"""The twisted particle filter and smoother. `proposal.py` is their one step."""

@@ -1,0 +1,63 @@
+"""How many particles each stretch of a track needs.
+
+Given its levels and its errors' scales the model is Gaussian, and the twisting functions all but solve it, except where
+a wall or a potential acts. They know neither, so only there do the particles have much to correct.
+
+The numbers weigh time against accuracy on the animals of docs/accuracy.md.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._geometry.shore import contains, nearest_points
+from ..._model.dynamics.state import Dynamics
+from ..._model.surface import values_at
+from ..kalman.recursions import Smoothed
+from .blocks import LONGEST_BLOCK
+
+REACH = 3.0  # sds of the position, within which a wall or a slope of the potential is felt
+FELT = 1.0  # the change in log density over that reach, from which a potential counts
+COMPASS = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+FREE = 96  # the default's particles where the animal moves freely
+HELD = 200  # and where a wall or a potential acts
+SHORT_TRACK = 10_000  # but no fewer than this over the root of the number of steps, since a short track costs little
+
+
+class Allocation(NamedTuple):
+    """Numbers of particles: where the animal moves freely, and where a wall or a potential is within reach."""
+
+    free: int
+    held: int
+
+    @classmethod
+    def default(cls, steps: int, factor: int) -> "Allocation":
+        return cls(factor * FREE, factor * HELD).at_least(factor * int(SHORT_TRACK / math.sqrt(steps)))
+
+    def at_least(self, n: int) -> "Allocation":
+        return Allocation(max(self.free, n), max(self.held, n))
+
+    def by_step(self, dynamics: Dynamics, approximation: Smoothed) -> np.ndarray:
+        """(T,) the particles for a block that starts at each step."""
+        if self.free == self.held or len(dynamics.wells):
+            return np.full(len(approximation.mean), self.held)
+        points = np.ascontiguousarray(approximation.mean[:, :2])
+        reach = REACH * np.sqrt(np.maximum(approximation.cov[:, 0, 0] + approximation.cov[:, 1, 1], 0))
+        is_held = _feels_wall(dynamics, points, reach) | _feels_potential(dynamics, points, reach)
+        is_held_soon = ndimage.maximum_filter1d(is_held, LONGEST_BLOCK, origin=-(LONGEST_BLOCK // 2), mode="constant")
+        return np.where(is_held_soon, self.held, self.free)
+
+
+def _feels_wall(dynamics: Dynamics, points: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    if len(dynamics.shore.edges) == 0:
+        return np.zeros(len(points), bool)
+    distances = np.hypot(*(nearest_points(dynamics.shore, points) - points).T)
+    strides = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
+    return (distances < reach + strides) | ~contains(dynamics.shore, points)
+
+
+def _feels_potential(dynamics: Dynamics, points: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    around = [values_at(dynamics.log_density, points + reach[:, None] * direction) for direction in COMPASS]
+    return np.ptp([values_at(dynamics.log_density, points), *around], axis=0) > FELT

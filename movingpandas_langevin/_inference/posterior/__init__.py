@@ -1,0 +1,1 @@
+"""The posterior of a track at any time, its best path, and whole paths drawn from it."""

@@ -1,0 +1,118 @@
+"""The best track: one path through the smoother's clouds.
+
+The median of each cloud is the best guess at its own time, but the medians make no path. They hop between the sides
+of land where the cloud is split, and they shift by chance from one window of the smoother to the next. So about each
+hop, the points are chosen among the medians and some members of the clouds: those with the least summed distance to
+the clouds that can be joined by water (Viterbi 1967, IEEE Transactions on Information Theory 13). The path follows
+these no faster than the animal could.
+
+The constants were set by trial on the animals of docs/accuracy.md.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.distance import cdist
+
+from ..._geometry.paths import follow, step_lengths
+from ..._geometry.shore import Shore, water_distance
+from ..._jit import kernel, scalar
+from ..._model.dynamics.state import Dynamics, hard_shore
+from ..._model.steps import stretch_at
+from .ensemble import Ensemble
+from .summary import batches
+
+SPURT = 1.5  # the path may go so many times as fast as the fastest level, or as the paths there
+MEMBERS = 23  # of each cloud, that may stand in for its median
+ABOUT = 8  # knots on each side of a hop where they may
+TOLL = 3.0  # the cost of each metre that is out of reach, in metres of error at one knot
+
+
+def with_best_path(ensemble: Ensemble, dynamics: Dynamics, breaks: np.ndarray) -> tuple[Ensemble, np.ndarray]:
+    """The ensemble with its best path, which may jump just before the times `breaks`, and the times where it does."""
+    shore = hard_shore(dynamics)
+    times = np.unique(ensemble.knots)
+    rows = np.searchsorted(ensemble.knots, times, "right") - 1  # of two windows, the later has seen more
+    at_speed = _steps_at(dynamics, times, _speeds(ensemble, dynamics)[rows[:-1]])
+    reach = SPURT * np.maximum(at_speed, _least_steps(ensemble)[rows[:-1]])
+    reach[np.isin(times[1:], breaks)] = np.inf
+
+    centres = ensemble.medians(dynamics, times)
+    chords = np.hypot(*np.diff(centres, axis=0).T)
+    is_hop = np.append(step_lengths(shore, centres) > np.maximum(reach, 1.001 * chords), False)
+    if is_hop.any():
+        is_open = ndimage.binary_dilation(is_hop, iterations=ABOUT)
+        centres = _viterbi(shore, centres, ensemble, rows, is_open, reach)
+    path, jumps = follow(shore, centres, reach)
+    return dataclasses.replace(ensemble, best_path=path), np.union1d(breaks, times[1:][jumps])
+
+
+def fastest_steps(dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+    """The ground that is covered between successive times at the mean speed of the fastest level."""
+    return _steps_at(dynamics, times, dynamics.top_nu)
+
+
+def _steps_at(dynamics: Dynamics, times: np.ndarray, speeds: np.ndarray | float) -> np.ndarray:
+    h = np.diff(times)
+    return speeds * h * stretch_at(dynamics.spells, times[1:] - h / 2)
+
+
+def _speeds(ensemble: Ensemble, dynamics: Dynamics) -> np.ndarray:
+    """From each knot to the next, the speed of the paths' mean velocity, or of the fastest level if that is more."""
+    speeds = np.hypot(*ensemble.offsets[..., 2:4].mean(axis=1).T)
+    return np.maximum(np.maximum(speeds[:-1], speeds[1:]), dynamics.top_nu)
+
+
+def _least_steps(ensemble: Ensemble) -> np.ndarray:
+    """The distance that every path covers from each knot to the next."""
+    least = []
+    for rows in batches(len(ensemble.knots) - 1, ensemble.offsets.shape[1]):
+        moves = ensemble.offsets[rows + 1, :, :2] - ensemble.offsets[rows, :, :2]
+        moves += (ensemble.anchors[rows + 1] - ensemble.anchors[rows])[:, None, :2]
+        least.append(np.hypot(moves[..., 0], moves[..., 1]).min(axis=1))
+    return np.concatenate(least)
+
+
+def _viterbi(
+    shore: Shore, centres: np.ndarray, ensemble: Ensemble, rows: np.ndarray, is_open: np.ndarray, reach: np.ndarray
+) -> np.ndarray:
+    """Viterbi's path through the centres and, where `is_open`, the first members of the clouds at `rows`."""
+    members = min(MEMBERS, ensemble.offsets.shape[1])
+    points, costs = np.repeat(centres[:, None], 1 + members, axis=1), np.zeros((len(rows), 1 + members))
+    counts = np.where(is_open, 1 + members, 1)
+    for k in np.flatnonzero(is_open).tolist():
+        cloud = ensemble.anchors[rows[k], :2] + ensemble.offsets[rows[k], :, :2]
+        points[k, 1:] = cloud[:members]
+        costs[k] = cdist(points[k], cloud).mean(axis=1)
+    came_from = np.zeros(costs.shape, np.int8)
+    _accumulate(shore, points, counts, reach, costs, came_from)
+    taken = [int(costs[-1, : counts[-1]].argmin())]
+    for k in range(len(rows) - 1, 0, -1):
+        taken.append(came_from[k, taken[-1]])
+    return points[np.arange(len(rows)), taken[::-1]]
+
+
+@kernel
+def _accumulate(
+    shore: Shore, points: np.ndarray, counts: np.ndarray, reach: np.ndarray, costs: np.ndarray, came_from: np.ndarray
+) -> None:
+    """Add to the cost of each point that of the cheapest way to it, and note where that came from."""
+    for k in range(1, len(points)):
+        for j in range(counts[k]):
+            x, y = points[k, j, 0], points[k, j, 1]
+            least = math.inf
+            for i in range(counts[k - 1]):
+                if costs[k - 1, i] < least:
+                    cost = costs[k - 1, i] + _toll(shore, points[k - 1, i, 0], points[k - 1, i, 1], x, y, reach[k - 1])
+                    if cost < least:
+                        least, came_from[k, j] = cost, i
+            costs[k, j] += least
+
+
+@scalar
+def _toll(shore: Shore, x: float, y: float, end_x: float, end_y: float, reach: float) -> float:
+    """The cost of a link that land puts out of reach."""
+    length = min(water_distance(shore, x, y, end_x, end_y), shore.arc[-1])
+    return TOLL * max(length - max(reach, math.hypot(end_x - x, end_y - y)), 0.0)

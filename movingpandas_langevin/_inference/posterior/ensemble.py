@@ -1,0 +1,170 @@
+"""The posterior as M equally likely paths through K knots, from which it is read at any n times."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._geometry.paths import interpolate_by_water, reflected_walk, up_to_shore
+from ..._geometry.shore import Shore, contains
+from ..._geometry.water import open_water
+from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
+from ..._model.levels import REST
+from ..._model.steps import stretch_at
+from ..._stored import stored
+from .bridges import Spans, fill_paths
+from .inflation import Inflation
+from .medians import medians
+from .summary import BATCH, Place, Summary, batches, even_normals
+
+CHANCE = 3.0  # standard errors of a cloud's centre, within which its wandering is taken for chance
+
+
+def anchored(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The anchors and offsets of (K, M, 5) paths."""
+    anchors = paths[:, 0] * (1, 1, 0, 0, 0)
+    return anchors, (paths - anchors[:, None]).astype(np.float32)
+
+
+@stored
+@dataclass(frozen=True)
+class Ensemble:
+    """Equally likely paths through knots. A time that stands twice is where one set of paths gives way to another.
+
+    In a causal ensemble each knot knows only the fixes up to it, and so does each time after it.
+    """
+
+    knots: np.ndarray  # (K,)
+    anchors: np.ndarray  # (K, 5)
+    offsets: np.ndarray  # (K, M, 5) from the anchors, in single precision
+    causal: bool = False
+    long_gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last time of each
+    best_path: np.ndarray | None = None  # at each distinct knot; without one, each cloud's median serves
+
+    def states(
+        self, dynamics: Dynamics, times: np.ndarray, rng: np.random.Generator | None = None, spread: float = 1.0
+    ) -> np.ndarray:
+        """(n, M, 5) at increasing times: whole paths with `rng`, and else a cloud that depends on its time alone.
+
+        A `spread` of 0 leaves the noise out of that cloud, so that each member is at its mean given the knots.
+        """
+        m = self.offsets.shape[1]
+        place = Place.of(times, self.knots, self.causal)
+        early = int(place.early.sum())
+        out = np.empty((len(times), m, LEVEL + 1))
+        for rows, direction in ((np.arange(early)[::-1], -1.0), (np.arange(early, len(times)), 1.0)):
+            if len(rows) == 0:
+                continue
+            ends, since = place.ends[rows], place.since[rows]
+            chained = np.zeros(len(rows), bool)
+            if rng:
+                chained[1:] = ends[1:, 0] == ends[:-1, 0]
+                since = np.where(chained, np.diff(since, prepend=0), since)
+            normals = rng.standard_normal((len(rows), m, 4)) if rng else spread * even_normals(m)
+            stretch = stretch_at(dynamics.spells, times[rows] - direction * since / 2)
+            spans = Spans(direction, ends, since, place.until[rows], stretch, chained)
+            filled = out[early:] if direction > 0 else out[:early]
+            fill_paths(dynamics, self.anchors, self.offsets, spans, normals, filled)
+        out[:early] = out[:early][::-1]
+        return out
+
+    def clouds(self, dynamics: Dynamics, times: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The rows of these times in batches, each with its (n, M, 5) states."""
+        for rows in batches(len(times), self.offsets.shape[1]):
+            yield rows, self.states(dynamics, times[rows])
+
+    def medians(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        """The centre of the cloud at each time."""
+        shore, lines = hard_shore(dynamics), self._lines(dynamics, times)
+        return np.concatenate([_steadied(shore, clouds, lines[rows]) for rows, clouds in self.clouds(dynamics, times)])
+
+    def positions(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        """The best track. Between and beyond knots it bends as the mean of free movement does."""
+        if self.best_path is None:
+            return self.medians(dynamics, times)
+        shore, knots = hard_shore(dynamics), np.unique(self.knots)
+        place = Place.of(times, knots, causal=False)
+        positions, deviations = self.best_path[place.ends[:, 0]], np.zeros((len(times), 2))
+        for rows in np.array_split(np.flatnonzero(place.since), 1 + len(times) * self.offsets.shape[1] // BATCH):
+            free = self.states(_without_wall(dynamics), times[rows], spread=0.0)
+            deviations[rows] = (free[..., :2] - self._chords(times[rows])).mean(axis=1)
+        inner, outer = (place.since > 0) & (place.until > 0), (place.since > 0) & (place.until == 0)
+        positions[inner] = interpolate_by_water(
+            shore, self.best_path, place.ends[inner, 0], place.shares[inner], deviations[inner]
+        )
+        positions[outer] = up_to_shore(shore, positions[outer], deviations[outer])
+        return positions
+
+    def paths(self, dynamics: Dynamics, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """(n, M, 5): each path at increasing times. Off the knots it moves freely, but keeps to the water."""
+        shore, place = hard_shore(dynamics), Place.of(times, self.knots, causal=False)
+        inner = (place.since > 0) & (place.until > 0)
+        states = self.states(_without_wall(dynamics), times, rng)
+        if len(shore.edges) == 0:
+            return states
+        deviations = states[..., :2] - self._chords(times)
+        for i in range(states.shape[1]):
+            path = self.anchors[:, :2] + self.offsets[:, i, :2]
+            states[inner, i, :2] = interpolate_by_water(
+                shore, path, place.ends[inner, 0], place.shares[inner], deviations[inner, i]
+            )
+            for end, rows in ((0, np.flatnonzero(place.early)[::-1]), (-1, np.flatnonzero(times > self.knots[-1]))):
+                states[rows, i, :4] = reflected_walk(shore, path[end], deviations[rows, i], states[rows, i, 2:4])
+        return states
+
+    def summary(self, dynamics: Dynamics, times: np.ndarray, inflation: Inflation) -> Summary:
+        shore, positions = hard_shore(dynamics), self.positions(dynamics, times)
+        parts = []
+        normals = even_normals(self.offsets.shape[1])[0, ::-1, 2:]  # reversed, so as not to follow the bridges' own
+        for rows, clouds in self.clouds(dynamics, times):
+            centres = positions[rows]
+            inflation.spread(shore, times[rows], clouds, centres, normals)
+            means = clouds.mean(axis=1)
+            offsets = clouds[..., :2] - means[:, None, :2]
+            distances = np.hypot(clouds[..., 0] - centres[:, :1], clouds[..., 1] - centres[:, 1:])
+            cov = offsets.swapaxes(1, 2) @ offsets / (clouds.shape[1] - 1)
+            radius = np.quantile(distances, 0.95, axis=1, method="weibull")
+            parts.append((centres, means[:, 2:4], cov, radius, np.hypot(clouds[..., 2], clouds[..., 3]).mean(axis=1)))
+        position, velocity, cov, radius, speed = map(np.concatenate, zip(*parts, strict=True))
+        return Summary(position, velocity, cov, radius, self._p_rest(dynamics, times), speed).in_spells(dynamics, times)
+
+    def _chords(self, times: np.ndarray) -> np.ndarray:
+        """(n, M, 2): where the paths would be, if they went straight from knot to knot and stayed at the ends."""
+        place = Place.of(times, self.knots, self.causal)
+        ends = self.anchors[place.ends, None, :2] + self.offsets[place.ends, :, :2]
+        return ends[:, 0] + place.shares[:, None, None] * (ends[:, 1] - ends[:, 0])
+
+    def _p_rest(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        """Between knots the level is the later one's. Beyond them the chance of rest tends to its stationary value."""
+        place = Place.of(times, self.knots, self.causal)
+        before, after = (self.offsets[..., LEVEL] == REST).mean(axis=1)[place.ends].T
+        stop, go = 1 / dynamics.travel_time, 1 / dynamics.rest_time
+        stationary = stop / (stop + go)
+        beyond = stationary + (before - stationary) * np.exp(-(stop + go) * place.since)
+        return np.where((place.since > 0) & (place.until > 0), after, beyond).clip(0, 1)
+
+    def _lines(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        """Where a straight line across a long gap is at these times; NaN outside such gaps."""
+        lines, ends = np.full((len(times), 2), np.nan), self.long_gaps.ravel()
+        if (inside := np.searchsorted(ends, times, "right") % 2 == 1).any():
+            corners = medians(hard_shore(dynamics), self.states(dynamics, ends))
+            lines[inside] = np.column_stack([np.interp(times[inside], ends, axis) for axis in corners.T])
+        return lines
+
+
+def _steadied(shore: Shore, clouds: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The clouds' medians, drawn to `lines` where they stray no further than chance would take them.
+
+    In a long gap the median of a finite ensemble wanders by itself, in loops that the posterior does not hold.
+    """
+    centres = medians(shore, clouds)
+    rows = np.flatnonzero(~np.isnan(lines[:, 0]))
+    away = centres[rows] - lines[rows]
+    chance2 = CHANCE**2 * clouds[rows, :, :2].var(axis=1).sum(axis=1) / clouds.shape[1]
+    drawn = lines[rows] + away * (1 - chance2 / np.maximum((away**2).sum(axis=1), chance2 + 1e-300))[:, None]
+    centres[rows] = np.where(contains(shore, drawn)[:, None], drawn, centres[rows])
+    return centres
+
+
+def _without_wall(dynamics: Dynamics) -> Dynamics:
+    return dynamics._replace(shore=open_water().shore)

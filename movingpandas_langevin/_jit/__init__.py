@@ -1,0 +1,135 @@
+"""Compilation with numba: the decorators, their cache, and a word while it compiles.
+
+No compiled function allocates, and a kernel returns only numbers. Its caller in Python makes the arrays that it fills.
+So numba hands no object back, during which Ctrl-C would crash the process, and it need count no references.
+"""
+
+import contextlib
+import functools
+import gc
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+from .._cache import cache_folder
+from .kernel_cache import KernelFiles, folder_name
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+njit: Any = numba.njit  # its stubs omit the options used here
+config: Any = numba.config
+FAST_MATH = {"contract", "arcp", "nsz"}  # those of LLVM's liberties that keep inf and NaN
+_CONFIGURING = threading.Lock()
+
+
+def _if_they_work(**options: bool) -> dict[str, bool]:
+    """These options of an inner function if numba compiles a trial with them, and else none."""
+    with contextlib.suppress(Exception):  # an option that numba no longer knows may fail in any way
+        first = njit(**options)(lambda values: values[0])
+        if njit(lambda values: first(values))(np.ones(1)) == 1:
+            return options
+    return {}
+
+
+# The options that numba does not document: no reference counts, no entries from Python or C, and inlining by LLVM.
+# docs/speed.md has what each gains.
+_UNDOCUMENTED = _if_they_work(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+SCALAR = {"error_model": "numpy", "fastmath": FAST_MATH, **_UNDOCUMENTED}
+HELPER = {name: value for name, value in SCALAR.items() if name != "forceinline"}
+KERNEL = {name: value for name, value in HELPER.items() if name != "no_cpython_wrapper"} | {"nogil": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function for Python to call, and keep it on disk. It may be a `helper` as well."""
+    if config.DISABLE_JIT:  # like a compiled one, it then gives inf and NaN without a warning
+        return np.errstate(all="ignore")(function)
+    return cast(Function, _Kernel(getattr(function, "py_func", function)))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function for kernels to call."""
+    return njit(**HELPER)(function)
+
+
+def scalar(function: Function) -> Function:
+    """Compile a function that kernels call in their inner loops, where it is inlined."""
+    return njit(**SCALAR)(function)
+
+
+def summing(function: Function) -> Function:
+    """Like `scalar`, for a loop whose sums may be taken in any order, and so several terms at a time."""
+    return njit(**SCALAR | {"fastmath": FAST_MATH | {"reassoc"}})(function)
+
+
+class _Kernel:
+    """A compiled function, whose files are checked before numba loads them and sealed after it writes them."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self.folder_name = folder_name(function.__module__.split(".")[1])  # of the source as it is now, on import
+        self.files: KernelFiles | None = None  # unless there is no cache
+
+    @functools.cached_property
+    def compiled(self) -> Callable[..., Any]:
+        with contextlib.suppress(OSError, RuntimeError):  # the second is numba's, where it can write nowhere
+            if folder := cache_folder(self.folder_name):
+                module = self.function.__module__.rpartition(".")[2]
+                self.files = KernelFiles(folder, f"{module}.{self.function.__qualname__}")
+                self.files.discard_unless_whole()
+                return _cached_in(folder, self.function)
+        return njit(**KERNEL)(self.function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        compilations = _WATCHER.compilations
+        try:
+            return self.compiled(*arguments)
+        except OSError:  # a kernel raises none, so it was compiled but not run: there is no room to keep it
+            return self.compiled(*arguments)
+        finally:
+            if self.files and _WATCHER.compilations != compilations:
+                self.files.seal()
+
+
+def _cached_in(folder: Path, function: Callable[..., Any]) -> Callable[..., Any]:
+    with _CONFIGURING:
+        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            return njit(cache=True, **KERNEL)(function)
+        finally:
+            config.CACHE_DIR = usual
+
+
+class _Watcher(event.Listener):
+    """Says once that our kernels are compiling, and meanwhile holds the garbage collector, which slows that down."""
+
+    compilations, depth, collecting = 0, 0, False
+
+    def on_start(self, started: event.Event) -> None:
+        if not _is_ours(started):
+            return
+        if self.compilations == 0:
+            print("movingpandas-langevin is compiling its kernels; later runs will skip this.", file=sys.stderr)
+        if self.depth == 0:
+            self.collecting = gc.isenabled()
+            gc.disable()
+        self.compilations += 1
+        self.depth += 1
+
+    def on_end(self, ended: event.Event) -> None:
+        self.depth -= _is_ours(ended)
+        if _is_ours(ended) and self.depth == 0 and self.collecting:
+            gc.enable()
+
+
+def _is_ours(compiling: event.Event) -> bool:
+    return (compiling.data["dispatcher"].py_func.__module__ or "").startswith(__name__.partition(".")[0])
+
+
+_WATCHER = _Watcher()
+event.register("numba:compile", _WATCHER)

@@ -1,0 +1,84 @@
+"""What the kernels read: the columns of a particle, and the numbers of the SDE.
+
+Three kinds of array have a row for each of N particles:
+
+- a *state*, (N, 4) or (N, 5), is x, y, vx, vy and perhaps the level of speed. The first is Gaussian, so may be on land;
+- a *cloud*, (N, WIDTH), is the state in the water, with its level and the force on it;
+- a *free state*, (N, 5), is where the linear flow of a step ends, before the wall and Strang's closing kick.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._geometry.shore import Shore
+from ..._geometry.water import open_water
+from ..._jit import scalar
+from ..algebra import Matrix, Vector, vector_at
+from ..surface import Surface
+
+X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
+DETOUR_SPEED = 2.0  # times the level's mean speed, at which a way round land may be swum; 4% of speeds are higher
+
+
+class Dynamics(NamedTuple):
+    """A model's SDE as plain numbers and arrays."""
+
+    tau: float
+    nu: float
+    omega: float
+    wells: np.ndarray  # (J, 6): x, y, weight, and the precision's xx, xy and yy
+    log_density: Surface  # the rest of the potential, as -H / temperature
+    speeds: np.ndarray  # (levels,) as multiples of nu
+    shares: np.ndarray  # (levels,) of the time spent travelling
+    rest_time: float
+    travel_time: float  # infinite for an animal that never rests
+    pace_time: float  # infinite for one that keeps its pace
+    steady_tau: float  # the persistence while the level holds
+    milling_time: float  # the persistence of a second, quick velocity; 0 for none
+    rest_sites: Surface  # multiplies the odds that travel ends
+    shore: Shore
+    softness: float  # the paper's lambda; 0 for the reflecting wall
+    spells: np.ndarray  # (m, 3): start, end, and the factor of the ground covered
+    closing: float  # the share of a step's kick that comes after the linear flow: 1/2 for Strang, 0 for Lie-Trotter
+    centered: bool  # whether the linear flow includes the pull of the steepest well
+    longest_kick: float  # a force acts for at most this time in one step
+    straight_time: float  # a longer step stands for a path that bends, and may round a headland
+    start_mean: np.ndarray = np.zeros(4)
+    start_cov: np.ndarray = np.eye(4)
+
+    @property
+    def top_nu(self) -> float:
+        """The mean speed at the fastest level."""
+        return self.nu * self.speeds.max()
+
+
+@scalar
+def temperature(dynamics: Dynamics) -> float:
+    """The variance of each component of velocity. The stationary density is exp(-H / temperature)."""
+    return 2 * dynamics.nu * dynamics.nu / math.pi
+
+
+@scalar
+def initial_moments(dynamics: Dynamics) -> tuple[Vector, Matrix]:
+    mean, cov = dynamics.start_mean, dynamics.start_cov
+    rows = vector_at(cov, 0), vector_at(cov, 1), vector_at(cov, 2), vector_at(cov, 3)
+    return (mean[0], mean[1], mean[2], mean[3]), rows
+
+
+@scalar
+def renews_velocity(dynamics: Dynamics) -> bool:
+    """Whether a change of level draws the velocity anew, as it does with a `Pace`, or only rescales it."""
+    return dynamics.pace_time < math.inf
+
+
+@scalar
+def max_detour(dynamics: Dynamics, h: float, stretch: float) -> float:
+    """What a way round land may add to a step's length, at the speed nu."""
+    return DETOUR_SPEED * dynamics.nu * stretch * max(h - dynamics.straight_time, 0.0)
+
+
+def hard_shore(dynamics: Dynamics) -> Shore:
+    """The shore that no position may cross."""
+    return open_water().shore if dynamics.softness else dynamics.shore

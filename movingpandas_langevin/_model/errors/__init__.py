@@ -1,0 +1,1 @@
+"""The observation model: how a fix differs from the true position."""

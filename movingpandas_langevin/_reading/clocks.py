@@ -1,0 +1,61 @@
+"""The time zone of a trajectory, whose index does not state one, and the user's timestamps on that clock."""
+
+from datetime import tzinfo
+from typing import cast
+
+import movingpandas as mpd
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._types import Times
+
+UTC_MARK = "utc_span"  # among a frame's attrs
+UNKNOWN_ZONE = (
+    "the times that you gave have a zone, but the trajectory has none, so its times were taken to be in UTC. "
+    "MovingPandas forgets the zone in copy, to_crs and the like, and leaves local times. If these are local, or to "
+    "silence this, give the times without a zone, on the trajectory's own clock"
+)
+
+
+def zone_of(trajectory: mpd.Trajectory) -> tzinfo | None:
+    """The zone that MovingPandas stripped from the times of this trajectory, or of the one that it was cut from."""
+    zone, parent = getattr(trajectory, "df_orig_tz", None), getattr(trajectory, "parent", None)
+    return zone_of(parent) if zone is None and parent is not None else zone
+
+
+def marked_utc(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, with a note that its times are in UTC. Copies keep the note, and a shift of the times voids it."""
+    frame.attrs[UTC_MARK] = _span(frame)
+    return frame
+
+
+def is_utc(frame: pd.DataFrame) -> bool:
+    return frame.attrs.get(UTC_MARK) == _span(frame)
+
+
+def timestamps(times: Times) -> pd.DatetimeIndex:
+    """One timestamp or several, in order, with their zone if they have one."""
+    given = pd.Index(times if np.ndim(cast(ArrayLike, times)) else [times])
+    if len(given) == 0 or given.dtype.kind in "iufbm":
+        raise ValueError(f'times must be None, an interval such as "2h", or timestamps, not {list(given[:3])}')
+    try:
+        index = pd.DatetimeIndex(pd.to_datetime(given, format="ISO8601"))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"times must be timestamps, or text such as 2020-06-01 12:00: {error}") from None
+    if index.hasnans:
+        raise ValueError(f"times has a missing value at position {index.isna().argmax()}; drop it")
+    return index.sort_values()
+
+
+def on_clock(index: pd.DatetimeIndex, zone: tzinfo | None) -> pd.DatetimeIndex:
+    """The same moments as a trajectory in this zone shows them. No zone is UTC."""
+    if index.tz is not None:
+        index = index.tz_convert(zone or "UTC").tz_localize(None).sort_values()
+    if index.has_duplicates:
+        raise ValueError(f"times holds {index[index.duplicated()][0]} twice, which a Trajectory cannot; use unique()")
+    return index
+
+
+def _span(frame: pd.DataFrame) -> str:
+    return f"{frame.index[0]} to {frame.index[-1]}"

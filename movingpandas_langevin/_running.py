@@ -1,0 +1,159 @@
+"""Fitting one trajectory or many, with what goes wrong told by animal."""
+
+import contextlib
+from collections.abc import Hashable, Iterator, Mapping
+from typing import NamedTuple
+
+import joblib
+import movingpandas as mpd
+
+from ._fit import Fit
+from ._jit.kernel_cache import compiled_mark
+from ._notices import warn
+from ._progress import progress_bar
+from ._reading.selection import some_of
+from ._tracks.fitting import solve
+from ._tracks.job import Job
+from ._tracks.options import Options
+from ._tracks.reports import best_track
+from ._tracks.schedule import Schedule
+from ._types import Duration, Times
+
+Outcome = tuple[Fit | mpd.Trajectory, tuple[str, ...]]  # and the fit's notes
+
+
+class Report(NamedTuple):
+    """The arguments of `Fit.track`, where the track is wanted and not the fit."""
+
+    times: Times
+    route: bool
+    max_gap: Duration | None
+
+
+class _Task(NamedTuple):
+    job: Job
+    schedule: Schedule | None  # None if the fit itself is wanted
+    route: bool
+
+    @classmethod
+    def of(cls, trajectory: mpd.Trajectory, options: Options, report: Report | None) -> "_Task":
+        job = Job.of(trajectory, options)
+        if report is None:
+            return cls(job, None, False)
+        return cls(job, Schedule.of(job.fixes, report.times, report.max_gap), report.route)
+
+    @property
+    def kind(self) -> str:
+        """All that decides which kernels it calls."""
+        options = self.job.options
+        return f"{options.method}-{options.smooth}-{self.job.start.domain is None}-{self.schedule is None}-{self.route}"
+
+    def run(self, progress: bool) -> Outcome:
+        solution = solve(self.job, progress)
+        result = Fit(solution) if self.schedule is None else best_track(solution, self.schedule, self.route)
+        return result, solution.notes
+
+
+def fit_one(
+    trajectory: mpd.Trajectory, options: Options, report: Report | None, progress: bool
+) -> Fit | mpd.Trajectory:
+    with _naming(trajectory.id):
+        _check_ids([trajectory.id], options, report)
+        result, notes = _Task.of(trajectory, options, report).run(progress)
+    _tell(trajectory.id, notes)
+    return result
+
+
+def fit_many(
+    collection: mpd.TrajectoryCollection, options: Options, report: Report | None, n_jobs: int | None, progress: bool
+) -> tuple[dict[Hashable, Fit | mpd.Trajectory], dict[Hashable, Exception]]:
+    """Each animal's result, and each failure. The domain is prepared here, once, and the workers share it."""
+    ids = [trajectory.id for trajectory in collection.trajectories]
+    _check_ids(ids, options, report)
+    tasks, results, failures = {}, {}, {}
+    for trajectory in collection.trajectories:
+        try:
+            tasks[trajectory.id] = _Task.of(trajectory, options, report)
+        except Exception as error:
+            failures[trajectory.id] = error
+    outcomes = _outcomes(list(tasks.values()), n_jobs)
+    for outcome, key in zip(progress_bar(outcomes, "animals", progress, len(tasks)), tasks, strict=True):
+        if isinstance(outcome, Exception):
+            failures[key] = outcome
+        else:
+            results[key] = outcome[0]
+            _tell(key, outcome[1])
+    told = "; ".join(f"{key}: {error}" for key, error in failures.items())
+    if failures and not results:
+        raise ValueError(f"every animal failed. {told}") from next(iter(failures.values()))
+    if failures:
+        warn(f"{len(failures)} of {len(ids)} animals failed, and are left out. {told}")
+    return results, failures
+
+
+def as_collection(tracks: dict[Hashable, mpd.Trajectory]) -> mpd.TrajectoryCollection:
+    """The tracks, less those of one position where they would spoil the rest: MovingPandas cannot loop over one."""
+    whole = [track for track in tracks.values() if len(track.df) > 1]
+    if not whole or len(whole) == len(tracks):
+        return mpd.TrajectoryCollection(list(tracks.values()))
+    lone = [key for key, track in tracks.items() if len(track.df) == 1]
+    warn(
+        f"{len(lone)} of {len(tracks)} animals have only one of the times asked for, which is too few for a "
+        f"TrajectoryCollection, and are left out: {', '.join(map(str, lone))}. Filter them singly for that position"
+    )
+    return mpd.TrajectoryCollection(whole)
+
+
+def _check_ids(ids: list[Hashable], options: Options, report: Report | None) -> None:
+    """Refuse a repeated id, or a mapping that has none of these animals. A collection's user is told of stray keys."""
+    known = set(ids)
+    if len(known) < len(ids):
+        raise ValueError(f"the id {next(key for key in ids if ids.count(key) > 1)!r} is given to several trajectories")
+    for option, value in {"still": options.still, "times": report and report.times}.items():
+        if not (ids and isinstance(value, Mapping) and (strays := [repr(key) for key in value if key not in known])):
+            continue
+        if len(strays) == len(value):
+            wanted = f"{option} is a mapping, so its keys must be ids such as {ids[0]!r}"
+            raise ValueError(f"{wanted}, but they are {some_of(strays)}")
+        if len(ids) > 1:
+            warn(f"{option} has entries for {some_of(strays)}, which are not among the animals")
+
+
+def _outcomes(tasks: list[_Task], n_jobs: int | None) -> Iterator[Outcome | Exception]:
+    """The outcomes in order. The first task ever of its kind runs here, so that workers find its kernels compiled."""
+    mark = compiled_mark(tasks[0].kind) if tasks and joblib.effective_n_jobs(n_jobs) > 1 else None
+    while tasks and mark and not mark.exists():
+        yield (outcome := _attempt(tasks.pop(0)))
+        if not isinstance(outcome, Exception):
+            with contextlib.suppress(OSError):
+                mark.touch()
+            break
+    yield from _workers(n_jobs)(joblib.delayed(_attempt)(task) for task in tasks)
+
+
+def _workers(n_jobs: int | None) -> joblib.Parallel:
+    try:
+        return joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)
+    except ValueError:  # the backend, such as "multiprocessing", gives its results only when it has them all
+        return joblib.Parallel(n_jobs, max_nbytes=None)
+
+
+def _attempt(task: _Task) -> Outcome | Exception:
+    try:
+        return task.run(progress=False)
+    except Exception as error:
+        return error
+
+
+def _tell(identity: Hashable, notes: tuple[str, ...]) -> None:
+    for note in notes:
+        warn(f"{identity}: {note}")
+
+
+@contextlib.contextmanager
+def _naming(identity: Hashable) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, FloatingPointError) as error:
+        error.args = (f"{identity}: {error}",)
+        raise

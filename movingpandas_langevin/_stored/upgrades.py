@@ -1,0 +1,75 @@
+"""The steps from each format of pickles to the next. Each takes a class's name and fields, and returns the new ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Fields = dict[str, Any]
+MERGED = "merged"  # in place of the name of a class that is gone: its fields go to the object that held it
+
+
+class Part(NamedTuple):
+    """A field that has become an object of its own, as the arguments of `restore`."""
+
+    version: int
+    name: str
+    fields: Fields
+
+
+def from_format_1(name: str, fields: Fields) -> tuple[str, Fields]:
+    fields = dict(fields)
+    if name == "PenalizedLangevin":
+        fields |= {"pace": None, "spells": None}
+    elif name == "Choices":
+        fields["max_speed"] = None
+    elif name == "Learnt":
+        vague, calibrated = fields.pop("vague"), fields.pop("calibrated")
+        fields["sources"] = {
+            key: ("prior" if key in vague else "data") + " and calibration" * (key in calibrated)
+            for key in fields["params"]
+        }
+        fields["persistent"] = np.zeros((1, 2))
+    elif name == "TagError":  # format 1 made a fix that may echo wider, and gave it no other mean
+        repeated, echo = fields.pop("_repeated"), fields.pop("echo")
+        fields["_scale"] = fields["_scale"] * np.where(echo & (repeated > 0), 1.4 / (1 - repeated), 1)
+        fields |= {"echo_share": float(echo) if repeated.any() else np.nan, "echo_scale": 1.0, "_least_gross": 0.0}
+        fields |= {"_fastloc_df": fields.pop("_gps_df"), "gps_df": 2.5}
+        fields |= {"_may_be_clean": np.zeros(len(repeated), bool), "wild_share": 0.01}
+        fields |= {"_echoing": np.zeros(0, np.int64), "_unseen": np.zeros((0, 2))}
+        fields |= {"_echo_size": np.zeros((0, 1)), "_stride": np.zeros((0, 1))}
+    return name, fields
+
+
+def from_format_2(name: str, fields: Fields) -> tuple[str, Fields]:
+    """A fit keeps the track that it gave, each cloud's median, and the coast that it had."""
+    added: dict[str, Fields] = {
+        "Ensemble": {"course": None},
+        "Solution": {"misses": np.zeros((1, 4)), "ocean": None},
+        "Water": {"window": None},
+    }
+    return name, fields | added.get(name, {})
+
+
+def from_format_3(name: str, fields: Fields) -> tuple[str, Fields]:
+    """Which columns gave a fit's errors was not recorded."""
+    return name, fields | {"error_origin": ""} if name == "Solution" else fields
+
+
+def from_format_4(name: str, fields: Fields) -> tuple[str, Fields]:
+    """A Solution takes in what was Learnt, and a Domain hands its fields to a Region."""
+    if name == "Domain":
+        region = {key: fields.get(f"_{key}") for key in ("parts", "crs", "is_land", "widening", "tiles", "view")}
+        return name, {"region": Part(5, "Region", region)}
+    renamed = {"_held_stepping": "held_stepping", "_sites": "sites", "course": "best_path", "choices": "options"}
+    fields = {renamed.get(key, key): value for key, value in fields.items()}
+    if name == "Solution":
+        learnt, ocean = fields.pop("learnt"), fields.pop("ocean")
+        fields |= {key: learnt[key] for key in ("model", "params", "sources")}
+        fields["inflation"] = Part(5, "Inflation", {key: learnt[key] for key in ("widening", "persistent")})
+        fields["reserve"] = ocean and ocean.region
+    elif name == "Choices":
+        fields |= {"domain": None, "error": None, "still": None}
+    return {"Choices": "Options", "Learnt": MERGED}.get(name, name), fields
+
+
+UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4]
