@@ -29,7 +29,7 @@ def far_land():
 def test_far_land_is_not_prepared_and_changes_no_position(far_land, crs):
     track = seal(60, domain=ml.Domain.from_land(far_land[:1]))[1]
     fit = track.langevin.fit(ml.Domain.from_land(far_land.to_crs(crs)), **KALMAN)
-    assert len(fit.model._water.shore.edges) < 2000
+    assert len(fit.model.water.shore.edges) < 2000
     alone = track.langevin.filter(ml.Domain.from_land(far_land[:1]), **KALMAN)
     assert metres_between(fit.track(), alone).max() < 0.1
 

@@ -52,8 +52,8 @@ def test_nearest_shore_point_agrees_with_shapely(shape, points):
 
 
 @pytest.mark.parametrize("land", [False, True])
-def test_points_set_afloat_are_in_the_nearest_water(shape, points, land):
-    moved = shore.afloat(index_shore(shape, land), points, 0.01)
+def test_projected_points_are_in_the_nearest_water(shape, points, land):
+    moved = shore.project_to_water(index_shore(shape, land), points, 0.01)
     assert (shapely.contains_xy(shape, *moved.T) ^ land).all()
     assert (np.hypot(*(moved - points).T) <= shapely.distance(shape.boundary, shapely.points(points)) + 0.0101).all()
 
