@@ -90,7 +90,7 @@ def scores(folder: Path, shifts: np.ndarray) -> list[dict]:
     """An animal's scores at each point of the grid."""
     case, rows = Case(folder), []
     with constants(shifts):
-        solution = case.fit()._solution
+        solution = case.fit().solution
     for widening, factor in GRID:
         inflation = Inflation(widening, solution.inflation.persistent * (1, factor))
         track = Fit(dataclasses.replace(solution, inflation=inflation)).track(case.times)

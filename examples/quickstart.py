@@ -8,7 +8,6 @@ import argparse
 from pathlib import Path
 
 import geopandas as gpd
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import shapely
@@ -41,21 +40,18 @@ def simulated(out: Path) -> None:
         points = track.to_point_gdf()
         metres = points.distance(truth.to_point_gdf()).mean()
         print(f"{name:6} mean error {metres:5.0f} m, {points.intersects(land.union_all()).mean():4.0%} on land")
-    save_map({"seal": fit}, out)
+    save_map(fit, out)
 
 
 def from_files(track_file: Path, land_file: Path, crs: str | None, out: Path) -> None:
     fits = ml.read_tracks(track_file, crs=crs).langevin.fit(domain=ml.Domain.from_land(land_file))
-    pd.concat([fit.track(route=True).to_point_gdf() for fit in fits.values()]).to_file(out / "clean.gpkg")
+    fits.to_file(out / "clean.gpkg", route=True)
     print(f"wrote {out / 'clean.gpkg'}")
     save_map(fits, out)
 
 
-def save_map(fits: dict, out: Path) -> None:
-    figure, axes = plt.subplots(len(fits), squeeze=False, figsize=(9, 8 * len(fits)), layout="constrained")
-    for fit, ax in zip(fits.values(), axes.flat, strict=True):
-        fit.plot(ax=ax)
-    figure.savefig(out / "map.png", dpi=110)
+def save_map(fits: ml.Fit | ml.Fits, out: Path) -> None:
+    fits.plot().figure.savefig(out / "map.png", dpi=110)
     print(f"wrote {out / 'map.png'}")
 
 

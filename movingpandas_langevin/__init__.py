@@ -3,9 +3,14 @@
 Importing this package gives every MovingPandas Trajectory and TrajectoryCollection a `.langevin` accessor.
 """
 
+import warnings as _warnings
+
 import lazy_loader as _lazy_loader
 
-from ._accessor import attach as _attach
+# MovingPandas asks on import for a package that only its own smoothers need. The command's users cannot act on that.
+_warnings.filterwarnings("ignore", "Missing optional dependencies.*Stone Soup", UserWarning)
+
+from ._accessor import attach as _attach  # noqa: E402
 
 _attach()
 

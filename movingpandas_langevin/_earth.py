@@ -26,3 +26,9 @@ def unit_vectors(lon_lat: np.ndarray) -> np.ndarray:
     """(n, 3) points of the unit sphere."""
     lon, lat = np.radians(lon_lat.T)
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def middle_of(lon_lat: np.ndarray) -> np.ndarray:
+    """The longitude and latitude in the middle of these, whatever their outliers and whichever meridians they cross."""
+    x, y, z = np.median(unit_vectors(lon_lat), axis=0)
+    return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])

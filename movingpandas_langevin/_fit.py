@@ -2,8 +2,7 @@
 
 import functools
 import html
-from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Mapping
 
 import geopandas as gpd
 import movingpandas as mpd
@@ -14,60 +13,60 @@ import pyproj
 from matplotlib.axes import Axes
 
 from . import _checks as checks
+from ._analysis.period import Window
+from ._inference.estimation.search import Interval
 from ._inference.particle.filter import Engine
 from ._inference.particle.guided import PenalizedLangevin
-from ._plots import diagnostics, interactive, maps
+from ._measures import Measures
+from ._plots import diagnostics, maps
 from ._stored import stored
 from ._tracks import tables
-from ._tracks.fitting import Solution
 from ._tracks.reports import best_track, sampled_tracks
 from ._tracks.schedule import Schedule
-from ._types import Duration, Times
-
-if TYPE_CHECKING:
-    import folium
+from ._tracks.solution import Solution
+from ._types import Duration, Moment, Times
 
 MOST_SAMPLES = 10_000  # paths, to bound the time
 MOST_HISTORY = 200_000_000  # particles × steps
 
 
 @stored
-class Fit:
+class Fit(Measures):
     """What `trajectory.langevin.fit()` returns. Units are metres, seconds and m/s."""
 
     def __init__(self, solution: Solution) -> None:
-        self._solution = solution
+        self.solution = solution
 
     @property
     def model(self) -> PenalizedLangevin:
         """The fitted model, in metres on the plane `crs` and in seconds since `t0`."""
-        return self._solution.model
+        return self.solution.model
 
     @property
     def y(self) -> np.ndarray:
         """The (n, 2) fixes on that plane, NaN where one was not used."""
-        return self._solution.fixes.y.copy()
+        return self.solution.fixes.y.copy()
 
     @property
     def crs(self) -> pyproj.CRS | None:
         """The model's plane. None if the trajectory has no CRS."""
-        plane = self._solution.fixes.plane
+        plane = self.solution.fixes.plane
         return plane.crs if plane else None
 
     @property
     def t0(self) -> pd.Timestamp:
         """The model's time 0."""
-        return self._solution.fixes.t0
+        return self.solution.fixes.t0
 
     @property
     def notes(self) -> tuple[str, ...]:
         """The warnings that the fit gave, such as that it did not converge or rests on its priors."""
-        return self._solution.notes
+        return self.solution.notes
 
     @property
     def params(self) -> pd.DataFrame:
         """Each parameter's `estimate`, 95% interval (`lower`, `upper`), `unit`, whether `fixed`, and `source`."""
-        return tables.parameter_table(self._solution)
+        return tables.parameter_table(self.solution)
 
     @functools.cached_property
     def fixes(self) -> gpd.GeoDataFrame:
@@ -76,7 +75,7 @@ class Fit:
         An outlier lies over five of its error scales from the true position. `residual_east` and `residual_north`
         are metres from the Kalman filter's one-step-ahead prediction; `z_east` and `z_north` are standardised.
         """
-        return tables.fix_table(self._solution)
+        return tables.fix_table(self.solution)
 
     def track(self, times: Times = None, route: bool = False, max_gap: Duration | None = None) -> mpd.Trajectory:
         """The best estimate of the track, with its uncertainty.
@@ -85,7 +84,7 @@ class Fit:
         route : add timed waypoints, so that no segment leaves the domain.
         max_gap : a duration. An interval makes no positions inside a longer gap, and `segment` numbers the stretches.
         """
-        return best_track(self._solution, Schedule.of(self._solution.fixes, times, max_gap), route)
+        return best_track(self.solution, Schedule.of(self.solution.fixes, times, max_gap), route)
 
     def sample(
         self,
@@ -102,10 +101,10 @@ class Fit:
         Their ids are the animal's followed by _0, _1 and so on. By default the fit's own seed decides them.
         """
         n = checks.count("n", n, MOST_SAMPLES)
-        if not self._solution.options.smooth:
+        if not self.solution.options.smooth:
             raise ValueError("whole paths depend on all the fixes; fit with smooth=True to sample them")
-        schedule = Schedule.of(self._solution.fixes, times, max_gap, copies=n)
-        paths = sampled_tracks(self._solution, n, schedule, route, seed, progress)
+        schedule = Schedule.of(self.solution.fixes, times, max_gap, copies=n)
+        paths = sampled_tracks(self.solution, n, schedule, route, seed, progress)
         return mpd.TrajectoryCollection(paths)
 
     def smc(
@@ -117,36 +116,42 @@ class Fit:
         """
         if unknown := set(options) - {"collect", "ESSrmin", "verbose"}:
             raise TypeError(f"smc does not take {sorted(unknown)}; for those, run particles.SMC on fit.model")
-        seed = self._solution.options.seed if seed is None else seed
+        seed = self.solution.options.seed if seed is None else seed
         engine = Engine(self.model, self.y, n_particles, seed, store_history=store_history, **options)
         if store_history is True:
             checks.count("n_particles × steps, with store_history", n_particles * engine.fk.T, MOST_HISTORY)
         engine.run()
         return engine
 
-    def plot(self, ax: Axes | None = None, *, times: Times = None, max_gap: Duration | None = None) -> Axes:
-        """Map the land, the fixes, the outliers, the routed track and its 95% region, on the plane `crs`."""
-        return maps.plot_track(self._solution, ax, times, max_gap)
+    def distance(
+        self, start: Moment | None = None, end: Moment | None = None, max_gap: Duration | None = None
+    ) -> Interval:
+        """The metres travelled, as `estimate`, and the `lower` and `upper` of a 95% interval.
 
-    def explore(self, *, times: Times = None, max_gap: Duration | None = None, **options: object) -> "folium.Map":
-        """The same as `plot`, as an interactive `folium.Map`. `options`, such as `tiles`, go to that."""
-        return interactive.explore(self._solution, times, max_gap, **options)
+        start, end : timestamps, on the trajectory's clock unless they have a zone. By default the first and last fix.
+        max_gap : a duration. Longer gaps between fixes are left out.
+        """
+        return self._distances(Window(start, end, max_gap))[self.solution.fixes.id]
 
     def plot_diagnostics(self) -> np.ndarray:
         """Four axes over time: x and y with their bands, the residuals, and the particles' effective sample size."""
-        return diagnostics.plot_diagnostics(self._solution)
+        return diagnostics.plot_diagnostics(self.solution)
 
     def plot_potential(self, ax: Axes | None = None) -> Axes:
         """Map the potential, as the relative use of space that it implies."""
-        return maps.plot_potential(self._solution, ax)
+        return maps.plot_potential(self.solution, ax)
+
+    @property
+    def _solutions(self) -> list[Solution]:
+        return [self.solution]
 
     def _headline(self) -> str:
-        fixes = self._solution.fixes
+        fixes = self.solution.fixes
         span = f"{fixes.times[0]:%Y-%m-%d} to {fixes.times[-1]:%Y-%m-%d}"
-        return f"Langevin fit of {fixes.id}: {fixes.seen.sum():,} fixes, {span}, method {self._solution.options.method}"
+        return f"Langevin fit of {fixes.id}: {fixes.seen.sum():,} fixes, {span}, method {self.solution.options.method}"
 
     def _remarks(self) -> list[str]:
-        origin = self._solution.error_origin
+        origin = self.solution.error_origin
         return [f"Errors are from {origin}."] * bool(origin) + [f"Note: {note}" for note in self.notes]
 
     def __repr__(self) -> str:
@@ -160,12 +165,33 @@ class Fit:
 
 
 @stored
-class Fits(dict[Hashable, Fit]):
-    """A mapping from each animal's id to its fit. `failures` maps the ids of the others to their errors."""
+class Fits(dict[Hashable, Fit], Measures):
+    """A mapping from each animal's id to its fit. `failures` maps the ids of the others to their errors.
 
-    def __init__(self, fits: dict[Hashable, Fit], failures: dict[Hashable, Exception]) -> None:
+    In its measures each animal counts equally, however long its track.
+    """
+
+    def __init__(self, fits: Mapping[Hashable, Fit], failures: dict[Hashable, Exception] | None = None) -> None:
         super().__init__(fits)
-        self.failures = failures
+        self.failures = failures or {}
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """All the animals' `params` in one table, indexed by id and parameter."""
+        if not self:
+            raise ValueError("there are no fits, so there are no parameters")
+        return pd.concat([fit.params for fit in self.values()], keys=pd.Index(self, tupleize_cols=False, name="id"))
+
+    def distance(
+        self, start: Moment | None = None, end: Moment | None = None, max_gap: Duration | None = None
+    ) -> pd.DataFrame:
+        """A row for each animal, of the `estimate`, `lower` and `upper` that its own fit gives, in metres."""
+        found = self._distances(Window(start, end, max_gap))
+        return pd.DataFrame(found.values(), pd.Index(found, tupleize_cols=False, name="id"))
+
+    @property
+    def _solutions(self) -> list[Solution]:
+        return [fit.solution for fit in self.values()]
 
     def __repr__(self) -> str:
         failed = "".join(f"\n{key} failed: {error}" for key, error in self.failures.items())

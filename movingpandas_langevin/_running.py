@@ -9,7 +9,7 @@ import movingpandas as mpd
 
 from ._fit import Fit
 from ._jit.kernel_cache import compiled_mark
-from ._notices import warn
+from ._notices import tell_failures, warn
 from ._progress import progress_bar
 from ._reading.selection import some_of
 from ._tracks.fitting import solve
@@ -83,11 +83,7 @@ def fit_many(
         else:
             results[key] = outcome[0]
             _tell(key, outcome[1])
-    told = "; ".join(f"{key}: {error}" for key, error in failures.items())
-    if failures and not results:
-        raise ValueError(f"every animal failed. {told}") from next(iter(failures.values()))
-    if failures:
-        warn(f"{len(failures)} of {len(ids)} animals failed, and are left out. {told}")
+    tell_failures(failures, len(ids))
     return results, failures
 
 

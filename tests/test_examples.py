@@ -15,6 +15,7 @@ import pytest
 from scenes import metres_between, xy
 
 import movingpandas_langevin as ml
+from movingpandas_langevin._command import main
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -53,7 +54,7 @@ def test_quickstart_cleans_a_simulated_seal(monkeypatch, capsys, tmp_path):
 
 def test_quickstart_cleans_given_files(monkeypatch, tmp_path, files, islander, land):
     script(monkeypatch, "examples/quickstart.py", *files, "--out", tmp_path)
-    clean = gpd.read_file(tmp_path / "clean.gpkg").to_crs(islander[1].df.crs)
+    clean = gpd.read_file(tmp_path / "clean.gpkg", layer="points").to_crs(islander[1].df.crs)
     assert (clean["kind"] == "fix").sum() == len(islander[1].df)
     assert not clean.intersects(land).any()
     assert (tmp_path / "map.png").exists()
@@ -67,14 +68,25 @@ def test_the_whale_recipe_reports_the_share_on_land(monkeypatch, capsys, files):
 
 
 @pytest.mark.xdist_group("ocean")
-def test_the_readme_reaches_a_map_of_each_animal(monkeypatch, tmp_path):
-    assert len(page(monkeypatch, tmp_path, "README.md")["fits"]) == len(plt.get_fignums()) == 3
+def test_the_readme_reaches_a_map_of_all_animals_and_its_command_runs(monkeypatch, tmp_path):
+    assert len(page(monkeypatch, tmp_path, "README.md")["fits"]) == 3
+    assert plt.gcf().axes[0].get_title() == "3 animals"
+    command = re.search(r"^movingpandas-langevin (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert main(command[1].split()) == 0
+    assert gpd.read_file("clean.gpkg", layer="lines").DeployID.nunique() == 3
 
 
 @pytest.mark.xdist_group("ocean")
 def test_the_guide_runs(monkeypatch, tmp_path):
     assert len(page(monkeypatch, tmp_path, "docs/guide.md")["paths"]) == 20
-    assert "radius_95" in gpd.read_file(tmp_path / "clean.gpkg")
+    assert "radius_95" in gpd.read_file(tmp_path / "clean.gpkg", layer="points")
+
+
+@pytest.mark.xdist_group("ocean")
+def test_the_page_on_studies_runs(monkeypatch, tmp_path):
+    page(monkeypatch, tmp_path, "docs/studies.md")
+    assert len(gpd.list_layers("clean.gpkg")) == 5
+    assert all(Path(name).exists() for name in ("occupancy.tif", "study.pdf", "study.html"))
 
 
 def test_the_page_on_particles_runs(monkeypatch, tmp_path):

@@ -8,8 +8,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "movingpandas_langevin"
-BASE = {"_cache", "_checks", "_earth", "_jit", "_notices", "_progress", "_stored", "_types"}
-LAYERS = ["_geometry", "_model", "_inference", "_tracks", "_plots"]
+BASE = {"_cache", "_checks", "_earth", "_extras", "_jit", "_notices", "_progress", "_stored", "_types"}
+LAYERS = ["_geometry", "_model", "_inference", "_tracks", "_analysis", "_plots"]
 METHODS = ["kalman", "particle", "posterior", "estimation"]
 
 

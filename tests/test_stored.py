@@ -157,8 +157,8 @@ def test_a_fit_keeps_its_zone_and_columns_of_every_type_without_their_classes(zo
     data = pickle.dumps(fit)
     assert packages_named(data) == set()
     opened = pickle.loads(data)
-    pd.testing.assert_frame_equal(opened._solution.fixes.frame, fit._solution.fixes.frame, check_freq=False)
-    assert opened._solution.fixes.frame.attrs == {"tagged": times[0]}
+    pd.testing.assert_frame_equal(opened.solution.fixes.frame, fit.solution.fixes.frame, check_freq=False)
+    assert opened.solution.fixes.frame.attrs == {"tagged": times[0]}
     asked = times.tz_convert("Asia/Tokyo")
     pd.testing.assert_frame_equal(opened.track(asked).df, fit.track(asked).df)
     assert repr(opened) == repr(fit)

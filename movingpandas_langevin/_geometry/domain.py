@@ -102,17 +102,8 @@ def _lon_lat(trajectory: mpd.Trajectory) -> np.ndarray:
 
 
 def _read(source: Area, crs: CRSLike | None) -> tuple[np.ndarray, pyproj.CRS | None]:
-    if isinstance(source, str | os.PathLike):
-        if not os.path.exists(source):
-            raise FileNotFoundError(f"there is no domain file {os.fspath(source)!r}")
-        source = _read_file(source)
-    if isinstance(source, shapely.Geometry | list | tuple | np.ndarray):
-        source = gpd.GeoSeries(source if np.ndim(source) else [source])
-    if not isinstance(source, gpd.GeoSeries | gpd.GeoDataFrame):
-        raise TypeError(
-            f"a domain is a shapely polygon, a GeoSeries, a GeoDataFrame or a file path, not {type(source).__name__}"
-        )
-    shapes = np.asarray(source.geometry.dropna())
+    source = read_shapes(source, "domain", "a domain is a shapely polygon")
+    shapes = np.asarray(source.dropna())
     shapes = shapely.force_2d(shapes[~shapely.is_empty(shapes)])
     if (flat := shapely.get_dimensions(shapes) < 2).any():
         kinds = ", ".join(sorted({shape.geom_type for shape in shapes[flat]}))
@@ -127,6 +118,18 @@ def _read(source: Area, crs: CRSLike | None) -> tuple[np.ndarray, pyproj.CRS | N
     return polygons.polygons_of(shapes), source.crs or crs
 
 
+def read_shapes(source: Area, name: str, expected: str) -> gpd.GeoSeries:
+    if isinstance(source, str | os.PathLike):
+        if not os.path.exists(source):
+            raise FileNotFoundError(f"there is no {name} file {os.fspath(source)!r}")
+        source = _read_file(source)
+    if isinstance(source, shapely.Geometry | list | tuple | np.ndarray):
+        source = gpd.GeoSeries(source if np.ndim(source) else [source])
+    if not isinstance(source, gpd.GeoSeries | gpd.GeoDataFrame):
+        raise TypeError(f"{expected}, a GeoSeries, a GeoDataFrame or a file path, not {type(source).__name__}")
+    return source.geometry
+
+
 def _read_file(path: FilePath) -> gpd.GeoDataFrame:
     if os.fspath(path).lower().endswith("parquet"):
         return gpd.read_parquet(path)
@@ -134,6 +137,8 @@ def _read_file(path: FilePath) -> gpd.GeoDataFrame:
         layers = gpd.list_layers(path).dropna()
     except RuntimeError as error:
         raise ValueError(f"{os.fspath(path)!r} is not a GIS file of polygons: {error}") from error
+    if layers.empty:
+        raise ValueError(f"{os.fspath(path)!r} is not a GIS file of polygons: it has no geometry")
     if len(layers) > 1:
         raise ValueError(
             f"{os.fspath(path)!r} has the layers {list(layers.name)}; pass geopandas.read_file(path, layer=...)"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyproj
 
-from .._earth import GEOD, unit_vectors
+from .._earth import GEOD, middle_of
 from .._stored import stored
 
 SNAP = 4  # degrees between the possible centres, so that neighbouring animals share a plane and its coast
@@ -22,10 +22,7 @@ class Plane:
 
     @classmethod
     def around(cls, lon_lat: np.ndarray) -> "Plane":
-        """The plane for these points, whatever their outliers and whichever meridians they cross."""
-        x, y, z = np.median(unit_vectors(lon_lat), axis=0)
-        centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-        return cls(*(float(SNAP * round(angle / SNAP)) for angle in centre))
+        return cls(*(float(SNAP * round(angle / SNAP)) for angle in middle_of(lon_lat)))
 
     def __str__(self) -> str:
         return f"{abs(self.lat):g}°{'NS'[self.lat < 0]} {abs(self.lon):g}°{'EW'[self.lon < 0]}"

@@ -52,16 +52,16 @@ def merge(parts: np.ndarray, seam: float) -> np.ndarray:
     return np.concatenate([np.delete(parts, joined), polygons_of(largest | shapely.union_all([*others, *fillers]))])
 
 
-def tidy(parts: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
+def tidy(parts: np.ndarray, crs: pyproj.CRS | None, what: str = "domain") -> np.ndarray:
     """Valid, disjoint polygons from those that a user gave."""
     if crs is not None and crs.is_geographic:
         if (extreme := np.abs(shapely.bounds(parts)[:, 1::2]).max()) > 90.001:
-            raise ValueError(f"the domain has the latitude {extreme:g}, so it is not in {crs.name}; give its CRS")
+            raise ValueError(f"the {what} has the latitude {extreme:g}, so it is not in {crs.name}; give its CRS")
         parts = unwrap(parts, whole_turns=False)
     seam = SEAM / unit(crs) if crs else 1e-10 * np.abs(shapely.bounds(parts)).max()
     parts = merge(parts, seam)
     if len(parts) == 0:
-        raise ValueError("the domain's polygons have no area")
+        raise ValueError(f"the {what}'s polygons have no area")
     return parts
 
 
@@ -149,13 +149,19 @@ def _is_on_map(parts: np.ndarray, crs: pyproj.CRS) -> bool:
     return bool((np.abs(back - corners) * unit(crs) < LONGEST_EDGE).all())
 
 
+def reproject(parts: np.ndarray, source: pyproj.CRS, target: pyproj.CRS, longest: float) -> np.ndarray:
+    """Valid polygons in another CRS, with their edges first cut to at most `longest`."""
+    dense = shapely.segmentize(parts, longest)
+    return repair(shapely.transform(dense, lambda points: transform(points, source, target)))
+
+
 def to_lon_lat(parts: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     if crs.equals(LON_LAT, ignore_axis_order=True):
         return parts
     dense = shapely.segmentize(parts, LONGEST_EDGE / unit(crs))
     moved = shapely.transform(dense, lambda points: transform(points, crs, LON_LAT))
     if not np.isfinite(shapely.bounds(moved)).all():
-        raise ValueError(f"the domain's coordinates are not possible in {crs.name}; check its CRS")
+        raise ValueError(f"the polygons' coordinates are not possible in {crs.name}; check their CRS")
     return repair(unwrap(moved, whole_turns=True))
 
 
@@ -168,8 +174,7 @@ def to_plane(parts: np.ndarray, plane: Plane, radius: float) -> np.ndarray:
     antipode = shapely.multipoints([(plane.lon - 180, -plane.lat), (plane.lon + 180, -plane.lat)])
     if polar and reach > 2 * abs(plane.lat) - 10:  # the plane has no place for what is opposite its centre
         parts = polygons_of(shapely.difference(parts, antipode.buffer(10)))
-    dense = shapely.segmentize(parts, LONGEST_EDGE / METRES_A_DEGREE)
-    moved = repair(shapely.transform(dense, lambda points: transform(points, LON_LAT, plane.crs)))
+    moved = reproject(parts, LON_LAT, plane.crs, LONGEST_EDGE / METRES_A_DEGREE)
     if polar:  # close the cut that runs from the pole
         moved = polygons_of(shapely.union_all(shapely.buffer(moved, SEAM, join_style="mitre")))
     return moved

@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._tracks.fitting import Solution
+from .._tracks.solution import Solution
 from .._tracks.tables import fix_table
 from .scene import COLOURS, OUTLIER
 

@@ -1,6 +1,10 @@
-"""The interactive map."""
+"""The interactive map.
 
-import functools
+OpenStreetMap refuses its tiles to a page that was saved as a file, which sends no referrer. So the default tiles are
+Esri's, and the map draws its own land and water, which show even where no tiles come.
+"""
+
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,79 +13,114 @@ import shapely
 from .._earth import LON_LAT, transform
 from .._geometry.plane import Plane
 from .._geometry.polygons import LONGEST_EDGE
-from .._tracks.fitting import Solution
+from .._tracks.solution import Solution
 from .._types import Duration, Times
-from .scene import COLOURS, Scene
+from .scene import COLOURS, CORES, OUTLIER, Scene, Track, animal_colour
 
 if TYPE_CHECKING:
     import folium
 
 MOST_MARKERS = 20_000  # of each kind; a browser slows down beyond
+BACKGROUNDS = {"grey map": "Esri.WorldGrayCanvas", "imagery": "Esri.WorldImagery"}  # names of xyzservices
 
 
-def explore(solution: Solution, times: Times, max_gap: Duration | None, **options: Any) -> "folium.Map":
+def explore(
+    solutions: list[Solution], times: Times, max_gap: Duration | None, has_cores: bool | None, **options: Any
+) -> "folium.Map":
     try:
         import folium
     except ImportError:
         raise ImportError('explore needs the extra "maps", or: pip install folium mapclassify') from None
-    if (plane := solution.fixes.plane) is None:
+    scene = Scene.of(solutions, times, max_gap, has_cores)
+    if scene.plane is None:
         raise ValueError("this trajectory has no CRS, so it has no place on a web map; use fit.plot()")
+    chart = _Chart(folium, scene.plane, {"prefer_canvas": True, "control_scale": True} | options)
 
-    degrees = functools.partial(_degrees, plane)
+    land = shapely.multipolygons(shapely.simplify(scene.land, 2.0)) if len(scene.land) else None
+    chart.add_shape("land", land, color=COLOURS["coast"], weight=1, fillColor=COLOURS["land"], fillOpacity=0.6)
+    for level, shape in scene.cores.items():
+        chart.add_shape(f"{level:.0%} of the time", shape, weight=0, fillColor=CORES[level], fillOpacity=0.7)
+    if len(scene.tracks) == 1:
+        _add_details(chart, scene.tracks[0], has_band=not scene.cores)
+    for number, track in enumerate(scene.tracks):
+        colour = COLOURS["track"] if len(scene.tracks) == 1 else animal_colour(number)
+        lines = shapely.MultiLineString([line for line in track.lines if len(line) > 1])
+        name = f'<span style="color:{colour}">━</span> track of {_as_text(track.solution.fixes.id)}'
+        chart.add_shape(name, lines, color=colour, weight=1 if scene.cores else 1.5, opacity=0.5 if scene.cores else 1)
+    for end, name, colour in ((0, "start", "#1a9850"), (-1, "end", "#000000")):
+        labels = [
+            f"{name} of {_as_text(one.solution.fixes.id)}, {one.rows.index[end]:%Y-%m-%d %H:%M}" for one in scene.tracks
+        ]
+        chart.add_points(name, np.array([track.points[end] for track in scene.tracks]), labels, colour, radius=6)
+    return chart.finished(np.vstack([track.points for track in scene.tracks]), scene.credit)
 
-    def add_shape(name: str, shape: shapely.Geometry, **style: object) -> None:
+
+def _add_details(chart: "_Chart", track: Track, has_band: bool) -> None:
+    if has_band:
+        chart.add_shape("95% region", track.band, weight=0, fillColor=COLOURS["band"], fillOpacity=0.5)
+    is_outlier = track.fixes["outlier_probability"] > OUTLIER
+    for name, fixes, colour in (
+        ("fixes", track.fixes[~is_outlier], "fix"),
+        ("outliers", track.fixes[is_outlier], "outlier"),
+    ):
+        chances = fixes["outlier_probability"].items()
+        labels = [f"{time:%Y-%m-%d %H:%M:%S}, outlier probability {chance:.2f}" for time, chance in chances]
+        chart.add_points(name, fixes[["x", "y"]].to_numpy(), labels, COLOURS[colour], show=has_band)
+    reported = (track.rows["kind"] != "waypoint").to_numpy()
+    radii = track.rows["radius_95"][reported].items()
+    labels = [f"{time:%Y-%m-%d %H:%M:%S}, 95% within {radius:,.0f} m" for time, radius in radii]
+    chart.add_points("positions", track.points[reported], labels, COLOURS["track"], show=False)
+
+
+class _Chart:
+    """A folium map that takes its shapes on a plane."""
+
+    def __init__(self, library: ModuleType, plane: Plane, options: dict[str, Any]) -> None:
+        self.folium, self.plane = library, plane
+        self.map = library.Map(**{"tiles": None} | options)
+        for number, (name, tiles) in enumerate({} if "tiles" in options else BACKGROUNDS.items()):
+            library.TileLayer(tiles, name=name, show=number == 0).add_to(self.map)
+
+    def add_shape(self, name: str, shape: shapely.Geometry | None, **style: object) -> None:
         if shape:
-            shape = shapely.transform(shapely.segmentize(shape, 40 * LONGEST_EDGE), degrees)
-            folium.GeoJson(shape, name=name, style_function=lambda _: style, interactive=False).add_to(chart)
+            shape = shapely.transform(shapely.segmentize(shape, 40 * LONGEST_EDGE), self._degrees)
+            self.folium.GeoJson(shape, name=name, style_function=lambda _: style, interactive=False).add_to(self.map)
 
-    def add_points(name: str, points: np.ndarray, labels: list[str], colour: str, show: bool) -> None:
+    def add_points(
+        self, name: str, points: np.ndarray, labels: list[str], colour: str, show: bool = True, radius: float = 2.5
+    ) -> None:
         every = 1 + len(points) // MOST_MARKERS
         features = [
             {"type": "Feature", "geometry": {"type": "Point", "coordinates": point}, "properties": {"label": label}}
-            for point, label in zip(degrees(points[::every]).tolist(), labels[::every], strict=True)
+            for point, label in zip(self._degrees(points[::every]).tolist(), labels[::every], strict=True)
         ]
         if features:
-            folium.GeoJson(
+            self.folium.GeoJson(
                 {"type": "FeatureCollection", "features": features},
                 name=name + f" (1 in {every})" * (every > 1),
-                marker=folium.CircleMarker(radius=2.5, stroke=False, fill_color=colour, fill_opacity=0.7),
-                tooltip=folium.GeoJsonTooltip(["label"], labels=False),
+                marker=self.folium.CircleMarker(radius=radius, stroke=False, fill_color=colour, fill_opacity=0.7),
+                tooltip=self.folium.GeoJsonTooltip(["label"], labels=False),
                 show=show,
-            ).add_to(chart)
+            ).add_to(self.map)
 
-    scene = Scene.of(solution, times, max_gap)
-    options = {"prefer_canvas": True, "control_scale": True} | options
-    chart: Any = folium.Map(**options)
-    land = shapely.multipolygons(shapely.simplify(scene.land, 2.0)) if len(scene.land) else None
-    add_shape("land", land, color=COLOURS["coast"], weight=1, fillColor=COLOURS["land"], fillOpacity=0.6)
-    add_shape("95% region", scene.band, weight=0, fillColor=COLOURS["band"], fillOpacity=0.5)
-    for name, among, colour in (("fixes", ~scene.is_outlier, "fix"), ("outliers", scene.is_outlier, "outlier")):
-        fixes = zip(scene.fix_times[among], scene.outlier_probability[among], strict=True)
-        labels = [f"{time:%Y-%m-%d %H:%M:%S}, outlier probability {chance:.2f}" for time, chance in fixes]
-        add_points(name, scene.fixes[among], labels, COLOURS[colour], show=True)
-    lines = [shapely.LineString(line) for line in scene.lines if len(line) > 1]
-    add_shape(
-        f"track of {_as_text(solution.fixes.id)}", shapely.MultiLineString(lines), color=COLOURS["track"], weight=1.5
-    )
-    reported = (scene.rows["kind"] != "waypoint").to_numpy()
-    labels = [
-        f"{time:%Y-%m-%d %H:%M:%S}, 95% within {r:,.0f} m" for time, r in scene.rows["radius_95"][reported].items()
-    ]
-    add_points("positions", scene.points[reported], labels, COLOURS["track"], show=False)
+    def finished(self, points: np.ndarray, credit: str) -> "folium.Map":
+        """The map, with its controls, and with these points in view."""
+        self.folium.LayerControl(collapsed=False).add_to(self.map)
+        page = self.map.get_root().html
+        page.add_child(
+            self.folium.Element(f"<style>div.leaflet-container {{ background: {COLOURS['water']} }}</style>")
+        )
+        if credit:
+            style = "position:absolute;right:0;bottom:26px;z-index:999;padding:0 5px;font-size:11px;background:#fffc"
+            page.add_child(self.folium.Element(f'<div style="{style}">{_as_text(credit)}</div>'))
+        corners = self._degrees(points)[:, ::-1]
+        self.map.fit_bounds([corners.min(axis=0).tolist(), corners.max(axis=0).tolist()], padding=(20, 20), max_zoom=16)
+        return self.map
 
-    folium.LayerControl(collapsed=False).add_to(chart)
-    if solution.credit:
-        style = "position:absolute;right:0;bottom:26px;z-index:999;padding:0 5px;font-size:11px;background:#fffc"
-        chart.get_root().html.add_child(folium.Element(f'<div style="{style}">{_as_text(solution.credit)}</div>'))
-    corners = degrees(scene.points)[:, ::-1]
-    chart.fit_bounds([corners.min(axis=0).tolist(), corners.max(axis=0).tolist()], padding=(20, 20), max_zoom=16)
-    return chart
-
-
-def _degrees(plane: Plane, points: np.ndarray) -> np.ndarray:
-    """Longitudes go on past 180°, so that nothing is torn there."""
-    lon, lat = transform(points, plane.crs, LON_LAT).T
-    return np.column_stack([plane.lon + (lon - plane.lon + 180) % 360 - 180, lat]).round(6)
+    def _degrees(self, points: np.ndarray) -> np.ndarray:
+        """Longitudes go on past 180°, so that nothing is torn there."""
+        lon, lat = transform(points, self.plane.crs, LON_LAT).T
+        return np.column_stack([self.plane.lon + (lon - self.plane.lon + 180) % 360 - 180, lat]).round(6)
 
 
 def _as_text(value: object) -> str:

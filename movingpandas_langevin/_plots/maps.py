@@ -1,41 +1,56 @@
-"""Maps in matplotlib. They are drawn on the model's plane, so 180° and the poles need no care."""
+"""Maps in matplotlib. They are drawn on a model's plane, so 180° and the poles need no care."""
 
+import math
 from typing import Any
 
+import matplotlib.dates
 import matplotlib.pyplot as plt
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from .. import _checks as checks
 from .._geometry.polygons import polygons_of
-from .._tracks.fitting import Solution
-from .._types import Duration, Times
-from .scene import COLOURS, Scene
+from .._tracks.solution import Solution
+from .furniture import add_graticule, add_scale_bar
+from .scene import COLOURS, CORES, OUTLIER, RESIDENT, Scene, Track, animal_colour
 
 LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "fontsize": "small", "frameon": False, "columnspacing": 1}
 DECADES = 3  # of relative use that the potential's colours span
+MOST_NAMED = 20  # animals in a legend
+COLOURINGS = {  # each one's label and colour map
+    "time": ("", "viridis"),
+    "speed": ("mean speed, m/s", "plasma"),
+    "rest": ("probability of rest", "RdYlBu_r"),
+}
 
 
-def plot_track(solution: Solution, ax: Axes | None, times: Times, max_gap: Duration | None) -> Axes:
-    scene = Scene.of(solution, times, max_gap)
-    ax = _base(solution, scene, ax)
-    _fill(ax, scene.band, facecolor=COLOURS["band"], edgecolor="none", alpha=0.5)
-    beyond = ((scene.fixes < scene.bounds[:2]) | (scene.fixes > scene.bounds[2:])).any(axis=1).sum()
-    fixes = "fixes" + f" ({beyond:,} off the map)" * bool(beyond)
-    gap = np.full((1, 2), np.nan)
-    track = np.vstack([part for line in scene.lines for part in (line, gap)])
-    handles = [
-        *ax.plot(*scene.fixes[~scene.is_outlier].T, ".", color=COLOURS["fix"], ms=2.5, alpha=0.6, label=fixes),
-        *ax.plot(*scene.fixes[scene.is_outlier].T, "x", color=COLOURS["outlier"], ms=4, mew=0.8, label="outliers"),
-        *ax.plot(*track.T, color=COLOURS["track"], lw=0.9 if len(track) < 2000 else 0.45, label="track"),
-        Patch(color=COLOURS["band"], alpha=0.5, label="95% region"),
-    ]
-    below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
-    ax.legend(handles=handles, **LEGEND, bbox_to_anchor=(0.5, 0), bbox_transform=below)
+def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
+    checks.one_of("color", color, [None, *COLOURINGS])
+    ax = _base(scene, ax)
+    handles: list[Artist] = []
+    for level, shape in scene.cores.items():
+        _fill(ax, shape, facecolor=CORES[level], edgecolor="none", alpha=0.85)
+        handles.append(Patch(color=CORES[level], alpha=0.85, label=f"{level:.0%} of the time"))
+    if len(scene.tracks) == 1:
+        handles += _one_animal(ax, scene)
+    lines = [_line(ax, scene, number, is_plain=color is None) for number in range(len(scene.tracks))]
+    if color:
+        _coloured(ax, scene, color)
+    elif len(lines) <= MOST_NAMED:
+        handles += [Line2D([], [], color=line.get_color(), label=line.get_label()) for line in lines]
+    handles += _ends(ax, scene, [COLOURS["track"] if color else line.get_color() for line in lines])
+    below = ax.transAxes + ScaledTranslation(0, -0.25 if scene.plane else -0.45, ax.figure.dpi_scale_trans)
+    legend = ax.legend(handles, [""] * len(handles), **LEGEND, bbox_to_anchor=(0.5, 0), bbox_transform=below)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):  # so that any id is shown as it is
+        text.set(text=handle.get_label(), parse_math=False)
     return ax
 
 
@@ -43,8 +58,8 @@ def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     model = solution.model
     if model.potential is None:
         raise ValueError("this fit's potential is flat: none was given, and none was learnt from the track")
-    scene = Scene.of(solution, None, None)
-    ax = _base(solution, scene, ax)
+    scene = Scene.of([solution], None, None, False)
+    ax = _base(scene, ax)
     xs, ys = np.linspace(scene.bounds[:2], scene.bounds[2:], 300).T
     log_use = model.potential.log_use(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), model.nu)
     decades = np.maximum((log_use - log_use.max()) / np.log(10), -DECADES).reshape(len(ys), len(xs))
@@ -53,18 +68,82 @@ def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     return ax
 
 
-def _base(solution: Solution, scene: Scene, ax: Axes | None) -> Axes:
-    ax = ax or plt.subplots(figsize=(8, 7), layout="constrained")[1]
+def _base(scene: Scene, ax: Axes | None) -> Axes:
+    ax = ax or plt.subplots(figsize=(8, 7.5), layout="constrained")[1]
     _fill(ax, scene.land, facecolor=COLOURS["land"], edgecolor=COLOURS["coast"], lw=0.4)
     ax.set(xlim=scene.bounds[::2], ylim=scene.bounds[1::2], aspect="equal", facecolor=COLOURS["water"])
-    plane = solution.fixes.plane
-    for axis, name in ((ax.xaxis, "x"), (ax.yaxis, "y")):
-        axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:g}"))
-        axis.set_label_text(f"{name}, km" + (f" from {plane}" if plane else ""))
-    ax.set_title(str(solution.fixes.id), parse_math=False)
-    if solution.credit:
-        ax.text(0.99, 0.01, solution.credit, transform=ax.transAxes, ha="right", va="bottom", fontsize="x-small")
+    add_graticule(ax, scene.plane, scene.bounds)
+    add_scale_bar(ax, scene.plane, scene.bounds)
+    title = str(scene.tracks[0].solution.fixes.id) if len(scene.tracks) == 1 else f"{len(scene.tracks)} animals"
+    ax.set_title(title, parse_math=False)
+    if scene.credit:
+        ax.text(0.99, 0.01, scene.credit, transform=ax.transAxes, ha="right", va="bottom", fontsize="x-small")
     return ax
+
+
+def _one_animal(ax: Axes, scene: Scene) -> list[Artist]:
+    """Its 95% region and its fixes. The more of these there are, the fainter, and all lie beneath its track."""
+    (track,) = scene.tracks
+    handles: list[Artist] = []
+    if not scene.cores:
+        _fill(ax, track.band, facecolor=COLOURS["band"], edgecolor="none", alpha=0.5)
+        handles.append(Patch(color=COLOURS["band"], alpha=0.5, label="95% region"))
+    points = track.fixes[["x", "y"]].to_numpy()
+    is_outlier = track.fixes["outlier_probability"].to_numpy() > OUTLIER
+    off = ((points < scene.bounds[:2]) | (points > scene.bounds[2:])).any(axis=1).sum()
+    kinds = [
+        (points[~is_outlier], "fixes" + f" ({off:,} off the map)" * bool(off), ".", COLOURS["fix"], 2.5, 400),
+        (points[is_outlier], "outliers", "x", COLOURS["outlier"], 3.5, 25),
+    ]
+    for own, label, marker, colour, size, plenty in kinds:
+        style: dict[str, Any] = {"marker": marker, "color": colour, "ms": size, "mew": 0.6, "ls": "", "label": label}
+        ax.plot(*own.T, **style, alpha=0.7 / math.sqrt(max(len(own) / plenty, 1)), zorder=1.5)
+        handles.append(Line2D([], [], **style))
+    return handles
+
+
+def _line(ax: Axes, scene: Scene, number: int, is_plain: bool) -> Line2D:
+    """A track that covers itself is drawn thin and translucent, so that what lies beneath shows."""
+    track, is_alone = scene.tracks[number], len(scene.tracks) == 1
+    points = np.vstack([part for line in track.lines for part in (line, np.full((1, 2), np.nan))])
+    colour = COLOURS["track"] if is_alone else animal_colour(number)
+    label = "track" if is_alone else str(track.solution.fixes.id)
+    return ax.plot(*points.T, color=colour, label=label, visible=is_plain, **_stroke(track, bool(scene.cores)))[0]
+
+
+def _stroke(track: Track, is_over_cores: bool) -> dict[str, Any]:
+    width = float(np.clip(1.1 * math.sqrt(RESIDENT / 2 / max(track.tangle, 1)), 0.3, 1.1))
+    return {"linewidth": width, "alpha": 0.35 if is_over_cores and track.tangle > RESIDENT else min(0.5 + width, 1)}
+
+
+def _coloured(ax: Axes, scene: Scene, color: str) -> None:
+    if color == "time":
+        values = [matplotlib.dates.date2num(track.rows.index) for track in scene.tracks]
+    else:
+        values = [track.column("speed_mean" if color == "speed" else "p_rest") for track in scene.tracks]
+    every = np.concatenate(values)
+    limits = {"time": (every.min(), every.max()), "speed": (0, np.quantile(every, 0.99)), "rest": (0, 1)}
+    norm, (label, colours) = Normalize(*limits[color]), COLOURINGS[color]
+    for track, own in zip(scene.tracks, values, strict=True):
+        segments = np.stack([track.points[:-1], track.points[1:]], axis=1)[track.is_joined]
+        width = 1.5 * _stroke(track, False)["linewidth"]
+        lines = LineCollection(list(segments), cmap=colours, norm=norm, linewidths=width, capstyle="round")
+        lines.set_array(((own[1:] + own[:-1]) / 2)[track.is_joined])
+        ax.add_collection(lines, autolim=False)
+    bar = ax.figure.colorbar(lines, cax=ax.inset_axes((1.02, 0.15, 0.025, 0.7)), label=label)
+    if color == "time":
+        bar.locator = matplotlib.dates.AutoDateLocator()
+        bar.formatter = matplotlib.dates.ConciseDateFormatter(bar.locator)
+
+
+def _ends(ax: Axes, scene: Scene, colours: list[Any]) -> list[Artist]:
+    handles: list[Artist] = []
+    for end, label, marker in ((0, "start", "^"), (-1, "end", "s")):
+        x, y = np.array([track.points[end] for track in scene.tracks]).T
+        faces = colours if len(x) > 1 else "white"
+        ax.scatter(x, y, s=45, c=faces, marker=marker, edgecolors="black", linewidths=0.9, zorder=4, label=label)
+        handles.append(Line2D([], [], marker=marker, ls="", mfc="white", mec="black", label=label))
+    return handles
 
 
 def _fill(ax: Axes, shape: shapely.Geometry | np.ndarray, **style: object) -> None:

@@ -1,80 +1,152 @@
-"""What a map of a fit shows, on the model's plane."""
+"""What a map of one fit or several shows, on one plane."""
 
 import contextlib
+import functools
 from dataclasses import dataclass
 
+import movingpandas as mpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from scipy.spatial.distance import cdist
 
+from .. import _checks as checks
+from .._analysis.core_areas import core_shapes
+from .._analysis.occupancy import Occupancy
+from .._analysis.period import Window, periods_of
+from .._analysis.study import allowed_area, between_maps, on_earth
+from .._earth import unit_vectors
 from .._geometry import ocean
+from .._geometry.plane import Plane
 from .._geometry.polygons import polygons_of
-from .._tracks.fitting import Solution
-from .._tracks.reports import best_track
-from .._tracks.schedule import Schedule
+from .._geometry.routes import lengths_along
+from .._tracks.output import name_beside
+from .._tracks.reports import tracks_of
+from .._tracks.solution import Solution
 from .._tracks.tables import fix_table
 from .._types import Duration, Times
 
 COLOURS = {"land": "#e3d7b8", "coast": "#9c8f6e", "water": "#f4f9fc", "track": "#08519c", "band": "#9ecae1"}
 COLOURS |= {"fix": "#636363", "outlier": "#d7301f"}
+CORES = {0.95: "#9ecae1", 0.5: "#fd8d3c"}  # the levels that are drawn, with their colours
 MOST_DISCS = 4000  # whose union is the 95% region, to bound its time
 OCEAN_BORDER = 100e3  # metres of the world's coast that are drawn beyond the bounds, at the most
 DETAIL = 50_000  # that coast is drawn to one part in so many of the map's side
 OUTLIER = 0.5  # the probability above which a fix is drawn as one
+RESIDENT = 12.0  # a track so many times as long as its range is wide covers itself; by eye
+
+
+@dataclass(frozen=True)
+class Track:
+    solution: Solution
+    rows: pd.DataFrame  # of the routed track
+    points: np.ndarray  # its positions
+    is_joined: np.ndarray  # whether each is in the same stretch as the next
+
+    @classmethod
+    def of(cls, solution: Solution, track: mpd.Trajectory, crs: pyproj.CRS | None, has_gaps: bool) -> "Track":
+        fixes, rows = solution.fixes, track.df
+        points = fixes.to_crs(fixes.to_plane(shapely.get_coordinates(rows.geometry)), crs)
+        return cls(solution, rows, points, np.diff(rows["segment"] if has_gaps else np.zeros(len(rows))) == 0)
+
+    @property
+    def lines(self) -> list[np.ndarray]:
+        return np.split(self.points, np.flatnonzero(~self.is_joined) + 1)
+
+    @property
+    def tangle(self) -> float:
+        """Its length over the diagonal of the box that holds most of it."""
+        box = np.ptp(np.quantile(self.points, [0.02, 0.98], axis=0), axis=0)
+        return float(lengths_along(self.points)[-1] / max(np.hypot(*box), 1e-9))
+
+    def column(self, name: str) -> np.ndarray:
+        """One of ours, which may have given way to a column of the user's."""
+        return self.rows[name_beside(self.solution.fixes.frame.columns, name)].to_numpy(float)
+
+    @functools.cached_property
+    def fixes(self) -> pd.DataFrame:
+        """x, y and `outlier_probability` of those that were used, on the animal's own plane."""
+        fixes = self.solution.fixes
+        chances = fix_table(self.solution)["outlier_probability"].dropna()
+        return pd.DataFrame(fixes.y[fixes.seen], chances.index, ["x", "y"]).assign(outlier_probability=chances)
+
+    @property
+    def band(self) -> shapely.Geometry:
+        """All the water within radius_95 of a position."""
+        discs = np.flatnonzero(self.rows["kind"] != "waypoint")
+        discs = discs[:: 1 + len(discs) // MOST_DISCS]
+        circles = shapely.buffer(shapely.points(self.points[discs]), self.column("radius_95")[discs], quad_segs=5)
+        return allowed_area([self.solution], shapely.union_all(circles), None, hard=True)
 
 
 @dataclass(frozen=True)
 class Scene:
-    rows: pd.DataFrame  # of the routed track
-    points: np.ndarray  # its positions
-    lines: list[np.ndarray]  # one for each stretch
-    band: shapely.Geometry  # all within radius_95 of a position
-    fixes: np.ndarray
-    fix_times: pd.DatetimeIndex
-    outlier_probability: np.ndarray
-    bounds: np.ndarray  # of the track with a margin: left, bottom, right, top
+    plane: Plane | None
+    tracks: list[Track]
+    bounds: np.ndarray  # of the tracks with a margin: left, bottom, right, top
     land: np.ndarray  # polygons, to beyond the bounds
+    cores: dict[float, shapely.Geometry]  # by level; none unless they are drawn
 
     @classmethod
-    def of(cls, solution: Solution, times: Times, max_gap: Duration | None) -> "Scene":
-        fixes, model = solution.fixes, solution.model
-        rows = best_track(solution, Schedule.of(fixes, times, max_gap), route=not model.softness).df
-        points = fixes.to_plane(shapely.get_coordinates(rows.geometry))
-        breaks = np.flatnonzero(np.diff(rows["segment"] if max_gap else [0])) + 1
-        discs = np.flatnonzero(rows["kind"] != "waypoint")
-        discs = discs[:: 1 + len(discs) // MOST_DISCS]
-        radii = rows["radius_95"].to_numpy()[discs]
+    def of(cls, solutions: list[Solution], times: Times, max_gap: Duration | None, has_cores: bool | None) -> "Scene":
+        checks.one_of("core_areas", has_cores, [None, True, False])
+        route = not any(solution.model.softness for solution in solutions)
+        drawn, _ = tracks_of(solutions, times, route, max_gap)
+        solutions = [solution for solution, _ in drawn]
+        plane = _central_plane(solutions)
+        crs = plane.crs if plane else None
+        tracks = [Track.of(*animal, crs, max_gap is not None) for animal in drawn]
+        points = np.vstack([track.points for track in tracks])
+        radii = np.concatenate([track.column("radius_95") for track in tracks])
         margin = 0.1 * np.ptp(points, axis=0).max() + 1.5 * np.median(radii)
         bounds = np.concatenate([points.min(axis=0) - margin, points.max(axis=0) + margin])
-        band = shapely.union_all(shapely.buffer(shapely.points(points[discs]), radii, quad_segs=5))
-        water = model.water
-        wet_band = band - water.shape if water.is_land else band & water.shape
-        return cls(
-            rows=rows,
-            points=points,
-            lines=np.split(points, breaks),
-            band=band if model.softness else wet_band,
-            fixes=fixes.y[fixes.seen],
-            fix_times=fixes.times[fixes.seen],
-            outlier_probability=fix_table(solution)["outlier_probability"].dropna().to_numpy(),
-            bounds=bounds,
-            land=_land(solution, bounds),
-        )
+        if has_cores is None:
+            has_cores = len(tracks) == 1 and tracks[0].tangle > RESIDENT
+        cores = _cores(tracks, max_gap, crs) if has_cores else {}
+        return cls(plane, tracks, bounds, _land(solutions, plane, bounds), cores)
 
     @property
-    def is_outlier(self) -> np.ndarray:
-        return self.outlier_probability > OUTLIER
+    def credit(self) -> str:
+        return max(track.solution.credit for track in self.tracks)
 
 
-def _land(solution: Solution, bounds: np.ndarray) -> np.ndarray:
+def animal_colour(number: int) -> str:
+    """Ten strong colours, then their ten paler partners, and then the same again."""
+    return to_hex(colormaps["tab20"](number % 10 * 2 + number // 10 % 2))
+
+
+def _central_plane(solutions: list[Solution]) -> Plane | None:
+    planes = [solution.fixes.plane for solution in solutions if solution.fixes.plane]
+    if not on_earth(solutions):
+        return None
+    centres = unit_vectors(np.array([(plane.lon, plane.lat) for plane in planes]))
+    return planes[cdist(centres, centres).max(axis=1).argmin()]
+
+
+def _cores(tracks: list[Track], max_gap: Duration | None, crs: pyproj.CRS | None) -> dict[float, shapely.Geometry]:
+    """Those of the time that is drawn."""
+    solutions = [track.solution for track in tracks]
+    window = Window(min(one.rows.index[0] for one in tracks), max(one.rows.index[-1] for one in tracks), max_gap)
+    occupancy = Occupancy.of(periods_of(solutions, window), None)
+    shapes = core_shapes(occupancy, solutions, np.array(list(CORES)))
+    return {level: between_maps(shape, occupancy.crs, crs) for level, shape in zip(CORES, shapes, strict=True)}
+
+
+def _land(solutions: list[Solution], plane: Plane | None, bounds: np.ndarray) -> np.ndarray:
     """The polygons to draw as land, within and about these bounds."""
-    water, plane = solution.model.water, solution.fixes.plane
     side = (bounds[2:] - bounds[:2]).max()
-    if plane and solution.credit == ocean.CREDIT:
+    if plane and all(solution.credit == ocean.CREDIT for solution in solutions):
         with contextlib.suppress(ImportError):  # a stored fit has the coast that it was fitted with
             view = shapely.box(*bounds).buffer(min(2 * side, OCEAN_BORDER), join_style="mitre")
             return polygons_of(shapely.simplify(ocean.land_in_view(plane, view), side / DETAIL))
-    around = shapely.box(*bounds).buffer(2 * side, join_style="mitre")
-    if water.window is not None:
-        around &= water.window
-    return polygons_of(around & water.shape if water.is_land else around - water.shape)
+    crs = plane.crs if plane else None
+    around = shapely.box(*bounds).buffer(2 * side if len(solutions) == 1 else side / 2, join_style="mitre")
+    windows = [(one.model.water.window, one.fixes.plane) for one in solutions]
+    if all(window is not None for window, _ in windows):
+        known = [between_maps(window, own.crs if own else None, crs) for window, own in set(windows)]
+        around &= shapely.union_all(known)
+    land = polygons_of(around - allowed_area(solutions, around, crs))
+    return land[shapely.area(land) > 1e-5 * side * shapely.length(land) / 2]  # not the slivers between two windows

@@ -1,6 +1,6 @@
 """The user's own columns, with types and names that MovingPandas, GeoPackage and GeoParquet all take."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 from geopandas.array import GeometryDtype
@@ -28,20 +28,20 @@ def tidy(ids: pd.Series, table: pd.DataFrame, decimal: str | None, from_text: bo
         elif from_text:
             columns.append(_text(column) if at in classes else _inferred(column, decimal))
         else:
-            columns.append(_storable(column))
+            columns.append(storable(column))
     labels = unique_names([ids.name, *table.columns])
     if pd.api.types.is_integer_dtype(ids):
         ids = ids.astype("int64")
     return pd.DataFrame(dict(zip(labels, [ids, *columns], strict=True)), table.index)
 
 
-def unique_names(columns: Iterable[object]) -> list[str]:
+def unique_names(columns: Iterable[object], reserved: Collection[str] = RESERVED) -> list[str]:
     """Names that are not reserved, and differ in more than letter case."""
     given = [str(column) for column in columns]
     original = {name.casefold() for name in given}
     taken: dict[str, str] = {}
     for name in given:
-        stem = f"{name}_original" if name.casefold() in RESERVED else name
+        stem = f"{name}_original" if name.casefold() in reserved else name
         new, count = stem, 1
         while new.casefold() in taken or (new != name and new.casefold() in original):
             count += 1
@@ -58,7 +58,7 @@ def identifiers(column: pd.Series, from_text: bool) -> pd.Series:
     return cells.str.normalize("NFC").mask(cells == "")
 
 
-def _storable(column: pd.Series) -> pd.Series:
+def storable(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, GeometryDtype):
         return column.to_wkt()
     if pd.api.types.is_timedelta64_dtype(column):

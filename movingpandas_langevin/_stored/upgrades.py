@@ -72,4 +72,11 @@ def from_format_4(name: str, fields: Fields) -> tuple[str, Fields]:
     return {"Choices": "Options", "Learnt": MERGED}.get(name, name), fields
 
 
-UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4]
+def from_format_5(name: str, fields: Fields) -> tuple[str, Fields]:
+    """No draws of the parameters were kept."""
+    if name == "Fit":
+        return name, {"solution": fields["_solution"]}
+    return name, fields | {"draws": []} if name == "Solution" else fields
+
+
+UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4, from_format_5]

@@ -120,6 +120,10 @@ class Fixes:
     def to_plane(self, points: np.ndarray) -> np.ndarray:
         return transform(points, self.crs, self.plane.crs) if self.plane else points
 
+    def to_crs(self, points: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
+        """Points of the plane in another CRS. Without one they stay as they are."""
+        return transform(points, self.plane.crs, crs) if self.plane and crs else points
+
     def from_plane(self, points: np.ndarray) -> np.ndarray:
         """Points of the plane in the trajectory's CRS and convention of longitude."""
         if self.plane is None:

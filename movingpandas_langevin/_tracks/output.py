@@ -54,7 +54,7 @@ def to_trajectory(
     raw = np.where(at_fix[:, None], fixes.raw[rows], np.nan)
     kind = KINDS.take(np.where(is_waypoint, 2, at_fix)).array
     columns = dict(columns) | {"kind": kind, "raw_x": raw[:, 0], "raw_y": raw[:, 1]}
-    columns = {_beside(source.columns, name): values for name, values in columns.items()}
+    columns = {name_beside(source.columns, name): values for name, values in columns.items()}
     rows = np.where(rows < 0, -1, np.flatnonzero(fixes.timed)[rows])
     renamed = _aside(source.columns, columns)
     for name, own in source.items():
@@ -69,7 +69,7 @@ def to_trajectory(
     return wrap(frame, identity, fixes.id_column, fixes.obj_id, fixes.zone)
 
 
-def _beside(names: pd.Index, ours: str) -> str:
+def name_beside(names: pd.Index, ours: str) -> str:
     """The name for a column of ours that gives way to the user's."""
     taken = {str(name).lower() for name in names}
     if ours not in GIVING_WAY or ours not in taken:

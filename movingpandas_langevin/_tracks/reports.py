@@ -1,30 +1,24 @@
 """A solution as trajectories: the best track, and paths drawn from the posterior."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 
 import movingpandas as mpd
 import numpy as np
 import pandas as pd
 
 from .. import _checks as checks
-from .._geometry.paths import limit_step_lengths
 from .._geometry.routes import SHORE_MARGIN
 from .._geometry.shore import project_to_water
-from .._inference.posterior.best_path import fastest_steps
-from .._inference.posterior.chain import GaussianChain
 from .._inference.posterior.summary import Summary
-from .._inference.posterior.whole_paths import gaussian_paths, particle_paths
 from .._model.dynamics.state import hard_shore
 from .._model.steps import stretch_at
-from .._types import Seed
-from .fitting import Solution, allocation_for
+from .._notices import tell_failures
+from .._progress import progress_bar
+from .._types import Duration, Seed, Times
 from .output import ground_columns, ground_velocity, to_trajectory
 from .routing import waypoints
 from .schedule import Schedule
-
-PATHS_A_RUN = 100  # of the smoother; more paths take more runs
-PARTICLES_A_PATH = 20  # so that few paths share an ancestor; by judgement
-MOST_STATES = 10_000_000  # steps × paths that are held at once
+from .solution import Solution
 
 
 def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Trajectory:
@@ -49,6 +43,24 @@ def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Traje
     return rows.trajectory(solution, fixes.id)
 
 
+def tracks_of(
+    solutions: Sequence[Solution], times: Times, route: bool, max_gap: Duration | None
+) -> tuple[list[tuple[Solution, mpd.Trajectory]], list[Hashable]]:
+    """Each animal with its best track, and the ids that have none at these times. The user is told of them."""
+    if not solutions:
+        raise ValueError("there are no fits, so there are no tracks")
+    tracks, failures = [], dict[Hashable, Exception]()
+    for solution in progress_bar(solutions, "tracks", len(solutions) > 1):
+        try:
+            tracks.append((solution, best_track(solution, Schedule.of(solution.fixes, times, max_gap), route)))
+        except ValueError as error:
+            if len(solutions) == 1:
+                raise
+            failures[solution.fixes.id] = error
+    tell_failures(failures, len(solutions))
+    return tracks, list(failures)
+
+
 def sampled_tracks(
     solution: Solution, n: int, schedule: Schedule, route: bool, seed: Seed, progress: bool
 ) -> list[mpd.Trajectory]:
@@ -61,19 +73,8 @@ def sampled_tracks(
     times = np.union1d(seconds, steps) if len(shore.edges) else seconds
     centres = solution.posterior.positions(dynamics, times)
     tracks: list[mpd.Trajectory] = []
-    while len(tracks) < n:
-        count = min(n - len(tracks), PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
-        if isinstance(solution.posterior, GaussianChain):
-            paths = gaussian_paths(dynamics, solution.posterior, count, rng)
-        else:
-            allocation = allocation_for(solution.options, solution.compiled).at_least(PARTICLES_A_PATH * count)
-            paths = particle_paths(solution.compiled, allocation, count, rng, progress)
-        # Milling between the steps is left out: no fix measured it, and it would lengthen a finely sampled path.
-        clouds = paths.paths(dynamics._replace(milling_time=0.0), times, rng)
-        drawn = clouds[..., :2].copy()
-        solution.inflation.spread(shore, times, clouds, centres, rng.standard_normal((count, 2)))
-        if len(shore.edges):  # which may have stopped some shifts short
-            limit_step_lengths(shore, clouds, drawn, fastest_steps(dynamics, times))
+    for clouds in solution.paths(n, times, rng, progress):
+        solution.inflate(times, clouds, centres, rng)
         clouds[..., 2:4] *= stretch_at(dynamics.spells, times)[:, None, None]
         for states in clouds.swapaxes(0, 1):
             tracks.append(_one_path(solution, schedule, route, times, states, len(tracks)))

@@ -13,7 +13,7 @@ from .._model.errors.noise import inverse
 from .._model.errors.tags import tag_error_in
 from .._model.potentials import UseDensity
 from .._reading.columns.quality import classes_of
-from .fitting import Solution
+from .solution import Solution
 
 OUTLYING = 5.0  # error scales, beyond which a fix is an outlier; by judgement
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}

@@ -4,7 +4,9 @@ import json
 import re
 
 import matplotlib.pyplot as plt
+import movingpandas as mpd
 import numpy as np
+import pyproj
 import pytest
 from scenes import HOME, QUICK, moved, seal, trajectory, xy
 
@@ -33,6 +35,48 @@ def test_plot_draws_on_the_given_axes(islander, water):
     assert len(lines["fixes"]) + len(lines["outliers"]) == len(points)
     assert np.isfinite(lines["track"][:, 0]).sum() == fit.track(route=True).size()
     assert len(ax.patches) == 2  # the land and the 95% region
+
+
+def test_the_axes_show_true_longitudes_and_latitudes_and_the_bar_a_true_length(across_180):
+    ax = across_180.plot()
+    ax.figure.canvas.draw()
+    to_degrees = pyproj.Transformer.from_crs(across_180.crs, 4326, always_xy=True).transform
+    assert "180°" in [label.get_text() for label in ax.get_xticklabels()]
+    for label in ax.get_yticklabels():
+        latitude = to_degrees(ax.get_xlim()[0], label.get_position()[1])[1]
+        assert float(label.get_text().removesuffix("°N")) == pytest.approx(latitude, abs=1e-5)
+    (bar,) = ax.artists
+    kilometres = float(bar.txt_label.get_text().removesuffix(" km"))
+    assert bar.size_bar.get_children()[0].get_width() == pytest.approx(1000 * kilometres, rel=1e-3)
+
+
+@pytest.mark.parametrize(("color", "column"), [("speed", "speed_mean"), ("rest", "p_rest")])
+def test_the_track_is_coloured_by_a_column(fit, color, column):
+    (lines,) = (drawn for drawn in fit.plot(color=color).collections if drawn.get_array() is not None)
+    expected = fit.track(route=True).df[column].rolling(2).mean()[1:]
+    assert lines.get_array().tolist() == pytest.approx(expected.tolist(), abs=1e-6)
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_a_resident_gets_its_core_areas_and_a_wanderer_its_region(fit):
+    well = ml.GaussianMixture([HOME], [3.0], [np.eye(2) / 3000**2])
+    resident = seal(400, potential=well, scale=0.2)[1].langevin.fit(**QUICK)
+    assert "50% of the time" in legend_of(resident.plot())
+    assert {"95% region", "start", "end"} <= set(legend_of(fit.plot()))
+
+
+def test_one_map_shows_a_whole_study_across_180():
+    tracks = [seal(30, (lon, 52.0), 4326, id=name)[1] for name, lon in (("west", 179.5), ("east", -179.5))]
+    fits = mpd.TrajectoryCollection(tracks).langevin.fit(**QUICK)
+    ax = fits.plot(core_areas=True)
+    assert {"west", "east", "95% of the time"} <= set(legend_of(ax))
+    assert 40e3 < np.nanmean(lines_of(ax)["east"][:, 0]) - np.nanmean(lines_of(ax)["west"][:, 0]) < 100e3
+    page = fits.explore().get_root().render()
+    assert all(words in page for words in ("track of west", "track of east", "arcgisonline"))
+    assert "tile.openstreetmap" not in page
 
 
 def test_the_drawn_track_breaks_at_gaps(fit):

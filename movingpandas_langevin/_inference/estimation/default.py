@@ -48,15 +48,15 @@ def with_levels(model: PenalizedLangevin, has_pace: bool) -> PenalizedLangevin:
 
 def estimate_default(
     start: PenalizedLangevin, y: np.ndarray, leaps: Leaps, free: Collection[str], has_home: bool
-) -> Estimate:
-    """The posterior mode of the groups in `free`, on the main track and without its leaps.
+) -> tuple[Estimate, list[dict[str, float]]]:
+    """The posterior mode of the groups in `free`, on the main track and without its leaps; and draws about it.
 
     With `has_home`, a pull to the home range stands in for the potential and the wall, which no switching filter feels.
     """
     offered = parameters_of(start)
     parameters = {name: _priors(start).get(name, own) for group in free for name, own in offered[group].items()}
     if not parameters:
-        return Estimate(start, {}, math.nan, True, ())
+        return Estimate(start, {}, math.nan, True, ()), []
     y = y.copy()
     for rows in leaps.loose_ends():
         y[rows] = np.nan
@@ -67,11 +67,14 @@ def estimate_default(
     ceiling = (leaps.max_speed or math.inf) / HEADROOM
     if model.pace:
         ceiling = min(ceiling, fastest_nu(speeds_seen(model.times, y).max()))
-    found = _searched(Search(model, y, parameters, home, ceiling))
+    search = Search(model, y, parameters, home, ceiling)
+    found = _searched(search)
     model = found.model.replace(
         **{name: getattr(start, name) for name in ("spells", "potential", "domain", "softness")}
     )
-    return replace(found, model=model, params={k: v for k, v in found.params.items() if k != HOME_RANGE})
+    return replace(
+        found, model=model, params={k: v for k, v in found.params.items() if k != HOME_RANGE}
+    ), search.draws()
 
 
 def _priors(model: PenalizedLangevin) -> dict[str, Parameter]:

@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._model.compiled import CompiledModel
 from ..._model.dynamics.state import Dynamics
@@ -36,6 +37,7 @@ RUN_OFF = 6.0  # a mode beyond this z has a prior chance of 1e-9, so the search 
 VAGUE = 0.5  # a posterior sd in z, above which the prior still has a quarter of the say
 HOME_RANGE = "home_range"  # the radius of a search's `home`, as a parameter that is no part of the model
 TYPICAL = 0.1  # the sd of the log of the mean speed seen, about that of nu; by judgement
+DRAWS = 12  # of the parameters, that a fit keeps; each costs a run of the smoother when paths are measured
 BLOCK_FIXES = 200  # in each block of a thinned track: many more than a filter needs to forget its start
 
 
@@ -69,6 +71,15 @@ def parameters_of(model: LangevinModel) -> dict[str, dict[str, Parameter]]:
         "rest": model.rest.parameters() if model.rest else {},
         "pace": model.pace.parameters() if model.pace else {},
     }
+
+
+def with_parameters(model: PenalizedLangevin, values: Mapping[str, float]) -> PenalizedLangevin:
+    """The model with these values, named as in `parameters_of`."""
+    changes: dict[str, object] = {}
+    for group, names in parameters_of(model).items():
+        if own := {name: values[name] for name in names if name in values}:
+            changes[group] = own[group] if group in own else getattr(model, group).with_values(**own)
+    return model.replace(**changes)
 
 
 class Search:
@@ -129,9 +140,15 @@ class Search:
         return np.append(logliks, _log_typical(dynamics, times)) if movement.pace else logliks
 
     def model_at(self, z: np.ndarray) -> PenalizedLangevin:
-        values = self._values(z)
-        error = self.start.error.with_values(**self._of("error", values))
-        return self.start.replace(**self._movement(values)._asdict(), error=error)
+        return with_parameters(self.start, self._held_values(z))
+
+    def draws(self) -> list[dict[str, float]]:
+        """Values from the posterior, by a Latin hypercube whose first axis is nu's, so that its spread is exact."""
+        order = np.argsort([name != "nu" for name in self.parameters], kind="stable")
+        root = np.linalg.cholesky(np.linalg.inv(self.information)[np.ix_(order, order)])
+        strata = special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
+        normals = np.random.default_rng(0).permuted(np.tile(strata / strata.std(), (len(order), 1)), axis=1)
+        return [self._held_values(self.z + shift) for shift in (root @ normals)[order.argsort()].T]
 
     def result(self, cov: np.ndarray | None = None) -> Estimate:
         """The estimate where the search stands. `cov` is that of z, if the information does not give it."""
@@ -160,6 +177,10 @@ class Search:
     def _values(self, z: np.ndarray) -> dict[str, float]:
         clipped = np.clip(z, -FARTHEST, FARTHEST).tolist()
         return {name: self.parameters[name].at(own) for name, own in zip(self.parameters, clipped, strict=True)}
+
+    def _held_values(self, z: np.ndarray) -> dict[str, float]:
+        values = self._values(z)
+        return values | {"nu": self._movement(values).nu} if "nu" in values else values
 
     def _of(self, group: str, values: dict[str, float]) -> dict[str, float]:
         return {name: values[name] for name in self.members[group]}

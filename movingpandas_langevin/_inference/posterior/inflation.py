@@ -46,6 +46,6 @@ class Inflation(NamedTuple):
     def spread(
         self, shore: Shore, times: np.ndarray, clouds: np.ndarray, centres: np.ndarray, normals: np.ndarray
     ) -> None:
-        """Spread (n, M, 2+) clouds in place, but never over land. `normals`, (M, 2), are each path's own."""
+        """Spread (n, M, 2+) clouds in place, but never over land. `normals` are (M, 2), or (n, M, 2)."""
         shifts = (self.widening - 1) * (clouds[..., :2] - centres[:, None])
         shift_in_water(shore, clouds, shifts + self.sd_at(times)[:, None, None] * normals)

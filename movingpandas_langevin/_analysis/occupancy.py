@@ -1,0 +1,129 @@
+"""The occurrence distribution: the posterior mean of the share of time spent in each cell of a grid.
+
+It says where the animal was, and is no prediction of where it will be (Fleming et al. 2016, Ecology 97).
+The posterior's clouds at many times are counted into the cells of an equal-area projection, each time weighted by the
+seconds that it stands for. There is no kernel, so nothing spreads onto land. Only the visited cells are kept.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pyproj
+
+from .. import _checks as checks
+from .._earth import LON_LAT, middle_of
+from .._extras import with_rioxarray
+from .._geometry.routes import lengths_along
+from .._tracks.solution import Solution
+from .period import Period
+from .study import on_earth
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_CELLS = 25_000_000  # of a grid, which then takes 200 MB
+FEWEST_ACROSS, MOST_ACROSS = 100, 1000  # default cells along one animal's range; by judgement
+STUDY_ACROSS = 3000  # and along a whole study's, at the most
+SURVEYED = 2000  # times at which the best track is looked at, to plan the grid and the counting
+FEWEST_TIMES, MOST_TIMES = 4000, 30_000  # at which clouds are counted; between these, about two for each cell passed
+ROUND = np.array([1.0, 2.0, 2.5, 5.0, 10.0])  # a default cell is one of these times a power of ten
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    crs: pyproj.CRS | None  # None if the trajectories have none
+    cell: float
+    cells: np.ndarray  # (m, 2) the column and row of each visited cell; (0, 0) has its lower left corner at the origin
+    shares: np.ndarray  # (m,)
+
+    @classmethod
+    def of(cls, animals: list[tuple[Solution, Period]], cell: float | None) -> "Occupancy":
+        """Each animal counts equally."""
+        surveys = [_Survey.of(*animal) for animal in animals]
+        crs = _equal_area(surveys)
+        bounds = np.array([survey.bounds(crs) for survey in surveys])
+        size = bounds[:, 2:].max(axis=0) - bounds[:, :2].min(axis=0)
+        cell = _default_cell(surveys, bounds, size.max()) if cell is None else checks.positive("cell", cell)
+        _require_few(size / cell, cell)
+        counted = [_tally(*map(np.concatenate, zip(*survey.counts(crs, cell), strict=True))) for survey in surveys]
+        cells, shares = _tally(*map(np.concatenate, zip(*counted, strict=True)))
+        return cls(crs, cell, cells, shares / shares.sum())
+
+    def to_xarray(self) -> "xr.DataArray":
+        xarray = with_rioxarray("occupancy")
+        low, high = self.cells.min(axis=0) - 1, self.cells.max(axis=0) + 1
+        _require_few(high - low + 1, self.cell)
+        values = np.zeros((high - low + 1)[::-1])
+        values[high[1] - self.cells[:, 1], self.cells[:, 0] - low[0]] = self.shares
+        xs, ys = ((np.arange(first, last + 1) + 0.5) * self.cell for first, last in zip(low, high, strict=True))
+        grid = xarray.DataArray(
+            values, {"y": ys[::-1], "x": xs}, name="occupancy", attrs={"long_name": "share of time"}
+        )
+        return grid if self.crs is None else grid.rio.write_crs(self.crs).rio.write_coordinate_system()
+
+
+class _Survey(NamedTuple):
+    """A first look at an animal: its best track at even shares of its period."""
+
+    solution: Solution
+    period: Period
+    points: np.ndarray  # (SURVEYED, 2)
+    radius: np.ndarray  # (SURVEYED,) that holds 95%
+
+    @classmethod
+    def of(cls, solution: Solution, period: Period) -> "_Survey":
+        summary = solution.summary(period.at(np.linspace(0, 1, SURVEYED)))
+        return cls(solution, period, summary.position, summary.radius)
+
+    def bounds(self, crs: pyproj.CRS | None) -> np.ndarray:
+        points = self.solution.fixes.to_crs(self.points, crs)
+        return np.append((points - self.radius[:, None]).min(axis=0), (points + self.radius[:, None]).max(axis=0))
+
+    def counts(self, crs: pyproj.CRS | None, cell: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Batches of cells with their shares. Half of the times follow the ground covered, lest trips get holes."""
+        even = np.linspace(0, 1, SURVEYED)
+        lengths = lengths_along(self.points)
+        n = int(np.clip(4 * lengths[-1] / cell, FEWEST_TIMES, MOST_TIMES))
+        borders = np.interp(np.linspace(0, 2, n + 1), even + (lengths + even) / (lengths[-1] + 1), even)
+        seconds = self.period.at((borders[1:] + borders[:-1]) / 2)
+        for rows, clouds in self.solution.clouds(seconds):
+            points = self.solution.fixes.to_crs(clouds.reshape(-1, 2), crs)
+            weights = np.repeat(np.diff(borders)[rows] / clouds.shape[1], clouds.shape[1])
+            yield _tally(np.floor(points / cell).astype(np.int64), weights)
+
+
+def _equal_area(surveys: list[_Survey]) -> pyproj.CRS | None:
+    """Lambert's azimuthal projection about the middle of the tracks, to the nearest tenth of a degree."""
+    if not on_earth([survey.solution for survey in surveys]):
+        return None
+    lon_lat = np.vstack([survey.solution.fixes.to_crs(survey.points, LON_LAT) for survey in surveys])
+    lon, lat = np.round(middle_of(lon_lat), 1)
+    return pyproj.CRS(f"+proj=laea +lon_0={lon} +lat_0={lat} +datum=WGS84 +units=m +type=crs")
+
+
+def _default_cell(surveys: list[_Survey], bounds: np.ndarray, study: float) -> float:
+    """About half the usual sd of a position, as far as the size of an animal's range allows."""
+    ranges = (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
+    wanted = [np.median(survey.radius) / 5 for survey in surveys]
+    cell = max(np.median(np.clip(wanted, ranges / MOST_ACROSS, ranges / FEWEST_ACROSS)), study / STUDY_ACROSS)
+    sizes = ROUND * 10.0 ** np.floor(np.log10(cell))
+    return float(sizes[sizes >= cell][0])
+
+
+def _tally(cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct cells, row after row, each with the sum of its weights."""
+    low = cells.min(axis=0)
+    width = cells[:, 0].max() - low[0] + 1
+    keys, member = np.unique((cells - low) @ (1, width), return_inverse=True)
+    return np.column_stack([keys % width, keys // width]) + low, np.bincount(member, weights)
+
+
+def _require_few(shape: np.ndarray, cell: float) -> None:
+    if (n := np.prod(shape, dtype=float)) > MOST_CELLS:
+        raise ValueError(
+            f"cells of {cell:g} m make a grid of {n:,.0f}, above the limit of {MOST_CELLS:,}; give a cell of over "
+            f"{1.5 * cell * math.sqrt(n / MOST_CELLS):.2g} m, or a shorter time with start and end"
+        )

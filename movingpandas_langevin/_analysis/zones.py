@@ -1,0 +1,68 @@
+"""The share of its time that an animal spent in each of some polygons, path by path."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from .._geometry.domain import read_shapes
+from .._geometry.polygons import polygons_of, tidy, to_lon_lat, to_plane
+from .._tracks.fixes import Fixes
+from .._types import Area
+from .paths import Paths
+from .period import Period
+
+SAMPLES = 20_000  # even times at which a path is tested, so that one is 0.005% of the period
+
+
+def read_zones(zones: Area | Sequence[shapely.Geometry]) -> gpd.GeoSeries:
+    shapes = read_shapes(zones, "zones", "zones are shapely polygons")
+    for label, shape in shapes.items():
+        if shape is None or shapely.get_dimensions(shape) < 2 or shape.is_empty:
+            held = "empty" if shape is None or shape.is_empty else f"a {shape.geom_type}"
+            raise ValueError(f"zones must be polygons, but the one at {label!r} is {held}; buffer it, or drop it")
+    return shapes
+
+
+def shares_in(zones: gpd.GeoSeries, fixes: Fixes, paths: Paths, period: Period) -> np.ndarray:
+    """(zones, paths). Each path is tested at times of its own, so that together they miss no brief visit."""
+    offsets = (np.arange(len(paths.points)) + 0.5) / len(paths.points)
+    times = period.at((np.arange(SAMPLES) + offsets[:, None]) / SAMPLES)
+    x, y = (
+        np.array([np.interp(own, paths.times, path[:, axis]) for own, path in zip(times, paths.points, strict=True)])
+        for axis in range(2)
+    )
+    radius = float(np.hypot(x, y).max())
+    shares = np.zeros((len(zones), len(x)))
+    for at, zone in enumerate(zones):
+        shape = _on_plane(zone, zones.crs, fixes, radius)
+        left, bottom, right, top = shape.bounds
+        near = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
+        near[near] = shapely.contains_xy(shape, x[near], y[near])
+        shares[at] = near.mean(axis=1)
+    return shares
+
+
+def zone_table(zones: gpd.GeoSeries, shares: np.ndarray, seconds: np.ndarray) -> pd.DataFrame:
+    """From (animals, zones, paths) shares, and each animal's seconds. Each animal counts equally in the share."""
+    means = shares.mean(axis=0)
+    share = means.mean(axis=1)
+    lower, upper = np.quantile(means, [0.025, 0.975], axis=1, method="weibull")
+    hours = seconds @ shares.mean(axis=2) / 3600
+    table = {"share": share, "lower": np.minimum(lower, share), "upper": np.maximum(upper, share), "hours": hours}
+    return pd.DataFrame(table, zones.index)
+
+
+def _on_plane(zone: shapely.Geometry, crs: pyproj.CRS | None, fixes: Fixes, radius: float) -> shapely.Geometry:
+    if fixes.plane is None and crs is not None:
+        raise ValueError(f"the zones are in {crs.name}, but the trajectory has no CRS; give it one")
+    crs = crs or fixes.crs
+    parts = tidy(polygons_of(shapely.force_2d(zone)), crs, "zone")
+    shape = shapely.MultiPolygon(
+        (to_plane(to_lon_lat(parts, crs), fixes.plane, radius) if fixes.plane else parts).tolist()
+    )
+    shapely.prepare(shape)
+    return shape

@@ -1,0 +1,140 @@
+"""What one animal's fit and a whole study's fits both offer: measures, maps and files."""
+
+import weakref
+from collections.abc import Hashable, Iterator, Sequence
+from typing import TYPE_CHECKING, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+
+from ._analysis.core_areas import core_areas
+from ._analysis.export import checked_path, write
+from ._analysis.occupancy import Occupancy
+from ._analysis.paths import Paths, distance, draw_paths
+from ._analysis.period import Period, Window, periods_of
+from ._analysis.zones import read_zones, shares_in, zone_table
+from ._extras import with_rioxarray
+from ._inference.estimation.search import Interval
+from ._notices import warn
+from ._plots import interactive, maps
+from ._plots.scene import Scene
+from ._progress import progress_bar
+from ._reading.selection import some_of
+from ._tracks.reports import tracks_of
+from ._tracks.solution import Solution
+from ._types import Area, Duration, FilePath, Moment, Times
+
+if TYPE_CHECKING:
+    import folium
+    import xarray as xr
+
+_PATHS: weakref.WeakKeyDictionary[Solution, Paths] = weakref.WeakKeyDictionary()  # drawn once for each fit
+
+
+class Measures:
+    @property
+    def _solutions(self) -> list[Solution]:
+        raise NotImplementedError
+
+    def occupancy(
+        self,
+        cell: float | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        max_gap: Duration | None = None,
+    ) -> "xr.DataArray":
+        """The share of the time spent in each cell of an equal-area grid. Needs the extra "rasters".
+
+        It sums to 1, and `.rio.to_raster(path)` saves it as a GeoTIFF.
+
+        cell : the side of a cell, in metres. By default it suits the size of the range and the errors.
+        start, end : timestamps, on the trajectory's clock unless they have a zone. By default the first and last fix.
+        max_gap : a duration. Longer gaps between fixes are left out.
+        """
+        with_rioxarray("occupancy")
+        return Occupancy.of(periods_of(self._solutions, Window(start, end, max_gap)), cell).to_xarray()
+
+    def core_areas(
+        self,
+        levels: float | Sequence[float] = (0.5, 0.95),
+        cell: float | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        max_gap: Duration | None = None,
+    ) -> gpd.GeoDataFrame:
+        """The smallest areas that hold these shares of the time: `level`, `area_km2`, and a shape in the input's CRS.
+
+        The other options are those of `occupancy`.
+        """
+        return core_areas(periods_of(self._solutions, Window(start, end, max_gap)), levels, cell)
+
+    def time_in(
+        self,
+        zones: Area | Sequence[shapely.Geometry],
+        start: Moment | None = None,
+        end: Moment | None = None,
+        max_gap: Duration | None = None,
+    ) -> pd.DataFrame:
+        """For each polygon, the `share` of the time spent in it, its 95% interval (`lower`, `upper`), and the `hours`.
+
+        zones : shapely polygons in the track's CRS, a GeoSeries, a GeoDataFrame or a path. The table has their index.
+        The other options are those of `occupancy`. For several animals, `hours` is the sum of theirs.
+        """
+        shapes = read_zones(zones)
+        animals = periods_of(self._solutions, Window(start, end, max_gap))
+        shares = [shares_in(shapes, solution.fixes, paths, period) for solution, period, paths in _with_paths(animals)]
+        return zone_table(shapes, np.array(shares), np.array([period.seconds for _, period in animals]))
+
+    def to_file(
+        self, path: FilePath, times: Times = None, route: bool = False, max_gap: Duration | None = None
+    ) -> None:
+        """Write the cleaned tracks as .gpkg, .parquet or .csv. The options are those of `track`.
+
+        A GeoPackage has the layers points, lines, fixes and parameters. If writing fails, an existing file stays whole.
+        """
+        target = checked_path(path)
+        write(target, tracks_of(self._solutions, times, route, max_gap)[0])
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        times: Times = None,
+        max_gap: Duration | None = None,
+        color: Literal["time", "speed", "rest"] | None = None,
+        core_areas: bool | None = None,
+    ) -> Axes:
+        """Map the land and the routed tracks, and for one animal its fixes, its outliers and its 95% region.
+
+        The axes are labelled in longitude and latitude, but their coordinates are metres on the plane `crs`; for
+        several animals, on that of the most central one.
+
+        color : what to colour the tracks by. By default each animal has one colour.
+        core_areas : whether to draw the 50% and 95% core areas. By default they are drawn for residents.
+        """
+        return maps.plot_tracks(Scene.of(self._solutions, times, max_gap, core_areas), ax, color)
+
+    def explore(
+        self, *, times: Times = None, max_gap: Duration | None = None, core_areas: bool | None = None, **options: object
+    ) -> "folium.Map":
+        """The same as `plot`, as an interactive `folium.Map`. `options`, such as `tiles`, go to that."""
+        return interactive.explore(self._solutions, times, max_gap, core_areas, **options)
+
+    def _distances(self, window: Window) -> dict[Hashable, Interval]:
+        animals = periods_of(self._solutions, window)
+        if older := [solution.fixes.id for solution, _ in animals if solution.params and not solution.draws]:
+            warn(
+                f"{some_of(older)}: an earlier release stored this fit, without the uncertainty of its speed, so the "
+                "interval is too narrow; fit it again"
+            )
+        return {solution.fixes.id: distance(paths, period) for solution, period, paths in _with_paths(animals)}
+
+
+def _with_paths(animals: list[tuple[Solution, Period]]) -> Iterator[tuple[Solution, Period, Paths]]:
+    for solution, period in progress_bar(animals, "animals", len(animals) > 1):
+        if solution not in _PATHS:
+            _PATHS[solution] = draw_paths(solution, progress=len(animals) == 1)
+        yield solution, period, _PATHS[solution]
