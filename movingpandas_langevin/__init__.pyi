@@ -12,6 +12,7 @@ from ._model.errors.models import Ellipse as Ellipse
 from ._model.errors.models import ErrorModel as ErrorModel
 from ._model.errors.models import Gaussian as Gaussian
 from ._model.errors.models import StudentT as StudentT
+from ._model.habitat import Habitat as Habitat
 from ._model.levels import Pace as Pace
 from ._model.levels import Rest as Rest
 from ._model.potentials import GaussianMixture as GaussianMixture

@@ -61,23 +61,30 @@ class TrajectoryAccessor:
 
 
 class CollectionAccessor:
-    """Clean each animal's track on its own. One animal's failure does not lose the others."""
+    """Clean each animal's track. One animal's failure does not lose the others."""
 
     def __init__(self, collection: mpd.TrajectoryCollection) -> None:
         self._collection = collection
 
     @_with_options
     def fit(
-        self, domain: "Area | Domain | None" = None, *, n_jobs: int | None = None, progress: bool = True, **options: Any
+        self,
+        domain: "Area | Domain | None" = None,
+        *,
+        pool: bool = False,
+        n_jobs: int | None = None,
+        progress: bool = True,
+        **options: Any,
     ) -> "Fits":
         """A mapping from id to fit, with `.failures`.
 
+        pool : whether the animals share tau, nu and any habitat coefficients. Each keeps its own errors.
         n_jobs : the number of joblib's workers; -1 is one for each core.
         """
         from ._fit import Fits
         from ._running import fit_many
 
-        return Fits(*fit_many(self._collection, fit_options(domain, **options), None, n_jobs, progress))
+        return Fits(*fit_many(self._collection, fit_options(domain, **options), None, pool, n_jobs, progress))
 
     @_with_options
     def filter(
@@ -87,6 +94,7 @@ class CollectionAccessor:
         times: Times = None,
         route: bool = False,
         max_gap: Duration | None = None,
+        pool: bool = False,
         n_jobs: int | None = None,
         progress: bool = True,
         **options: Any,
@@ -94,12 +102,14 @@ class CollectionAccessor:
         """The cleaned tracks. A warning names any animal that failed, or that is too short for the times asked for.
 
         times, route, max_gap : as for a single trajectory. `times` may also map each animal's id to its own.
+        pool : whether the animals share tau, nu and any habitat coefficients. Each keeps its own errors.
         n_jobs : the number of joblib's workers; -1 is one for each core.
         """
         from ._running import Report, as_collection, fit_many
 
         report = Report(times, route, max_gap)
-        return as_collection(fit_many(self._collection, fit_options(domain, **options), report, n_jobs, progress)[0])
+        tracks, _ = fit_many(self._collection, fit_options(domain, **options), report, pool, n_jobs, progress)
+        return as_collection(tracks)
 
 
 def attach() -> None:

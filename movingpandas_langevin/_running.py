@@ -1,17 +1,20 @@
 """Fitting one trajectory or many, with what goes wrong told by animal."""
 
 import contextlib
-from collections.abc import Hashable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import joblib
 import movingpandas as mpd
 
+from . import _checks as checks
 from ._fit import Fit
+from ._inference.estimation.workers import Result, in_turn
 from ._jit.kernel_cache import compiled_mark
 from ._notices import tell_failures, warn
 from ._progress import progress_bar
 from ._reading.selection import some_of
+from ._tracks.estimating import Estimated, estimate_together
 from ._tracks.fitting import solve
 from ._tracks.job import Job
 from ._tracks.options import Options
@@ -34,6 +37,7 @@ class _Task(NamedTuple):
     job: Job
     schedule: Schedule | None  # None if the fit itself is wanted
     route: bool
+    estimated: Estimated | None = None  # if that was done within a pool
 
     @classmethod
     def of(cls, trajectory: mpd.Trajectory, options: Options, report: Report | None) -> "_Task":
@@ -49,7 +53,7 @@ class _Task(NamedTuple):
         return f"{options.method}-{options.smooth}-{self.job.start.domain is None}-{self.schedule is None}-{self.route}"
 
     def run(self, progress: bool) -> Outcome:
-        solution = solve(self.job, progress)
+        solution = solve(self.estimated or estimate_together([self.job], in_turn)[0], progress)
         result = Fit(solution) if self.schedule is None else best_track(solution, self.schedule, self.route)
         return result, solution.notes
 
@@ -65,17 +69,26 @@ def fit_one(
 
 
 def fit_many(
-    collection: mpd.TrajectoryCollection, options: Options, report: Report | None, n_jobs: int | None, progress: bool
+    collection: mpd.TrajectoryCollection,
+    options: Options,
+    report: Report | None,
+    pool: bool,
+    n_jobs: int | None,
+    progress: bool,
 ) -> tuple[dict[Hashable, Fit | mpd.Trajectory], dict[Hashable, Exception]]:
     """Each animal's result, and each failure. The domain is prepared here, once, and the workers share it."""
     ids = [trajectory.id for trajectory in collection.trajectories]
     _check_ids(ids, options, report)
-    tasks, results, failures = {}, {}, {}
+    checks.one_of("pool", pool, [False, True])
+    tasks: dict[Hashable, _Task] = {}
+    results, failures = {}, {}
     for trajectory in collection.trajectories:
         try:
             tasks[trajectory.id] = _Task.of(trajectory, options, report)
         except Exception as error:
             failures[trajectory.id] = error
+    if pool:
+        tasks = _pooled(tasks, failures, n_jobs, progress)
     outcomes = _outcomes(list(tasks.values()), n_jobs)
     for outcome, key in zip(progress_bar(outcomes, "animals", progress, len(tasks)), tasks, strict=True):
         if isinstance(outcome, Exception):
@@ -115,16 +128,47 @@ def _check_ids(ids: list[Hashable], options: Options, report: Report | None) -> 
             warn(f"{option} has entries for {some_of(strays)}, which are not among the animals")
 
 
+def _pooled(
+    tasks: dict[Hashable, _Task], failures: dict[Hashable, Exception], n_jobs: int | None, progress: bool
+) -> dict[Hashable, _Task]:
+    """The tasks with their shared estimates. An animal that fails joins the failures, and the others start again."""
+    failed: dict[Hashable, Exception] = {}
+
+    def workers(function: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], /) -> list[Result]:
+        outcomes = list(_workers(n_jobs)(joblib.delayed(_attempt)(function, *own) for own in arguments))
+        bar.update()
+        failed.update({key: out for key, out in zip(tasks, outcomes, strict=True) if isinstance(out, Exception)})
+        if failed:
+            raise _Interrupted
+        return outcomes
+
+    with progress_bar(None, "rounds of pooling", progress) as bar:
+        while tasks:
+            with contextlib.suppress(_Interrupted):
+                found = estimate_together([task.job for task in tasks.values()], workers)
+                return {
+                    key: tasks[key]._replace(job=own.job, estimated=own) for key, own in zip(tasks, found, strict=True)
+                }
+            tasks = {key: task for key, task in tasks.items() if key not in failed}
+            failures |= failed
+            failed.clear()
+    return {}
+
+
+class _Interrupted(Exception):
+    """Some of a pool's animals have failed."""
+
+
 def _outcomes(tasks: list[_Task], n_jobs: int | None) -> Iterator[Outcome | Exception]:
     """The outcomes in order. The first task ever of its kind runs here, so that workers find its kernels compiled."""
     mark = compiled_mark(tasks[0].kind) if tasks and joblib.effective_n_jobs(n_jobs) > 1 else None
     while tasks and mark and not mark.exists():
-        yield (outcome := _attempt(tasks.pop(0)))
+        yield (outcome := _attempt(tasks.pop(0).run, False))
         if not isinstance(outcome, Exception):
             with contextlib.suppress(OSError):
                 mark.touch()
             break
-    yield from _workers(n_jobs)(joblib.delayed(_attempt)(task) for task in tasks)
+    yield from _workers(n_jobs)(joblib.delayed(_attempt)(task.run, False) for task in tasks)
 
 
 def _workers(n_jobs: int | None) -> joblib.Parallel:
@@ -134,9 +178,9 @@ def _workers(n_jobs: int | None) -> joblib.Parallel:
         return joblib.Parallel(n_jobs, max_nbytes=None)
 
 
-def _attempt(task: _Task) -> Outcome | Exception:
+def _attempt(function: Callable[..., Result], *arguments: object) -> Result | Exception:
     try:
-        return task.run(progress=False)
+        return function(*arguments)
     except Exception as error:
         return error
 

@@ -24,6 +24,7 @@ from .dynamics.state import Dynamics
 from .errors.echo import Repeats, given_fixes
 from .errors.models import ErrorModel, noise_of
 from .errors.noise import Noise, scales
+from .habitat import Habitat
 from .initial import checked_law, initial_law
 from .levels import Pace, Rest
 from .movement import Movement
@@ -177,6 +178,8 @@ class LangevinModel(StateSpaceModel):
         if min(stable) < math.inf:
             accurate.append(self.tau / 2)
         longest = min(*stable, max(min(accurate), budget.shortest_step(self.times)))
+        if isinstance(self.potential, Habitat):  # whatever the budget, or its coefficients would lose their meaning
+            longest = min(longest, self.potential.longest_step(self.movement.top_nu))
         return Stepping(longest, graded=min(stable) == math.inf > longest)
 
     def with_stepping(self, stepping: Stepping) -> Self:
@@ -202,6 +205,7 @@ class LangevinModel(StateSpaceModel):
         """All but the initial law. Steps that the user chose are taken to be straight."""
         shore, stepping = self.water.shore, self.stepping()
         persistence = min(self.tau, self.pace.milling_time or math.inf) if self.pace else self.tau
+        longest_kick = self.potential.longest_step(self.nu) if isinstance(self.potential, Habitat) else stepping.longest
         return Dynamics(
             **self.movement.as_numbers(),
             shore=shore,
@@ -209,7 +213,7 @@ class LangevinModel(StateSpaceModel):
             spells=NO_SPELLS if self.spells is None else self.spells,
             closing=CLOSING[self.scheme],
             centered=self.centered and self.has_wells,
-            longest_kick=stepping.longest if stepping.graded else math.inf,
+            longest_kick=longest_kick if stepping.graded else math.inf,
             straight_time=persistence / STEPS_A_TAU if self.max_step is None else math.inf,
         )
 

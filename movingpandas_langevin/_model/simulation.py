@@ -29,8 +29,15 @@ def simulate(model: LangevinModel, seed: Seed = 0) -> Simulation:
     rng = np.random.default_rng(seed)
     dynamics = model.compile(np.full((len(model.times), 2), np.nan)).dynamics
     steps = make_steps(model.times, model.stepping().longest, graded=False, spells=dynamics.spells)
+    return simulate_on_steps(model, dynamics, steps, _draws(len(steps.h), rng), rng)
+
+
+def simulate_on_steps(
+    model: LangevinModel, dynamics: Dynamics, steps: Steps, draws: Draws, rng: np.random.Generator
+) -> Simulation:
+    """`draws` has a row for each step, and `rng` gives the errors."""
     track = np.empty((len(model.times), WIDTH))
-    _walk(dynamics, steps, _draws(len(steps.h), rng), Step.empty(dynamics, 1), np.zeros((2, 1, WIDTH)), track)
+    _walk(dynamics, steps, draws, Step.empty(dynamics, 1), np.zeros((2, 1, WIDTH)), track)
     states = track[:, : state_width(dynamics)].copy()
     require_finite(states)
     return Simulation(states, draw_fixes(model.noise, model.error.echo(), model.times, states[:, :2], rng))

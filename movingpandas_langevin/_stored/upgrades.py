@@ -79,4 +79,9 @@ def from_format_5(name: str, fields: Fields) -> tuple[str, Fields]:
     return name, fields | {"draws": []} if name == "Solution" else fields
 
 
-UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4, from_format_5]
+def from_format_6(name: str, fields: Fields) -> tuple[str, Fields]:
+    """There was no habitat."""
+    return name, fields | {"habitat": ()} if name == "Options" else fields
+
+
+UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4, from_format_5, from_format_6]

@@ -1,8 +1,8 @@
-"""A whole fit of one animal: Options and a Trajectory make a Job, and `solve` makes that a Solution."""
+"""A whole fit of one animal: Options and a Trajectory make a Job, that is Estimated, and `solve` makes a Solution."""
 
 import numpy as np
 
-from .._inference.estimation.default import estimate_default, for_particles, with_leaps
+from .._inference.estimation.default import for_particles, with_leaps
 from .._inference.kalman.filters import gaussian_form
 from .._inference.particle.guided import PenalizedLangevin
 from .._inference.posterior.best_path import with_best_path
@@ -12,24 +12,21 @@ from .._inference.posterior.fitted import filtered_ensemble, gaussian_chain, smo
 from .._inference.posterior.inflation import Inflation
 from .._model.compiled import CompiledModel
 from . import notes
-from .coast import margin_lacking
-from .job import Job
+from .estimating import Estimated
 from .options import Options
 from .solution import Solution, allocation_for
 from .stranding import misses_of, stranded_runs
 
 
-def solve(job: Job, progress: bool) -> Solution:
+def solve(estimated: Estimated, progress: bool) -> Solution:
+    job, estimate = estimated.job, estimated.estimate
     fixes, options, y = job.fixes, job.options, job.fixes.y
     rng = np.random.default_rng(options.seed)
 
-    estimate, draws = estimate_default(job.start, y, job.leaps, job.free, job.has_home)
     if options.is_gaussian:
         model = with_leaps(estimate.model, job.leaps)
     else:
         model = for_particles(estimate.model, y, job.leaps, job.learns_places, rng, progress)
-    if job.region and (margin := margin_lacking(model, y)):
-        return solve(job.with_coast(job.region, margin), progress)
 
     compiled = model.compile(y)
     posterior, ess, jumps = _posterior(model, compiled, options, rng, progress)
@@ -44,8 +41,8 @@ def solve(job: Job, progress: bool) -> Solution:
         options=options,
         model=model,
         params=estimate.params,
-        sources={name: "prior" if name in estimate.vague else "data" for name in estimate.params},
-        draws=draws,
+        sources=estimated.sources,
+        draws=estimated.draws,
         posterior=posterior,
         inflation=Inflation.of(model, y, is_estimated="tau" in estimate.params or "nu" in estimate.params),
         misses=misses_of(model, y, stranded, positions),

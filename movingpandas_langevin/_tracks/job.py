@@ -9,18 +9,20 @@ import movingpandas as mpd
 import numpy as np
 
 from .._geometry.region import Region
-from .._inference.estimation.default import with_levels
+from .._inference.estimation.default import Problem, with_levels
 from .._inference.estimation.leaps import Leaps
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.errors.models import noise_of
 from .._model.errors.noise import scales
 from .._model.errors.tags import tag_error_in
+from .._model.habitat import Habitat
 from .._model.potentials import Potential
 from .._model.priors import PRIORS
 from . import notes
 from .coast import coast_in_reserve, water_on_plane
 from .fixes import Fixes
-from .options import AUTO, Options
+from .habitat import habitat_on_plane
+from .options import AUTO, BOTH, Options
 from .projection import error_on_plane, error_origin, potential_on_plane
 from .still import still_spells
 
@@ -30,6 +32,7 @@ class Job:
     fixes: Fixes
     options: Options
     start: PenalizedLangevin  # with what the user gave, and the priors' centres for the rest
+    habitat: Habitat | None  # the rasters on the plane, whose coefficients are yet to be estimated
     leaps: Leaps
     notes: tuple[str, ...]  # what the user should be warned of
     error_origin: str  # in words
@@ -69,15 +72,19 @@ class Job:
             spells=still,
             scheme=options.scheme,
         )
+        habitat, habitat_notes = (
+            habitat_on_plane(fixes, options.habitat, start.water.shore, sizes) if options.habitat else (None, [])
+        )
         has_pace = options.rest == AUTO and options.nu is None
         return cls(
             fixes=fixes,
-            options=replace(options, domain=None, error=None, still=None),
+            options=replace(options, domain=None, error=None, still=None, habitat=()),
             start=with_levels(start, has_pace)
             if not options.is_gaussian and (has_pace or options.rest is True)
             else start,
+            habitat=habitat,
             leaps=leaps,
-            notes=(*water_notes, *told, *still_notes),
+            notes=(*water_notes, *told, *still_notes, *habitat_notes),
             error_origin=origin,
             credit=region.credit if region else "",
             reserve=coast_in_reserve(fixes, region) if region else None,
@@ -85,19 +92,22 @@ class Job:
         )
 
     @property
-    def free(self) -> list[str]:
-        """The groups of parameters that are to be estimated."""
-        open_names = [name for name in ("tau", "nu", "omega") if getattr(self.options, name) is None]
-        return [*open_names, "rest", "pace"] + ["error"] * bool(tag_error_in(self.start.error))
+    def problem(self) -> Problem:
+        """What is estimated of the movement and the errors."""
+        start = self.start
+        free = [name for name in ("tau", "nu", "omega") if getattr(self.options, name) is None]
+        free += ["rest", "pace"] + ["error"] * bool(tag_error_in(start.error))
+        has_home = bool(start.rest) if start.potential or start.softness else self.learns_places
+        if self.habitat:  # what holds the animal is corrected for later
+            start, has_home = start.replace(domain=None, softness=None), False
+        return Problem.of(start, self.fixes.y, self.leaps, free, has_home)
 
     @property
     def learns_places(self) -> bool:
-        return self.options.potential == AUTO and not self.options.is_gaussian
+        return self.options.potential in (AUTO, BOTH) and not self.options.is_gaussian
 
-    @property
-    def has_home(self) -> bool:
-        """Whether estimation takes a home range for whatever holds the animal."""
-        return bool(self.start.rest) if self.start.potential or self.start.softness else self.learns_places
+    def noting(self, told: list[str]) -> "Job":
+        return replace(self, notes=(*self.notes, *told))
 
     def with_coast(self, region: Region, margin: float) -> "Job":
         water = water_on_plane(self.fixes, region, scales(self.start.noise), margin)[0]

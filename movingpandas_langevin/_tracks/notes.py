@@ -6,7 +6,7 @@ import numpy as np
 
 from .._earth import LON_LAT, transform
 from .._inference.estimation.leaps import FASTEST_ANIMAL, Leaps
-from .._inference.estimation.search import Estimate
+from .._inference.estimation.search import Estimate, Interval
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.errors.echo import ECHOING
 from .coast import distances_outside
@@ -19,6 +19,7 @@ WITNESSES = 1.9  # fixes that make a run; each counts by the square of its chanc
 IMPOSSIBLE = 4.0  # sds of what the animal covers at its fastest level
 SHORTEST_TAU = 0.1  # as a share of the usual gap; below it the fixes show only a random walk
 WORST_SCALE = 10.0  # times the calibrated errors
+MISFIT = 2.0  # the factor by which an animal's own interval for nu must miss its pool's
 
 
 def of_unused(fixes: Fixes) -> list[str]:
@@ -32,7 +33,8 @@ def of_parameters(estimate: Estimate) -> list[str]:
     model, notes = estimate.model, []
     if not estimate.converged:
         notes.append("the estimates did not converge; check fit.params, or give tau and nu")
-    if vague := [name for name in ("tau", "nu", "omega", "plain_scale") if name in estimate.vague]:
+    reported = ("tau", "nu", "omega", "plain_scale", "habitat")
+    if vague := [name for name in estimate.vague if name.partition("[")[0] in reported]:
         notes.append(f"the fixes say little about {' and '.join(vague)}, so the fit rests on the priors there")
     if "nu" in estimate.params and model.movement.top_nu > FASTEST_ANIMAL:
         notes.append(
@@ -52,6 +54,16 @@ def of_parameters(estimate: Estimate) -> list[str]:
                 "the quality that they report, or movement was taken for error. Check their classes, or give error"
             )
     return notes
+
+
+def of_misfit(alone: Interval | None, pooled: float | None) -> list[str]:
+    """From an animal's own nu, and its pool's."""
+    if not (alone and pooled) or alone.lower / MISFIT < pooled < alone.upper * MISFIT:
+        return []
+    return [
+        f"on its own its mean speed nu is {alone.estimate:.2g} m/s, far from the pool's {pooled:.2g}; "
+        "if it is another kind of animal, fit it apart"
+    ]
 
 
 def of_unreachable(fixes: Fixes, clusters: list[np.ndarray], max_speed: float | None) -> list[str]:

@@ -5,7 +5,7 @@ The accessor shows these options in its help, so this module is quick to import:
 
 import datetime
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, cast
 
@@ -14,14 +14,17 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._stored import stored
-from .._types import Area, Duration, Still
+from .._types import Area, Duration, FilePath, Still
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from .._geometry.domain import Domain
+    from .._geometry.raster import Raster
     from .._model.errors.models import ErrorModel
     from .._model.potentials import Potential
 
-AUTO, ESTIMATE = "auto", "estimate"
+AUTO, BOTH, ESTIMATE = "auto", "both", "estimate"
 
 
 @stored
@@ -41,10 +44,11 @@ class Options:
     n_particles: int | None
     seed: int
     max_speed: float | None
-    # A job takes these three into its model, and then drops them.
+    # A job takes these four into its model, and then drops them.
     domain: "Domain | None" = None
     error: "ErrorModel | None" = None
     still: Still = None  # as given, since its times may be in each track's own zone
+    habitat: "tuple[Raster, ...]" = ()
 
     @property
     def is_gaussian(self) -> bool:
@@ -58,7 +62,8 @@ def fit_options(
     tau: Duration | None = None,
     nu: float | None = None,
     omega: float | Literal["estimate"] = 0.0,
-    potential: "Potential | Literal['auto'] | None" = "auto",
+    potential: "Potential | Literal['auto', 'both'] | None" = "auto",
+    habitat: "Mapping[str, FilePath | xr.DataArray] | None" = None,
     rest: bool | Literal["auto"] = "auto",
     max_speed: float | None = None,
     still: Still = None,
@@ -76,6 +81,8 @@ def fit_options(
     tau, nu : persistence time and mean speed. Estimated unless given.
     omega : angular velocity in rad/s, 0 by default, or "estimate".
     potential : "auto" learns one from the track if the animal keeps to places; None is flat; or a Potential.
+    habitat : a GeoTIFF or an xarray.DataArray for each name. Use of space is proportional to exp(sum of coefficient ×
+        value), and the coefficients are estimated. This replaces the learnt potential, unless potential is "both".
     rest : "auto" has four levels of speed, of which rest is the slowest, unless nu is given. True has two, False one.
     max_speed : what the animal cannot keep up, in m/s.
     still : pairs of timestamps between which it is known not to have moved, or a mapping from id to these.
@@ -90,10 +97,8 @@ def fit_options(
     from .._geometry.domain import as_domain
     from .._inference.particle.smoother import MOST_PARTICLES
     from .._model.errors.models import ErrorModel
-    from .._model.potentials import Potential
 
-    if not isinstance(potential, Potential):
-        checks.one_of("potential (unless a GaussianMixture or another Potential)", potential, [AUTO, None])
+    rasters = _rasters(habitat)
     if rebound is not None and domain is None:
         raise ValueError("rebound softens the wall of a domain, but there is no domain")
     if not (seed is None or (isinstance(seed, numbers.Integral) and seed >= 0)):
@@ -103,7 +108,7 @@ def fit_options(
         tau=None if tau is None else duration("tau", tau).total_seconds(),
         nu=None if nu is None else checks.positive("nu", nu),
         omega=None if is_omega_free else float(checks.finite("omega", omega, ())),
-        potential=potential,
+        potential=_potential(potential, bool(rasters)),
         rest=checks.one_of("rest", rest, [AUTO, True, False]),
         softness=None if rebound is None else duration("rebound", rebound).total_seconds() ** 2,
         method=checks.one_of("method", method, [AUTO, "particle", "ekf", "kalman"]),
@@ -117,6 +122,7 @@ def fit_options(
         ),
         domain=as_domain(domain),
         still=_still(still),
+        habitat=rasters,
     )
     if options.nu and options.max_speed and options.nu >= options.max_speed:
         raise ValueError(f"nu, the mean speed, must be below max_speed, but they are {nu} and {max_speed}")
@@ -137,6 +143,30 @@ def duration(name: str, value: object) -> pd.Timedelta:
     if not length > pd.Timedelta(0):
         raise ValueError(f"{name} must be a positive duration, not {value!r}")
     return length
+
+
+def _rasters(habitat: object) -> "tuple[Raster, ...]":
+    from .._geometry.raster import Raster
+
+    if habitat is None:
+        return ()
+    if not (isinstance(habitat, Mapping) and all(isinstance(name, str) for name in habitat)):
+        raise TypeError('habitat must map names to rasters, as in habitat={"depth": "depth.tif"}')
+    return tuple(Raster.of(name, source) for name, source in habitat.items())
+
+
+def _potential(potential: "Potential | str | None", has_habitat: bool) -> "Potential | str | None":
+    """The potential that is wanted beside any habitat."""
+    from .._model.potentials import Potential
+
+    if isinstance(potential, Potential):
+        if has_habitat:
+            raise ValueError("give habitat, whose coefficients are estimated, or a potential of your own, but not both")
+        return potential
+    checks.one_of("potential (unless a GaussianMixture or another Potential)", potential, [AUTO, BOTH, None])
+    if potential == BOTH and not has_habitat:
+        raise ValueError('potential="both" adds the learnt potential to a habitat, but there is no habitat')
+    return None if has_habitat and potential == AUTO else potential
 
 
 def _still(still: Still) -> Still:

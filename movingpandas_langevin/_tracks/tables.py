@@ -11,6 +11,7 @@ from .._inference.kalman.filters import gaussian_form
 from .._inference.kalman.recursions import forward
 from .._model.errors.noise import inverse
 from .._model.errors.tags import tag_error_in
+from .._model.habitat import Habitat
 from .._model.potentials import UseDensity
 from .._reading.columns.quality import classes_of
 from .solution import Solution
@@ -19,6 +20,7 @@ OUTLYING = 5.0  # error scales, beyond which a fix is an outlier; by judgement
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}
 UNITS |= {"plain_scale": "m", "use_bandwidth": "m", "weight": "m²/s²", "center_x": "m", "center_y": "m"}
 UNITS |= {"milling_time": "s", "persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
+UNITS |= {"habitat": "per unit", "raster_resolution": "m"}
 
 
 def parameter_table(solution: Solution) -> pd.DataFrame:
@@ -31,6 +33,8 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
         for name, parameter in parameters.items():
             interval = solution.params.get(name, (parameter.value, np.nan, np.nan))
             rows[name] = (*interval, solution.sources.get(name, source))
+    coefficients = [name for name in solution.params if name.startswith("habitat[")]  # a learnt potential absorbs them
+    rows |= {name: (*solution.params[name], solution.sources[name]) for name in coefficients}
     rows |= {name: (value, np.nan, np.nan, source) for name, value, source in _other_rows(solution)}
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), ["estimate", "lower", "upper", "source"])
     table.insert(3, "unit", [UNITS.get(name.partition("[")[0], "") for name in rows])
@@ -45,6 +49,8 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         yield "echo", float(tags.echo_share > 0.5), "data"
     if isinstance(model.potential, UseDensity):
         yield "use_bandwidth", model.potential.bandwidth, "data"
+    if isinstance(model.potential, Habitat):
+        yield "raster_resolution", model.potential.resolution, "data"
     if inflation.widening != 1:
         yield "widening", inflation.widening, "calibration"
     if inflation.persistent[:, 1].any():

@@ -29,6 +29,18 @@ class Mode(NamedTuple):
     converged: bool
 
 
+class Quadratic(NamedTuple):
+    """The cost about a point."""
+
+    gradient: np.ndarray
+    information: np.ndarray
+
+    @property
+    def gain(self) -> float:
+        """What Newton's step promises."""
+        return float(self.gradient @ np.linalg.solve(self.information, self.gradient) / 2)
+
+
 class _Trial(NamedTuple):
     point: np.ndarray
     logliks: np.ndarray
@@ -50,8 +62,8 @@ def maximize(logliks: Logliks, start: np.ndarray, tolerance: float) -> Mode:
     """Climb for as long as a step gains more than `tolerance` in log posterior."""
     here, earlier = _Trial.at(logliks, start), None
     for _ in range(MOST_STEPS):
-        gradient, information = _derivatives(logliks, here)
-        step = _damped_step(gradient, information)
+        gradient, information = quadratic = _derivatives(logliks, here)
+        step = damped_step(quadratic)
         best = _line_search(logliks, here, step, gradient @ step)
         if earlier is not None:
             best = _press_on(logliks, best, (best.point - earlier) / 2)
@@ -81,21 +93,26 @@ def observed_information(logliks: Logliks, point: np.ndarray, rough: np.ndarray)
     return vectors * np.maximum(values, 1) @ vectors.T
 
 
-def _derivatives(logliks: Logliks, here: _Trial) -> tuple[np.ndarray, np.ndarray]:
+def quadratic_at(logliks: Logliks, point: np.ndarray) -> Quadratic:
     """The cost's gradient, and the BHHH curvature."""
+    return _derivatives(logliks, _Trial.at(logliks, point))
+
+
+def _derivatives(logliks: Logliks, here: _Trial) -> Quadratic:
     axes = np.eye(len(here.point))
     slopes = np.array([(logliks(here.point + DIFFERENCE * axis) - here.logliks) / DIFFERENCE for axis in axes])
+    slopes = slopes.reshape(len(axes), len(here.logliks))
     slopes[~np.isfinite(slopes)] = 0
-    return here.point - slopes.sum(axis=1), slopes @ slopes.T + axes
+    return Quadratic(here.point - slopes.sum(axis=1), slopes @ slopes.T + axes)
 
 
-def _damped_step(gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+def damped_step(quadratic: Quadratic) -> np.ndarray:
     """Newton's step, with as much added to the curvature as keeps each coordinate's move within LONGEST."""
-    values, vectors = np.linalg.eigh(curvature)
+    values, vectors = np.linalg.eigh(quadratic.information)
     values, damping = np.maximum(values, 1), 0.0  # no less than the prior's, whatever the rounding
     while True:
-        step = -vectors @ (gradient @ vectors / (values + damping))
-        if not np.abs(step).max() > LONGEST:
+        step = -vectors @ (quadratic.gradient @ vectors / (values + damping))
+        if not np.abs(step).max(initial=0) > LONGEST:
             return step
         damping = max(1.5 * damping, 0.3)
 

@@ -7,7 +7,7 @@ animals of docs/accuracy.md.
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from ..particle.detours import Detour, find_detours
 from ..particle.guided import PenalizedLangevin
 from .leaps import FASTEST_ANIMAL, Leap, Leaps
 from .places import keeps_to_places, with_places
-from .search import HOME_RANGE, Estimate, Search, parameters_of
+from .search import HOME_RANGE, Search, parameters_of
 from .starts import home_of, speeds_seen, start_from_data
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
@@ -46,51 +46,67 @@ def with_levels(model: PenalizedLangevin, has_pace: bool) -> PenalizedLangevin:
     return model.replace(rest=rest, pace=pace if has_pace else None)
 
 
-def estimate_default(
-    start: PenalizedLangevin, y: np.ndarray, leaps: Leaps, free: Collection[str], has_home: bool
-) -> tuple[Estimate, list[dict[str, float]]]:
-    """The posterior mode of the groups in `free`, on the main track and without its leaps; and draws about it.
+class Problem(NamedTuple):
+    """One animal's estimation: the posterior mode of the groups in `free`, on the main track and without its leaps.
 
     With `has_home`, a pull to the home range stands in for the potential and the wall, which no switching filter feels.
     """
-    offered = parameters_of(start)
-    parameters = {name: _priors(start).get(name, own) for group in free for name, own in offered[group].items()}
-    if not parameters:
-        return Estimate(start, {}, math.nan, True, ()), []
-    y = y.copy()
-    for rows in leaps.loose_ends():
-        y[rows] = np.nan
-    model, home = start.replace(spells=leaps.spells(start, start.nu, FREE_LEAP)), NO_HOME
-    if has_home:
-        model, home = model.replace(potential=None, domain=None, softness=None), home_of(model.times, y)
-        parameters[HOME_RANGE] = home_range_prior(home.radius, float(np.median(scales(model.noise))))
-    ceiling = (leaps.max_speed or math.inf) / HEADROOM
-    if model.pace:
-        ceiling = min(ceiling, fastest_nu(speeds_seen(model.times, y).max()))
-    search = Search(model, y, parameters, home, ceiling)
-    found = _searched(search)
-    model = found.model.replace(
-        **{name: getattr(start, name) for name in ("spells", "potential", "domain", "softness")}
-    )
-    return replace(
-        found, model=model, params={k: v for k, v in found.params.items() if k != HOME_RANGE}
-    ), search.draws()
+
+    start: PenalizedLangevin
+    y: np.ndarray
+    leaps: Leaps
+    free: Collection[str]
+    has_home: bool
+    top_nu: float  # the most that the fastest level's mean speed can be
+
+    @classmethod
+    def of(
+        cls, start: PenalizedLangevin, y: np.ndarray, leaps: Leaps, free: Collection[str], has_home: bool
+    ) -> "Problem":
+        y = y.copy()
+        for rows in leaps.loose_ends():
+            y[rows] = np.nan
+        top_nu = (leaps.max_speed or math.inf) / HEADROOM
+        if start.pace:
+            top_nu = min(top_nu, fastest_nu(speeds_seen(start.times, y).max()))
+        return cls(start, y, leaps, free, has_home, top_nu)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        offered, priors = parameters_of(self.start), _priors(self.start)
+        return {name: priors.get(name, own) for group in self.free for name, own in offered[group].items()}
+
+    @property
+    def n_fixes(self) -> int:
+        return int((~np.isnan(self.y[:, 0])).sum())
+
+    def tolerance(self, thinning: int = 1) -> float:
+        return max(LEAST_GAIN, GAIN_A_FIX * self.n_fixes / thinning)
+
+    def _search(self) -> Search:
+        start, parameters = self.start, self.parameters
+        model, home = start.replace(spells=self.leaps.spells(start, start.nu, FREE_LEAP)), NO_HOME
+        if self.has_home and parameters:
+            model, home = model.replace(potential=None, domain=None, softness=None), home_of(model.times, self.y)
+            parameters[HOME_RANGE] = home_range_prior(home.radius, float(np.median(scales(model.noise))))
+        return Search(model, self.y, parameters, home, self.top_nu)
+
+    def searched(self) -> Search:
+        """The search at its mode. A long track is searched on a sample of its fixes, a larger one, and then all."""
+        search = self._search()
+        if not search.parameters:
+            return search
+        first = self.n_fixes // FIRST_SAMPLE if search.is_switching else 1
+        thinnings = [thinning for thinning in (first, math.isqrt(first)) if thinning >= LEAST_THINNING] + [1]
+        search.thinning = thinnings[0]
+        start_from_data(search)
+        for search.thinning in thinnings:
+            search.run(self.tolerance(search.thinning))
+        return search
 
 
 def _priors(model: PenalizedLangevin) -> dict[str, Parameter]:
     return PRIORS | {"milling_time": milling_prior(float(np.median(np.diff(model.times))))}
-
-
-def _searched(search: Search) -> Estimate:
-    """A long track is searched on a sample of its fixes, then on a larger one, and last on all."""
-    n = int((~np.isnan(search.y[:, 0])).sum())
-    first = n // FIRST_SAMPLE if search.is_switching else 1
-    thinnings = [thinning for thinning in (first, math.isqrt(first)) if thinning >= LEAST_THINNING] + [1]
-    search.thinning = thinnings[0]
-    start_from_data(search)
-    for search.thinning in thinnings:
-        search.run(max(LEAST_GAIN, GAIN_A_FIX * n / search.thinning))
-    return search.result()
 
 
 def with_leaps(model: PenalizedLangevin, leaps: Leaps) -> PenalizedLangevin:

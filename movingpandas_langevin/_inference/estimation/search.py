@@ -9,7 +9,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..._model.compiled import CompiledModel
 from ..._model.dynamics.state import Dynamics
 from ..._model.errors.echo import Repeats, given_fixes
 from ..._model.errors.models import noise_of
-from ..._model.errors.noise import Noise
+from ..._model.errors.noise import Noise, log_densities
 from ..._model.langevin import LangevinModel
 from ..._model.movement import Movement
 from ..._model.parameters import Parameter
@@ -58,6 +58,10 @@ class Estimate:
     loglik: float
     converged: bool
     vague: tuple[str, ...]
+
+    def with_intervals(self, intervals: dict[str, Interval]) -> "Estimate":
+        model = with_parameters(self.model, {name: interval.estimate for name, interval in intervals.items()})
+        return dataclasses.replace(self, model=model, params=self.params | intervals)
 
 
 def parameters_of(model: LangevinModel) -> dict[str, dict[str, Parameter]]:
@@ -102,8 +106,14 @@ class Search:
         has_forces = bool(model.softness) or model.has_wells
         self.is_switching = home is not NO_HOME or (bool(model.rest or model.pace) and not has_forces)
         self.repeats = Repeats.of(model.error.echo(), model.times, y)
-        self._noise_at = functools.lru_cache(maxsize=2)(self._noise_for)  # most moves leave the errors as they are
         self._hold_steps(model)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_noise_at"}
+
+    def on(self, y: np.ndarray) -> "Search":
+        """A search of the same parameters on other fixes."""
+        return Search(self.start, y, self.parameters, self.home, self.top_nu)
 
     def run(self, tolerance: float) -> None:
         self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance)
@@ -139,16 +149,29 @@ class Search:
         logliks, times = self._switching(model, self.home._replace(radius=values.get(HOME_RANGE, self.home.radius)))
         return np.append(logliks, _log_typical(dynamics, times)) if movement.pace else logliks
 
+    def error_logliks(self, z: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The log density of each fix from its (n, M, 2) positions, on average."""
+        noise = self._noise_at(**self._of("error", self._values(z)))
+        return np.nan_to_num(
+            np.mean([log_densities(noise, self.y - path) for path in positions.swapaxes(0, 1)], axis=0)
+        )
+
+    def values_at(self, z: np.ndarray) -> dict[str, float]:
+        values = self._values(z)
+        return values | {"nu": self._movement(values).nu} if "nu" in values else values
+
     def model_at(self, z: np.ndarray) -> PenalizedLangevin:
-        return with_parameters(self.start, self._held_values(z))
+        return with_parameters(self.start, self.values_at(z))
 
     def draws(self) -> list[dict[str, float]]:
         """Values from the posterior, by a Latin hypercube whose first axis is nu's, so that its spread is exact."""
+        if not self.parameters:
+            return []
         order = np.argsort([name != "nu" for name in self.parameters], kind="stable")
         root = np.linalg.cholesky(np.linalg.inv(self.information)[np.ix_(order, order)])
         strata = special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
         normals = np.random.default_rng(0).permuted(np.tile(strata / strata.std(), (len(order), 1)), axis=1)
-        return [self._held_values(self.z + shift) for shift in (root @ normals)[order.argsort()].T]
+        return [self.values_at(self.z + shift) for shift in (root @ normals)[order.argsort()].T]
 
     def result(self, cov: np.ndarray | None = None) -> Estimate:
         """The estimate where the search stands. `cov` is that of z, if the information does not give it."""
@@ -178,10 +201,6 @@ class Search:
         clipped = np.clip(z, -FARTHEST, FARTHEST).tolist()
         return {name: self.parameters[name].at(own) for name, own in zip(self.parameters, clipped, strict=True)}
 
-    def _held_values(self, z: np.ndarray) -> dict[str, float]:
-        values = self._values(z)
-        return values | {"nu": self._movement(values).nu} if "nu" in values else values
-
     def _of(self, group: str, values: dict[str, float]) -> dict[str, float]:
         return {name: values[name] for name in self.members[group]}
 
@@ -197,6 +216,10 @@ class Search:
         """A free value of nu, bent smoothly so that the fastest level stays below `top_nu`."""
         excess = nu * (movement.top_nu / movement.nu) / self.top_nu
         return nu / (1 + excess**4) ** 0.25
+
+    @functools.cached_property
+    def _noise_at(self) -> Callable[..., Noise]:
+        return functools.lru_cache(maxsize=2)(self._noise_for)  # most moves leave the errors as they are
 
     def _noise_for(self, **values: float) -> Noise:
         return given_fixes(noise_of(self.start.error.with_values(**values), len(self.y)), self.repeats)

@@ -30,6 +30,7 @@ class Block(NamedTuple):
     start: int  # its first step
     clouds: np.ndarray  # (steps, N, WIDTH)
     ancestors: np.ndarray  # (steps, N) in the cloud of the step before
+    free: np.ndarray  # (steps, N, 5) the free states that led to the clouds, or none
     log_weights: np.ndarray  # (N,) of the last cloud, given the fixes so far: their sum is the likelihood
     weights: np.ndarray  # (N,) of the last cloud, given the later fixes too
     ess: np.ndarray  # (steps,) the effective sample size after each step
@@ -54,8 +55,8 @@ class _Workspace(NamedTuple):
 class BlockFilter:
     """Runs blocks of one model. It keeps their workspace, and the random numbers that a short block left unused."""
 
-    def __init__(self, twisted: TwistedModel, rng: np.random.Generator) -> None:
-        self.twisted, self.rng = twisted, rng
+    def __init__(self, twisted: TwistedModel, rng: np.random.Generator, keeps_free: bool) -> None:
+        self.twisted, self.rng, self.keeps_free = twisted, rng, keeps_free
         self.workspaces: dict[int, _Workspace] = {}
 
     def run(self, start: int, cloud: np.ndarray, log_weights: np.ndarray, n: int) -> Block:
@@ -63,12 +64,13 @@ class BlockFilter:
         work = self._workspace(max(n, len(cloud)))
         most = min(LONGEST_BLOCK, len(self.twisted.model.steps.h) - start)
         clouds, ancestors = np.empty((most, n, WIDTH)), np.empty((most, n), np.int64)
-        block = Block(start, clouds, ancestors, np.empty(n), work.weights, np.empty(most), np.zeros(most))
+        free = np.empty((most * self.keeps_free, n, LEVEL + 1))
+        block = Block(start, clouds, ancestors, free, np.empty(n), work.weights, np.empty(most), np.zeros(most))
         done = _run_block(self.twisted, cloud, log_weights, work, block)
         self.rng.standard_normal(out=work.drawn_normals[:done])
         self.rng.random(out=work.drawn_uniforms[:done])
         last = block.log_weights, work.weights[:n].copy()
-        return Block(start, clouds[:done], ancestors[:done], *last, block.ess[:done], block.fit[:done])
+        return Block(start, clouds[:done], ancestors[:done], free[:done], *last, block.ess[:done], block.fit[:done])
 
     def _workspace(self, n: int) -> _Workspace:
         if n not in self.workspaces:
@@ -111,6 +113,9 @@ def _run_block(
             draws.uniforms[i] = np.floor(turns) + 1 - turns
 
         propose(model.dynamics, model.steps, twisted.twisting, t, cloud, draws, work.ahead, block.clouds[done])
+        for i in range(n if len(block.free) else 0):
+            for column in range(LEVEL + 1):
+                block.free[done, i, column] = work.ahead.step.free[i, column]
         cloud, log_weights = block.clouds[done], block.log_weights
         _reweight(model, t, cloud, draws.ancestors, work, log_weights)
     return done

@@ -54,6 +54,7 @@ class Window(NamedTuple):
     first: int  # its first step
     paths: np.ndarray  # (steps, M, 5)
     traced: np.ndarray  # (steps, M, 2) their positions before any jitter
+    free: np.ndarray  # (steps - 1, M, 5) the free states after the first step, if they are kept
 
 
 class Smoother(Generic[Kept]):
@@ -67,6 +68,7 @@ class Smoother(Generic[Kept]):
         rng: np.random.Generator,
         keep: Callable[[Window], Kept],
         recover: bool = True,
+        keeps_free: bool = False,
     ) -> None:
         self.model, self.n_paths, self.rng, self.keep, self.recover = model, n_paths, rng, keep, recover
         self.twisted, approximation = twisted_for_smoothing(model)
@@ -75,7 +77,7 @@ class Smoother(Generic[Kept]):
         self.expected = _log_densities_from(approximation, model)
         self.counts = allocation.by_step(model.dynamics, approximation)
         self.jitter = Jitter(model, approximation.cov[:, :2, :2].copy())
-        self.filter = BlockFilter(self.twisted, rng)
+        self.filter = BlockFilter(self.twisted, rng, keeps_free)
         self.blocks: list[Block] = []  # the latest; `forgotten` came before them
         self.windows: list[Kept] = []
         self.restarts: list[int] = []  # the steps at which a lost cloud was drawn anew
@@ -153,10 +155,11 @@ class Smoother(Generic[Kept]):
         """Whether a block's paths are better chosen by its descendants' weights than by its own.
 
         Its own know the later fixes only through the twisting function, but a small cloud would lose more to the
-        thinning of its ancestors than that costs. On a way round land, the twisting function is no guide.
+        thinning of its ancestors than that costs. On a way round land, the twisting function is no guide. Nor does it
+        know the potential, which the free states are kept to measure.
         """
         first, last = self.twisted.routes.spans[block.start : block.start + len(block.ess) + 1].T
-        return bool(self.counts[block.start] >= PLENTY or (first != last).any())
+        return bool(self.counts[block.start] >= PLENTY or len(block.free) or (first != last).any())
 
     def _trace_all(self) -> None:
         for index in range(len(self.windows) - self.forgotten, len(self.blocks)):
@@ -169,12 +172,14 @@ class Smoother(Generic[Kept]):
         paths = np.empty((len(block.ess) + 1, self.n_paths, LEVEL + 1))
         for later in self.blocks[last:index:-1]:
             trace_ancestors(later.clouds, later.ancestors, chosen, paths[:0])
+        free = np.empty((len(block.free), self.n_paths, LEVEL + 1))
+        trace_ancestors(block.free, block.ancestors, chosen.copy(), free)
         trace_ancestors(block.clouds, block.ancestors, chosen, paths[1:])
         if block.start:
             paths[0] = self.blocks[index - 1].clouds[-1, chosen, : LEVEL + 1]
         else:
-            paths = paths[1:]
-        window = Window(max(block.start - 1, 0), paths, paths[..., :2].copy())
+            paths, free = paths[1:], free[1:]
+        window = Window(max(block.start - 1, 0), paths, paths[..., :2].copy(), free)
         if self.recover:
             normals = self.rng.standard_normal((self.n_paths, 2))
             normals[:1] = 0  # one path stays as it was swum, to show the best path how fast it may go

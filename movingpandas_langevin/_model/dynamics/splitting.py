@@ -36,6 +36,7 @@ class Step(NamedTuple):
     rescale: np.ndarray  # (modes,) the factor of the velocity on changing level
     opening: np.ndarray  # (levels,) the factor of the force in the opening kick
     closing: np.ndarray  # (levels,) and in the closing kick
+    drift: np.ndarray  # (levels,) and in the milling's displacement
     chances: np.ndarray  # (levels, levels) the transition matrix of the levels
     centre: np.ndarray  # (N,) about which the step of each ancestor is split
     free: np.ndarray  # (N, 5) the free states of their children
@@ -45,7 +46,7 @@ class Step(NamedTuple):
         levels = len(dynamics.speeds)
         modes = (len(dynamics.wells) if dynamics.centered else 1) * levels**2
         linear = np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)), np.empty(modes)
-        by_level = np.empty(levels), np.empty(levels), np.empty((levels, levels))
+        by_level = np.empty(levels), np.empty(levels), np.empty(levels), np.empty((levels, levels))
         return cls(*linear, *by_level, np.empty(n, np.int64), np.empty((n, LEVEL + 1)))
 
 
@@ -80,6 +81,7 @@ def prepare_step(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray, st
         speed = dynamics.speeds[level]
         step.opening[level] = kick_time(dynamics, h, 1 - dynamics.closing, speed)
         step.closing[level] = kick_time(dynamics, h, dynamics.closing, speed)
+        step.drift[level] = milling_drift(dynamics, h, stretch, speed)
         for centre in range(len(step.flow) // (levels * levels)):
             steady_f, offset, steady_q = linear_flow(dynamics, h, stretch, centre, speed)
             for before in range(levels):
@@ -140,7 +142,8 @@ def predict(dynamics: Dynamics, step: Step, cloud: np.ndarray, i: int, level: in
     gx, gy = remainder(dynamics, step.centre[i], x, y, cloud[i, GX], cloud[i, GY])
     factor, kick = step.rescale[mode], step.opening[level]
     kicked = x, y, factor * vx - kick * gx, factor * vy - kick * gy
-    return mode, la.plus(la.vector_at(step.offset, mode), la.apply(la.matrix_at(step.flow, mode), kicked), 1.0)
+    mean = la.plus(la.vector_at(step.offset, mode), la.apply(la.matrix_at(step.flow, mode), kicked), 1.0)
+    return mode, la.plus(mean, (cloud[i, GX], cloud[i, GY], 0.0, 0.0), -step.drift[level])
 
 
 @scalar
@@ -173,6 +176,14 @@ def linear_flow(
 def kick_time(dynamics: Dynamics, h: float, share: float, speed: float) -> float:
     """The factor of the force in a kick. Scaling it by speed² gives all levels the same stationary density."""
     return share * min(h, dynamics.longest_kick / max(speed, 1.0)) * speed * speed
+
+
+@scalar
+def milling_drift(dynamics: Dynamics, h: float, stretch: float, speed: float) -> float:
+    """The factor of the force in the mean of the milling. By Einstein's relation it keeps the stationary density."""
+    felt = min(h, dynamics.longest_kick / max(speed, 1.0))
+    variance = displacement_variance(dynamics.milling_time, dynamics.nu * speed * min(stretch, 1.0), felt)
+    return variance / (2 * temperature(dynamics))
 
 
 @scalar

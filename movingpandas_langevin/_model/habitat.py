@@ -1,0 +1,131 @@
+"""Habitat as a potential: use of space is proportional to exp(sum of coefficient × value).
+
+That is the resource selection function which Michelot, Gloaguen, Blackwell and Étienne (2019, Methods in Ecology and
+Evolution 10) make the stationary density of a Langevin diffusion.
+"""
+
+import copy
+import math
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .. import _checks as checks
+from .._geometry.raster import nearest_cells
+from .._stored import stored
+from .parameters import Parameter
+from .potentials import NO_WELLS, Potential
+from .surface import Surface, tabulate, values_at
+
+UNEVEN = 0.01  # the share by which the spacing of a grid may vary, as it does in single precision
+ROUNDING = 1e-7  # a layer that varies by less than this share of its values is constant
+BLUR = 1 / math.sqrt(2 * math.pi)  # its sd, in bandwidths: half the sd, along one axis, of a stride of that length
+
+
+@stored
+class Habitat(Potential):
+    """The potential under which use of space is proportional to exp(sum of coefficient × value).
+
+    x, y : the evenly spaced centres of a grid's columns and rows, in either order.
+    layers : a (len(y), len(x)) array for each name. A NaN cell takes the value of the nearest that has one.
+    coefficients : for each name, per unit of its layer. By default all are 0.
+
+    Between the centres a layer is bilinear, and beyond them it keeps its value at the edge.
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        layers: Mapping[str, ArrayLike],
+        coefficients: Mapping[str, float] | None = None,
+    ) -> None:
+        x, y = _axis("x", x), _axis("y", y)
+        if not (isinstance(layers, Mapping) and layers):
+            raise TypeError('layers must map at least one name to an array, as in {"depth": values}')
+        if coefficients is not None and set(coefficients) != set(layers):
+            raise ValueError(f"coefficients must have the layers' names, {list(layers)}, not {list(coefficients)}")
+        self.coefficients = {
+            name: float(checks.finite(f"coefficients[{name!r}]", coefficients[name], ())) if coefficients else 0.0
+            for name in layers
+        }
+        self._x, self._y = np.sort(x), np.sort(y)
+        grids = [checks.numbers(f"layers[{name!r}]", layers[name], (len(y), len(x))).T for name in layers]
+        ordered = np.ix_(x.argsort(), y.argsort())
+        self._layers = np.array([_centred(name, grid[ordered]) for name, grid in zip(layers, grids, strict=True)])
+        self.bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
+        self.resolution = float(self._spacing.min())
+        self.stride = self.resolution  # the longest that follows its detail
+
+    def log_use(self, points: np.ndarray, nu: float) -> np.ndarray:
+        return values_at(self.compile(nu)[1], np.ascontiguousarray(points, float))
+
+    def compile(self, nu: float) -> tuple[np.ndarray, Surface]:
+        coefficients = np.array(list(self.coefficients.values()))
+        return NO_WELLS, tabulate(self._x, self._y, np.tensordot(coefficients, self._layers, 1))
+
+    def longest_step(self, nu: float) -> float:
+        return self.stride / nu
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {
+            row_name(name): Parameter.real(coefficient, 1 / (float(layer.std()) or 1.0))
+            for (name, coefficient), layer in zip(self.coefficients.items(), self._layers, strict=True)
+        }
+
+    def with_values(self, **values: float) -> Self:
+        habitat = copy.copy(self)
+        habitat.coefficients = {name: float(values.get(row_name(name), own)) for name, own in self.coefficients.items()}
+        return habitat
+
+    def surfaces(self) -> dict[str, Surface]:
+        """Each layer less its mean, under the name of its parameter."""
+        return {
+            row_name(name): tabulate(self._x, self._y, layer.astype(float))
+            for name, layer in zip(self.coefficients, self._layers, strict=True)
+        }
+
+    def for_strides(self, length: float) -> Self:
+        """The habitat without the detail that steps of this length would skip, and whose force would be noise."""
+        sds = BLUR * length / self._spacing
+        every = np.minimum(sds / 4, np.array(self._layers.shape[1:]) / 16).astype(int) * 2 + 1  # knots that are kept
+        thinned = ndimage.uniform_filter(self._layers, (1, *every), mode="nearest")[:, :: every[0], :: every[1]]
+        blurred = ndimage.gaussian_filter(thinned, (0, *sds / every), mode="nearest")
+        layers = dict(zip(self.coefficients, blurred.swapaxes(1, 2), strict=True))
+        habitat = type(self)(self._x[:: every[0]], self._y[:: every[1]], layers, self.coefficients)
+        habitat.resolution, habitat.stride = max(self.resolution, BLUR * length), length
+        return habitat
+
+    @property
+    def _spacing(self) -> np.ndarray:
+        return np.array([np.ptp(axis) / (len(axis) - 1) for axis in (self._x, self._y)])
+
+    def __repr__(self) -> str:
+        return f"Habitat({', '.join(f'{name}: {value:.3g}' for name, value in self.coefficients.items())})"
+
+
+def row_name(layer: str) -> str:
+    """What a layer's coefficient is called among the parameters."""
+    return f"habitat[{layer}]"
+
+
+def _axis(name: str, centres: ArrayLike) -> np.ndarray:
+    axis = checks.finite(name, centres, (None,))
+    checks.require(f"the length of {name}", len(axis), len(axis) >= 3, "at least 3")
+    spacing = np.diff(axis)
+    is_even = np.abs(spacing - spacing.mean()) < UNEVEN * abs(spacing.mean())
+    checks.require(f"the spacing of {name}", spacing, is_even, "even, and in one direction")
+    return axis
+
+
+def _centred(name: str, grid: np.ndarray) -> np.ndarray:
+    """A layer with no gaps, and less its mean, which has no effect and would take the digits of single precision."""
+    is_known = np.isfinite(grid)
+    if not is_known.any():
+        raise ValueError(f"layers[{name!r}] has no finite value")
+    filled = grid[nearest_cells(is_known)]
+    varies = np.ptp(filled) > ROUNDING * np.abs(filled).max()
+    return (varies * (filled - filled.mean())).astype(np.float32)

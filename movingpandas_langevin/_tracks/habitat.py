@@ -1,0 +1,75 @@
+"""The user's rasters as a Habitat on a track's plane, and what is wrong with them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .._geometry.raster import Raster
+from .._geometry.shore import Shore
+from .._model.habitat import Habitat, row_name
+from .fixes import Fixes
+
+MOST_KNOTS = 800  # along the longer side of a track's grid, to bound the time and the size of a stored fit
+MARGIN = 0.25  # of the track's extent, that the grid reaches beyond it on each side
+SLACK = 3.0  # error scales by which a fix may miss a raster's data
+MOST_UNCOVERED = 0.05  # the share of the fixes that may lie farther
+ALIKE, SAME = 0.95, 0.999  # correlations of a raster with the others, that get a warning and an error
+
+
+def habitat_on_plane(
+    fixes: Fixes, rasters: Sequence[Raster], shore: Shore, errors: np.ndarray
+) -> tuple[Habitat, list[str]]:
+    """The habitat about a track, with coefficients of 0, and notes on where the track leaves it."""
+    plane = fixes.plane.crs if fixes.plane else None
+    places = steady_places(fixes)[fixes.seen]
+    cells = [np.sqrt(raster.cell_at(np.median(places, axis=0), plane).prod()) for raster in rasters]
+    margin = MARGIN * np.ptp(places, axis=0).max() + SLACK * np.median(errors) + 2 * min(cells)
+    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
+    spacing = max(min(cells) / 2, (high - low).max() / MOST_KNOTS)
+    x, y = (np.arange(first, last + spacing, spacing) for first, last in zip(low, high, strict=True))
+    knots = np.stack(np.meshgrid(x, y), axis=-1)
+    layers, notes = {}, []
+    for raster in rasters:
+        layers[raster.name], beyond = raster.sample(knots, places, plane, shore)
+        notes += _of_uncovered(fixes, raster.name, beyond > SLACK * errors[fixes.seen])
+    return Habitat(x, y, layers), notes
+
+
+def steady_places(fixes: Fixes) -> np.ndarray:
+    """(n, 2) where the animal roughly was at each of the model's times: its fixes without lone wild ones."""
+    steady = ndimage.median_filter(fixes.y[fixes.seen], (3, 1), mode="nearest" if fixes.seen.sum() < 5 else "mirror")
+    return steady[np.maximum(np.cumsum(fixes.seen) - 1, 0)]
+
+
+def _of_uncovered(fixes: Fixes, name: str, is_uncovered: np.ndarray) -> list[str]:
+    if not is_uncovered.any():
+        return []
+    first = is_uncovered.argmax()
+    x, y = fixes.raw[fixes.seen][first]
+    told = (
+        f"the track leaves {row_name(name)}: {is_uncovered.sum():,} of {len(is_uncovered):,} fixes lie outside it or "
+        f"where it has no data, the first on {fixes.times[fixes.seen][first]:%Y-%m-%d} at ({x:.7g}, {y:.7g})"
+    )
+    if is_uncovered.mean() > MOST_UNCOVERED:
+        raise ValueError(f"{told}. Check the raster's CRS, give a larger one, or clip the track")
+    return [f"{told}. The nearest values stand in there"]
+
+
+def of_likeness(habitats: Sequence[Habitat]) -> list[str]:
+    """Refuse a layer that is constant, or that the others all but determine. Note those that they nearly do."""
+    layers = [habitat.surfaces() for habitat in habitats]
+    names = list(layers[0])
+    cov = np.atleast_2d(sum(np.cov([surface.values.ravel() for surface in own.values()]) for own in layers))
+    sds = np.sqrt(np.diag(cov))
+    if not sds.all():
+        raise ValueError(f"{names[sds.argmin()]} is constant about the track, so its selection cannot be estimated")
+    precision = np.linalg.inv(cov / np.outer(sds, sds) + 1e-9 * np.eye(len(names)))
+    multiple = np.sqrt(np.maximum(1 - 1 / np.diag(precision), 0))  # each layer's correlation with the others
+    if multiple.max() <= ALIKE:
+        return []
+    alike = " and ".join(np.array(names)[multiple >= min(ALIKE, np.sort(multiple)[-2])])
+    told = f"{alike} are nearly the same about the track, with a correlation of {multiple.max():.3f}"
+    if multiple.max() > SAME:
+        raise ValueError(f"{told}, so their coefficients cannot be told apart; leave one out")
+    return [f"{told}, so each one's coefficient depends much on the other's"]
