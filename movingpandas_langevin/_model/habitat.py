@@ -126,6 +126,6 @@ def _centred(name: str, grid: np.ndarray) -> np.ndarray:
     is_known = np.isfinite(grid)
     if not is_known.any():
         raise ValueError(f"layers[{name!r}] has no finite value")
-    filled = grid[nearest_cells(is_known)]
+    filled = grid if is_known.all() else grid[nearest_cells(is_known)]
     varies = np.ptp(filled) > ROUNDING * np.abs(filled).max()
     return (varies * (filled - filled.mean())).astype(np.float32)

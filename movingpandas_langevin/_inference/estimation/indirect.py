@@ -17,7 +17,7 @@ from ..particle.guided import PenalizedLangevin
 from .bhhh import Quadratic, quadratic_at
 from .search import Search
 
-REPLICATES = 4  # simulated tracks, whose noise adds a quarter to the variance of an estimate
+REPLICATES = 2  # simulated tracks, whose noise adds a half to the variance of an estimate
 
 
 def corrected_quadratic(search: Search, model: PenalizedLangevin, seed: int) -> Quadratic:

@@ -19,7 +19,7 @@ from ..._model.compiled import CompiledModel
 from ..._model.dynamics.state import Dynamics
 from ..._model.errors.echo import Repeats, given_fixes
 from ..._model.errors.models import noise_of
-from ..._model.errors.noise import Noise, log_densities
+from ..._model.errors.noise import Noise
 from ..._model.langevin import LangevinModel
 from ..._model.movement import Movement
 from ..._model.parameters import Parameter
@@ -148,13 +148,6 @@ class Search:
             return forward(model._replace(dynamics=dynamics._replace(nu=movement.mean_nu)), True).loglik
         logliks, times = self._switching(model, self.home._replace(radius=values.get(HOME_RANGE, self.home.radius)))
         return np.append(logliks, _log_typical(dynamics, times)) if movement.pace else logliks
-
-    def error_logliks(self, z: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """The log density of each fix from its (n, M, 2) positions, on average."""
-        noise = self._noise_at(**self._of("error", self._values(z)))
-        return np.nan_to_num(
-            np.mean([log_densities(noise, self.y - path) for path in positions.swapaxes(0, 1)], axis=0)
-        )
 
     def values_at(self, z: np.ndarray) -> dict[str, float]:
         values = self._values(z)

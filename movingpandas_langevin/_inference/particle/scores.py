@@ -26,6 +26,7 @@ from .allocation import Allocation
 from .smoother import Smoother, Window
 
 PARTICLES, PATHS = 96, 32  # the paths' noise is then small beside the data's; benchmarks/habitat.py checks them
+STRETCH = 2000  # steps whose paths are gathered, and scored at once
 
 
 class Scores(NamedTuple):
@@ -33,37 +34,43 @@ class Scores(NamedTuple):
 
     score: np.ndarray  # (T, p)
     information: np.ndarray  # (T, p, p) that the step would give if the path were known
-    positions: np.ndarray  # (n, PATHS, 2) of the paths at the fixes
-    loglik: float
 
 
 def coefficient_scores(model: CompiledModel, layers: Sequence[Surface], rng: np.random.Generator) -> Scores:
-    dynamics, steps = model.dynamics, model.steps
-    step, cloud = Step.empty(dynamics, PATHS), np.empty((PATHS, WIDTH))
-    temp = 2 * dynamics.nu**2 / np.pi
-
-    positions = np.empty((len(model.y), PATHS, 2))
-
-    def keep(window: Window) -> tuple[np.ndarray, np.ndarray]:
-        rows = steps.row[window.first : window.first + len(window.paths)]
-        positions[rows[rows >= 0]] = window.traced[rows >= 0]
-        starts = np.concatenate([window.traced, window.paths[..., 2:]], axis=2)[:-1]
-        by_force = np.zeros((len(starts), PATHS, 3))
-        _score_forces(dynamics, steps, window.first + 1, starts, window.free, step, cloud, by_force)
-        forces = np.empty((len(layers), len(starts), PATHS, 5))  # of each layer, for a coefficient of 1
-        for layer, out in zip(layers, forces, strict=True):
-            derivatives(NO_WELLS, layer, temp, window.traced[:-1].reshape(-1, 2), out.reshape(-1, 5))
-        score = np.einsum("ktma,tma->tk", forces[..., :2], by_force[..., :2])
-        information = np.einsum("ktma,ltma,tm->tkl", forces[..., :2], forces[..., :2], by_force[..., 2])
-        return score / PATHS, information / PATHS
-
-    smoother = Smoother(model, Allocation(PARTICLES, PARTICLES), PATHS, rng, keep, keeps_free=True).run()
-    first = np.zeros((1, len(layers))), np.zeros((1, len(layers), len(layers)))
-    score, information = map(np.concatenate, zip(first, *smoother.windows, strict=True))
+    steps = model.steps
+    score, information = np.zeros((len(steps.h), len(layers))), np.zeros((len(steps.h), len(layers), len(layers)))
+    smoother = Smoother(model, Allocation(PARTICLES, PARTICLES), PATHS, rng, _transitions, keeps_free=True).run()
+    first = 1
+    for group in np.array_split(np.arange(len(smoother.windows)), min(1 + len(score) // STRETCH, len(smoother.windows))):
+        starts, free = (np.concatenate(part, dtype=float) for part in zip(*(smoother.windows[k] for k in group), strict=True))
+        rows = slice(first, first + len(starts))
+        score[rows], information[rows] = _scores(model, layers, first, starts, free)
+        first = rows.stop
     is_void = steps.stretch != 1  # a leap or a still spell says nothing of habitat, and nor does a restart
     is_void[smoother.restarts] = True
     score[is_void] = information[is_void] = 0
-    return Scores(score, information, positions, smoother.loglik)
+    return Scores(score, information)
+
+
+def _transitions(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The states from which each step of a window's paths starts, and the free states that it draws."""
+    return np.concatenate([window.traced, window.paths[..., 2:]], axis=2)[:-1], window.free
+
+
+def _scores(model: CompiledModel, layers: Sequence[Surface], first: int, starts: np.ndarray, free: np.ndarray) -> Scores:
+    """Of the steps from the first."""
+    dynamics = model.dynamics
+    by_force = np.zeros((len(starts), PATHS, 3))
+    step, cloud = Step.empty(dynamics, PATHS), np.empty((PATHS, WIDTH))
+    _score_forces(dynamics, model.steps, first, starts, free, step, cloud, by_force)
+    temp, positions = 2 * dynamics.nu**2 / np.pi, np.ascontiguousarray(starts[..., :2]).reshape(-1, 2)
+    slopes = np.empty((len(layers), len(starts), PATHS, 5))
+    for layer, out in zip(layers, slopes, strict=True):
+        derivatives(NO_WELLS, layer, temp, positions, out.reshape(-1, 5))
+    forces = slopes[..., :2].swapaxes(0, 1).reshape(len(starts), len(layers), 2 * PATHS)  # for coefficients of 1
+    score = forces @ by_force[..., :2].reshape(len(starts), 2 * PATHS, 1)
+    information = forces * by_force[:, None, :, 2].repeat(2, axis=2) @ forces.swapaxes(1, 2)
+    return Scores(score[..., 0] / PATHS, information / PATHS)
 
 
 @kernel

@@ -180,7 +180,7 @@ class Smoother(Generic[Kept]):
         else:
             paths, free = paths[1:], free[1:]
         window = Window(max(block.start - 1, 0), paths, paths[..., :2].copy(), free)
-        if self.recover:
+        if self.recover and not self.filter.keeps_free:
             normals = self.rng.standard_normal((self.n_paths, 2))
             normals[:1] = 0  # one path stays as it was swum, to show the best path how fast it may go
             self.jitter.apply(window.first, paths, normals)
