@@ -5,6 +5,7 @@ Evolution 10) make the stationary density of a Langevin diffusion.
 """
 
 import copy
+import functools
 import math
 from collections.abc import Mapping
 from typing import Self
@@ -89,11 +90,17 @@ class Habitat(Potential):
         }
 
     def for_strides(self, length: float) -> Self:
-        """The habitat without the detail that steps of this length would skip, and whose force would be noise."""
+        """The habitat without the detail that steps of this length would skip, and whose force would be noise.
+
+        A plain blur would also flatten the broad features, and so inflate the coefficients. Adding back the blur of
+        what it took off mends that: the twicing of Tukey (1977, Exploratory Data Analysis).
+        """
         sds = BLUR * length / self._spacing
         every = np.minimum(sds / 4, np.array(self._layers.shape[1:]) / 16).astype(int) * 2 + 1  # knots that are kept
         thinned = ndimage.uniform_filter(self._layers, (1, *every), mode="nearest")[:, :: every[0], :: every[1]]
-        blurred = ndimage.gaussian_filter(thinned, (0, *sds / every), mode="nearest")
+        blur = functools.partial(ndimage.gaussian_filter, sigma=(0, *sds / every), mode="nearest")
+        blurred = blur(thinned)
+        blurred += blur(thinned - blurred)
         layers = dict(zip(self.coefficients, blurred.swapaxes(1, 2), strict=True))
         habitat = type(self)(self._x[:: every[0]], self._y[:: every[1]], layers, self.coefficients)
         habitat.resolution, habitat.stride = max(self.resolution, BLUR * length), length

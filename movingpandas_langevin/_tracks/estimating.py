@@ -9,6 +9,7 @@ import numpy as np
 
 from .._earth import LON_LAT, unit_vectors
 from .._inference.estimation.default import Problem, for_particles
+from .._inference.estimation.drift import Drift
 from .._inference.estimation.pooling import pooled
 from .._inference.estimation.population import Animal, Population, with_habitat
 from .._inference.estimation.search import HOME_RANGE, Estimate, Interval, Search, with_parameters
@@ -93,7 +94,8 @@ def _animal(job: Job, search: Search, habitat: Habitat) -> Animal:
         places = unit_vectors(fixes.to_crs(places, LON_LAT))
     rng = np.random.default_rng([job.options.seed, 3, zlib.crc32(str(fixes.id).encode())])
     model = for_particles(_model(job, search), fixes.y, job.leaps, False, rng, False)
-    return Animal(search, model.replace(potential=habitat), places, int(rng.integers(2**63)), is_blurred=True)
+    drift = Drift.of(habitat, model.times, search.y)
+    return Animal(search, drift, model.replace(potential=habitat), places, int(rng.integers(2**63)), is_blurred=True)
 
 
 def _agreed(animals: list[Estimated], shared: tuple[str, ...]) -> list[Estimated]:

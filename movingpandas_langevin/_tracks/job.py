@@ -98,9 +98,8 @@ class Job:
         free = [name for name in ("tau", "nu", "omega") if getattr(self.options, name) is None]
         free += ["rest", "pace"] + ["error"] * bool(tag_error_in(start.error))
         has_home = bool(start.rest) if start.potential or start.softness else self.learns_places
-        if self.habitat:  # what holds the animal is corrected for later
-            start, has_home = start.replace(domain=None, softness=None), False
-        return Problem.of(start, self.fixes.y, self.leaps, free, has_home)
+        problem = Problem.of(start, self.fixes.y, self.leaps, free, has_home)
+        return problem.in_habitat(self.habitat) if self.habitat else problem
 
     @property
     def learns_places(self) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from ..._geometry.shore import nearest_points
 from ..._model.dynamics.linear import displacement_variances
 from ..._model.errors.noise import scales
+from ..._model.habitat import Habitat
 from ..._model.levels import Pace, Rest
 from ..._model.parameters import Parameter
 from ..._model.priors import PRIORS, fastest_nu, home_range_prior, milling_prior
@@ -23,6 +24,7 @@ from ..kalman.recursions import robust_smoother
 from ..kalman.switching import NO_HOME
 from ..particle.detours import Detour, find_detours
 from ..particle.guided import PenalizedLangevin
+from .drift import Drift
 from .leaps import FASTEST_ANIMAL, Leap, Leaps
 from .places import keeps_to_places, with_places
 from .search import HOME_RANGE, Search, parameters_of
@@ -58,6 +60,7 @@ class Problem(NamedTuple):
     free: Collection[str]
     has_home: bool
     top_nu: float  # the most that the fastest level's mean speed can be
+    drift: Drift | None = None  # that stands in for a habitat
 
     @classmethod
     def of(
@@ -70,6 +73,11 @@ class Problem(NamedTuple):
         if start.pace:
             top_nu = min(top_nu, fastest_nu(speeds_seen(start.times, y).max()))
         return cls(start, y, leaps, free, has_home, top_nu)
+
+    def in_habitat(self, habitat: Habitat) -> "Problem":
+        """With a rough drift, and no wall. What the two leave out is corrected for later, by `indirect.py`."""
+        start = self.start.replace(domain=None, softness=None)
+        return self._replace(start=start, has_home=False, drift=Drift.of(habitat, start.times, self.y))
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -86,7 +94,9 @@ class Problem(NamedTuple):
     def _search(self) -> Search:
         start, parameters = self.start, self.parameters
         model, home = start.replace(spells=self.leaps.spells(start, start.nu, FREE_LEAP)), NO_HOME
-        if self.has_home and parameters:
+        if self.drift:
+            home = self.drift.home(self.y)
+        elif self.has_home and parameters:
             model, home = model.replace(potential=None, domain=None, softness=None), home_of(model.times, self.y)
             parameters[HOME_RANGE] = home_range_prior(home.radius, float(np.median(scales(model.noise))))
         return Search(model, self.y, parameters, home, self.top_nu)

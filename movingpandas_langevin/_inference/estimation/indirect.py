@@ -1,9 +1,13 @@
 """The slope of the posterior in the movement and the errors, corrected for the habitat and the wall.
 
-The filter that estimates them feels neither. An animal that is held in good places, or that bounces, covers less ground
-than its tau and nu would carry it, and the filter takes that for rest, or for error. So tracks are simulated with both,
-and the mean slope of their likelihoods is taken off the real track's. At the root the real track looks to the filter
-just as the model's own do: the indirect inference of Gallant and Tauchen (1996, Econometric Theory 12).
+An animal that is held in good places, or that bounces, covers less ground than its tau and nu would carry it. A filter
+that does not know takes that for rest, or for error. So the filter is given a rough drift, by `drift.py`.
+Tracks are also simulated from the whole model, and the mean slope of their likelihoods is taken off the real track's.
+At the root the real track looks to the filter just as the model's own do: the indirect inference of Gallant and
+Tauchen (1996, Econometric Theory 12).
+
+The drift need not be right, but it must be there. Without it, a longer tau makes a simulated animal swing to and fro
+across a good place, which the filter reads as a shorter tau, and the search runs away from the root.
 """
 
 import math
@@ -15,29 +19,33 @@ from ..._model.dynamics.splitting import Draws
 from ..._model.simulation import simulate_on_steps
 from ..particle.guided import PenalizedLangevin
 from .bhhh import Quadratic, quadratic_at
+from .drift import Drift
 from .search import Search
 
 REPLICATES = 2  # simulated tracks, whose noise adds a half to the variance of an estimate
 
 
-def corrected_quadratic(search: Search, model: PenalizedLangevin, seed: int) -> Quadratic:
+def corrected_quadratic(search: Search, drift: Drift, model: PenalizedLangevin, seed: int) -> Quadratic:
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
     gradient, information = quadratic_at(search.logliks, search.z)
-    if len(gradient) == 0:
-        return Quadratic(gradient, information)
-    stepping, y = model.stepping(), search.y
+    for y in _simulated_fixes(model, search.y, seed) if search.parameters else []:
+        simulated = quadratic_at(search.on(y, drift.home(y)).logliks, search.z)
+        gradient = gradient - (simulated.gradient - search.z) / REPLICATES  # the prior's slope, z, stays
+    return Quadratic(gradient, information)
+
+
+def _simulated_fixes(model: PenalizedLangevin, y: np.ndarray, seed: int) -> list[np.ndarray]:
+    """Tracks with the gaps of y, that start at some of its fixes. A seed gives the same draws to any model."""
     held = model.replace(spells=None if model.spells is None else model.spells[model.spells[:, 2] <= 1])  # no leaps
+    dynamics, steps, _, _ = held.with_stepping(model.stepping()).compile(y)
     seen = y[~np.isnan(y[:, 0])]
     starts = project_to_water(held.water.shore, seen[np.arange(REPLICATES) * len(seen) // REPLICATES], 1e-3)
     variance = 2 * model.nu**2 / math.pi
     start_cov = np.diag([1e-12, 1e-12, variance, variance])
-    dynamics, steps, _, _ = held.with_stepping(stepping).compile(y)
-    n = len(steps.h)
+    n, tracks = len(steps.h), []
     for replicate, start in enumerate(starts):
         started = dynamics._replace(start_mean=np.append(start, (0, 0)), start_cov=start_cov)
         rng = np.random.default_rng([seed, replicate])
         draws = Draws(np.zeros(n, np.int64), rng.standard_normal((n, 4)), 1 - rng.random(n))
-        fixes = simulate_on_steps(held, started, steps, draws, rng).y
-        simulated = quadratic_at(search.on(np.where(np.isnan(y), np.nan, fixes)).logliks, search.z)
-        gradient = gradient - (simulated.gradient - search.z) / REPLICATES  # the prior's slope, z, stays
-    return Quadratic(gradient, information)
+        tracks.append(np.where(np.isnan(y), np.nan, simulate_on_steps(held, started, steps, draws, rng).y))
+    return tracks

@@ -6,7 +6,6 @@ shared values, and reports the slope and curvature that remain. All are in the s
 """
 
 import copy
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,16 +42,12 @@ def pooled(searches: Sequence[Search], tolerances: Sequence[float], q: int, work
     return list(searches)
 
 
-def step_together(searches: Sequence[Search], quadratics: Sequence[Quadratic], q: int) -> float:
-    """Move all the searches by one step of Newton's method. Returns its length for each parameter, in posterior sds."""
-    joint = _joint(searches, quadratics, q)
-    shared, gain, count = damped_step(joint), joint.gain, q
+def step_together(searches: Sequence[Search], quadratics: Sequence[Quadratic], q: int) -> None:
+    """Move all the searches by one step of Newton's method."""
+    shared = damped_step(_joint(searches, quadratics, q))
     for search, (gradient, information) in zip(searches, quadratics, strict=True):
         own = Quadratic(gradient[q:] + information[q:, :q] @ shared, information[q:, q:])
         search.z = search.z + np.append(shared, damped_step(own))
-        gain += own.gain
-        count += len(own.gradient)
-    return math.sqrt(2 * gain / max(count, 1))
 
 
 def _quadratic(search: Search) -> Quadratic:

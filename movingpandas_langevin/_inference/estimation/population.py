@@ -19,6 +19,7 @@ from ..particle.guided import PenalizedLangevin
 from ..particle.scores import coefficient_scores
 from .bhhh import Quadratic
 from .default import FRUGAL
+from .drift import Drift
 from .indirect import corrected_quadratic
 from .jackknife import TILES, tiles_of
 from .pooling import inform, step_together
@@ -32,7 +33,8 @@ BATCH = 8  # fixes whose slopes are summed, since those of neighbours are correl
 
 class Animal(NamedTuple):
     search: Search  # of its movement and errors, by a filter that feels no habitat and no wall
-    model: PenalizedLangevin  # with both
+    drift: Drift  # that stands in for the habitat there
+    model: PenalizedLangevin  # with the habitat and the wall
     places: np.ndarray  # (n, d) of its fixes, in a space that all the animals share
     seed: int
     is_blurred: bool  # whether the habitat is blurred to suit the steps, or the steps shortened to suit the habitat
@@ -68,8 +70,6 @@ class Population:
         self.tiles = tiles_of([animal.places for animal in animals])
         self.prior = np.diag(_variances(animals, names)) / PRIOR_SD**2  # the precision of the coefficients
         self.runs = itertools.count()
-        for search in self.searches:
-            search.z = search.z * [0.5 if name in search.members["error"] else 1.0 for name in search.parameters]
 
     @property
     def searches(self) -> list[Search]:
@@ -80,16 +80,16 @@ class Population:
         arguments = [(animal, named, tiles, run) for animal, tiles in zip(self.animals, self.tiles, strict=True)]
         return Evidence(*(np.sum(part, axis=0) for part in zip(*self.workers(_evidence, arguments), strict=True)))
 
-    def move(self, coefficients: np.ndarray) -> float:
-        """Take one step of the movement and the errors. Returns its length for each parameter, in posterior sds."""
+    def move(self, coefficients: np.ndarray) -> None:
+        """Take one step of the movement and the errors."""
         named = dict(zip(self.names, coefficients, strict=True))
         quadratics = self.workers(_quadratic, [(animal, named) for animal in self.animals])
         inform(self.searches, quadratics, self.q)
-        return step_together(self.searches, quadratics, self.q)
+        step_together(self.searches, quadratics, self.q)
 
 
 def _quadratic(animal: Animal, coefficients: dict[str, float]) -> Quadratic:
-    return corrected_quadratic(animal.search, animal.model_at(coefficients), animal.seed)
+    return corrected_quadratic(animal.search, animal.drift, animal.model_at(coefficients), animal.seed)
 
 
 def _evidence(animal: Animal, coefficients: dict[str, float], tiles: np.ndarray, run: int) -> Evidence:

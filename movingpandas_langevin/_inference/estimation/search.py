@@ -111,9 +111,9 @@ class Search:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_noise_at"}
 
-    def on(self, y: np.ndarray) -> "Search":
+    def on(self, y: np.ndarray, home: Home) -> "Search":
         """A search of the same parameters on other fixes."""
-        return Search(self.start, y, self.parameters, self.home, self.top_nu)
+        return Search(self.start, y, self.parameters, home, self.top_nu)
 
     def run(self, tolerance: float) -> None:
         self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance)

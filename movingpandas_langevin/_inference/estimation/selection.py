@@ -1,6 +1,6 @@
 """The p coefficients of a habitat, for one animal or shared by several, together with their movement and errors.
 
-Each round takes a step of the movement and the errors, and one of Newton's method in the coefficients, with the slopes
+Each round takes some steps of the movement and the errors, and one of Newton's method in the coefficients, with the slopes
 that `population.py` gives. On the way, the curvature is the information of a known path, times the share of it that
 the outer product of the slopes shows (Berndt, Hall, Hall and Hausman 1974, Annals of Economic and Social Measurement
 3). That holds only if the model is true, so for the intervals the curvature is measured, by differences.
@@ -20,7 +20,8 @@ from .jackknife import jackknife_reaches
 from .population import Evidence, Population
 from .search import VAGUE, Z95, Estimate, Interval, Search
 
-MOST_ROUNDS = 12
+MOST_ROUNDS = 8
+MOVES = 3  # of the movement and the errors in a round; each goes about half of the way
 SETTLED = 2.0  # the step, in posterior sds, below which a search has arrived
 BOLDEST = 0.5  # the most that one round may change the mean of a step, in sds of its noise
 PROBE = 6.0  # posterior sds, over which the curvature is measured
@@ -40,15 +41,15 @@ class Selection(NamedTuple):
 
 def estimate_selection(population: Population) -> Selection:
     prior = population.prior
-    coefficients = step = np.zeros(len(prior))
+    coefficients = np.zeros(len(prior))
+    step, _ = _newton(population.evidence(coefficients), coefficients, prior)
     for _ in range(MOST_ROUNDS):
         coefficients = coefficients + step
-        movement_length = population.move(coefficients)
+        for _ in range(MOVES):
+            population.move(coefficients)
         evidence = population.evidence(coefficients)
-        curvature = _rough_curvature(evidence, prior)
-        step = _cautious(np.linalg.solve(curvature, evidence.score.sum(axis=0) - prior @ coefficients), evidence)
-        length = math.sqrt(step @ curvature @ step / len(step))
-        if has_arrived := max(length, movement_length) < SETTLED:
+        step, curvature = _newton(evidence, coefficients, prior)
+        if has_arrived := step @ curvature @ step < len(step) * SETTLED**2:
             break
 
     coefficients, evidence, curvature = _probed(population, coefficients, evidence, curvature)
@@ -63,6 +64,13 @@ def estimate_selection(population: Population) -> Selection:
         converged=has_arrived and math.sqrt(step @ curvature @ step) < 2 * PROBE,
         vague=tuple(itertools.compress(population.names, sds * np.sqrt(np.diag(prior)) > VAGUE)),
     )
+
+
+def _newton(evidence: Evidence, coefficients: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A step of the coefficients, and the rough curvature that it goes by."""
+    curvature = _rough_curvature(evidence, prior)
+    step = np.linalg.solve(curvature, evidence.score.sum(axis=0) - prior @ coefficients)
+    return _cautious(step, evidence), curvature
 
 
 def _rough_curvature(evidence: Evidence, prior: np.ndarray) -> np.ndarray:

@@ -36,6 +36,7 @@ class Home(NamedTuple):
 
     centres: np.ndarray  # (n, 2) for each row
     radius: float  # the scale of that t
+    drifts: np.ndarray = np.zeros((1, 2))  # (n, 2) a shift besides, in the step after each row's fix; see `drift.py`
 
 
 NO_HOME = Home(np.zeros((1, 2)), math.inf)
@@ -187,6 +188,15 @@ def move(
 
 
 @helper
+def _drift(dynamics: Dynamics, drift: Vector, law: np.ndarray) -> None:
+    """Shift each Gaussian. By Einstein's relation a drift grows as the variance does, with the square of the speed."""
+    for which in range(len(law)):
+        factor = dynamics.speeds[which // SLOTS] ** 2
+        law[which, MEAN_X] += factor * drift[0]
+        law[which, MEAN_Y] += factor * drift[1]
+
+
+@helper
 def observe(noise: Noise, row: int, x: float, y: float, state: GaussianSum) -> float:
     """Condition on the fix (x, y), and return its log predictive density.
 
@@ -231,14 +241,18 @@ def _filter(
     dynamics, steps, y, noise = model
     begin(dynamics, state)
     latest = 0  # the row of the home's centre
+    drift = la.ORIGIN
     for t in range(len(steps.h)):
         if t > 0:
             centre = home.centres[latest, 0], home.centres[latest, 1], 0.0, 0.0
             switch(dynamics, steps.h[t], steps.stretch[t], 1.0, state)
             move(dynamics, rate, steps.h[t], steps.stretch[t], centre, home.radius, state.law)
-        row = fix_at(model, t)
+        if drift != la.ORIGIN and steps.stretch[t] == 1:
+            _drift(dynamics, drift, state.law)
+        row, drift = fix_at(model, t), la.ORIGIN
         if row >= 0:
             logliks[t] = observe(noise, row, y[row, 0], y[row, 1], state)
             latest = row % len(home.centres)
+            drift = home.drifts[row % len(home.drifts), 0], home.drifts[row % len(home.drifts), 1], 0.0, 0.0
         for level in range(len(dynamics.speeds)):
             chances[t, level] = state.law[level * SLOTS + STEADY, WEIGHT] + state.law[level * SLOTS + OTHER, WEIGHT]

@@ -41,8 +41,12 @@ def coefficient_scores(model: CompiledModel, layers: Sequence[Surface], rng: np.
     score, information = np.zeros((len(steps.h), len(layers))), np.zeros((len(steps.h), len(layers), len(layers)))
     smoother = Smoother(model, Allocation(PARTICLES, PARTICLES), PATHS, rng, _transitions, keeps_free=True).run()
     first = 1
-    for group in np.array_split(np.arange(len(smoother.windows)), min(1 + len(score) // STRETCH, len(smoother.windows))):
-        starts, free = (np.concatenate(part, dtype=float) for part in zip(*(smoother.windows[k] for k in group), strict=True))
+    for group in np.array_split(
+        np.arange(len(smoother.windows)), min(1 + len(score) // STRETCH, len(smoother.windows))
+    ):
+        starts, free = (
+            np.concatenate(part, dtype=float) for part in zip(*(smoother.windows[k] for k in group), strict=True)
+        )
         rows = slice(first, first + len(starts))
         score[rows], information[rows] = _scores(model, layers, first, starts, free)
         first = rows.stop
@@ -57,7 +61,9 @@ def _transitions(window: Window) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([window.traced, window.paths[..., 2:]], axis=2)[:-1], window.free
 
 
-def _scores(model: CompiledModel, layers: Sequence[Surface], first: int, starts: np.ndarray, free: np.ndarray) -> Scores:
+def _scores(
+    model: CompiledModel, layers: Sequence[Surface], first: int, starts: np.ndarray, free: np.ndarray
+) -> Scores:
     """Of the steps from the first."""
     dynamics = model.dynamics
     by_force = np.zeros((len(starts), PATHS, 3))
