@@ -62,6 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     track.add_argument("--route", action="store_true", help="add waypoints, so that no line crosses land")
     track.add_argument("--max-gap", metavar="DURATION", help="leave longer gaps empty, such as 1D")
     track.add_argument("--max-speed", type=float, metavar="M/S", help="what the animals cannot keep up")
+    track.add_argument("--pool", action="store_true", help="the animals share their speed and persistence")
     track.add_argument("--seed", type=int, default=0, help="the same seed gives the same result")
     track.add_argument("--jobs", type=int, metavar="N", help="animals at a time; -1 is one for each core")
     track.add_argument("--quiet", action="store_true", help="no progress bar")
@@ -124,7 +125,7 @@ def _run(given: argparse.Namespace) -> int:
         given.file, **{name: vars(given)[name] for name in (*READING, "dayfirst", "sensor", "columns")}
     )
     options = {"max_speed": given.max_speed, "seed": given.seed, "n_jobs": given.jobs, "progress": not given.quiet}
-    fits = tracks.langevin.fit(_domain(given, tracks), **options)
+    fits = tracks.langevin.fit(_domain(given, tracks), pool=given.pool, **options)
     cleaned, lacking = tracks_of([fit.solution for fit in fits.values()], given.every, given.route, given.max_gap)
     write(output, cleaned)
     print(f"wrote {len(cleaned)} of {len(tracks)} animals to {output}")

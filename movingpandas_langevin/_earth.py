@@ -32,3 +32,9 @@ def middle_of(lon_lat: np.ndarray) -> np.ndarray:
     """The longitude and latitude in the middle of these, whatever their outliers and whichever meridians they cross."""
     x, y, z = np.median(unit_vectors(lon_lat), axis=0)
     return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
+
+def near_meridian(points: np.ndarray, meridian: float) -> np.ndarray:
+    """Points whose first column, a longitude, is turned to within 180° of a meridian."""
+    with np.errstate(invalid="ignore"):
+        return np.column_stack([meridian + (points[:, 0] - meridian + 180) % 360 - 180, points[:, 1:]])

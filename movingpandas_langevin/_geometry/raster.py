@@ -10,7 +10,7 @@ import numpy as np
 import pyproj
 from scipy import ndimage
 
-from .._earth import transform
+from .._earth import near_meridian, transform
 from .._extras import with_rioxarray
 from .shore import Shore, contains
 
@@ -125,10 +125,7 @@ class Raster:
 
     def _turned(self, points: np.ndarray, meridian: float) -> np.ndarray:
         """Points whose first column, if it is a longitude, lies within half a turn of a meridian."""
-        if self.crs is None or not self.crs.is_geographic:
-            return points
-        with np.errstate(invalid="ignore"):
-            return np.column_stack([meridian + (points[:, 0] - meridian + 180) % 360 - 180, points[:, 1:]])
+        return near_meridian(points, meridian) if self.crs and self.crs.is_geographic else points
 
     def _from_plane(self, points: np.ndarray, plane: pyproj.CRS | None) -> np.ndarray:
         return transform(points, plane, self.crs) if plane and self.crs else points

@@ -58,15 +58,14 @@ class Habitat(Potential):
         ordered = np.ix_(x.argsort(), y.argsort())
         self._layers = np.array([_centred(name, grid[ordered]) for name, grid in zip(layers, grids, strict=True)])
         self.bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
-        self.resolution = float(self._spacing.min())
+        self.resolution = float(self.spacing.min())
         self.stride = self.resolution  # the longest that follows its detail
 
     def log_use(self, points: np.ndarray, nu: float) -> np.ndarray:
-        return values_at(self.compile(nu)[1], np.ascontiguousarray(points, float))
+        return values_at(self.surface(), np.ascontiguousarray(points, float))
 
     def compile(self, nu: float) -> tuple[np.ndarray, Surface]:
-        coefficients = np.array(list(self.coefficients.values()))
-        return NO_WELLS, tabulate(self._x, self._y, np.tensordot(coefficients, self._layers, 1))
+        return NO_WELLS, self.surface()
 
     def longest_step(self, nu: float) -> float:
         return self.stride / nu
@@ -82,6 +81,11 @@ class Habitat(Potential):
         habitat.coefficients = {name: float(values.get(row_name(name), own)) for name, own in self.coefficients.items()}
         return habitat
 
+    def surface(self) -> Surface:
+        """The log of use."""
+        coefficients = np.array(list(self.coefficients.values()))
+        return tabulate(self._x, self._y, np.tensordot(coefficients, self._layers, 1))
+
     def surfaces(self) -> dict[str, Surface]:
         """Each layer less its mean, under the name of its parameter."""
         return {
@@ -89,13 +93,19 @@ class Habitat(Potential):
             for name, layer in zip(self.coefficients, self._layers, strict=True)
         }
 
+    def resampled(self, x: np.ndarray, y: np.ndarray, sources: np.ndarray) -> Self:
+        """On another grid, whose (len(y), len(x), 2) knots lie at `sources` on this one."""
+        points = np.ascontiguousarray(sources.reshape(-1, 2))
+        values = [values_at(surface, points).reshape(sources.shape[:2]) for surface in self.surfaces().values()]
+        return type(self)(x, y, dict(zip(self.coefficients, values, strict=True)), self.coefficients)
+
     def for_strides(self, length: float) -> Self:
         """The habitat without the detail that steps of this length would skip, and whose force would be noise.
 
         A plain blur would also flatten the broad features, and so inflate the coefficients. Adding back the blur of
         what it took off mends that: the twicing of Tukey (1977, Exploratory Data Analysis).
         """
-        sds = BLUR * length / self._spacing
+        sds = BLUR * length / self.spacing
         every = np.minimum(sds / 4, np.array(self._layers.shape[1:]) / 16).astype(int) * 2 + 1  # knots that are kept
         thinned = ndimage.uniform_filter(self._layers, (1, *every), mode="nearest")[:, :: every[0], :: every[1]]
         blur = functools.partial(ndimage.gaussian_filter, sigma=(0, *sds / every), mode="nearest")
@@ -107,7 +117,7 @@ class Habitat(Potential):
         return habitat
 
     @property
-    def _spacing(self) -> np.ndarray:
+    def spacing(self) -> np.ndarray:
         return np.array([np.ptp(axis) / (len(axis) - 1) for axis in (self._x, self._y)])
 
     def __repr__(self) -> str:

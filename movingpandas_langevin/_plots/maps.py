@@ -14,16 +14,18 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from .. import _checks as checks
 from .._geometry.polygons import polygons_of
+from .._geometry.shore import contains
 from .._tracks.solution import Solution
 from .furniture import add_graticule, add_scale_bar
 from .scene import COLOURS, CORES, OUTLIER, RESIDENT, Scene, Track, animal_colour
 
 LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "fontsize": "small", "frameon": False, "columnspacing": 1}
-DECADES = 3  # of relative use that the potential's colours span
+DECADES = 0.3, 3.0  # the least and the most of relative use that the potential's colours span
 MOST_NAMED = 20  # animals in a legend
 COLOURINGS = {  # each one's label and colour map
     "time": ("", "viridis"),
@@ -57,14 +59,18 @@ def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
 def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     model = solution.model
     if model.potential is None:
-        raise ValueError("this fit's potential is flat: none was given, and none was learnt from the track")
+        raise ValueError("this fit's potential is flat: it has no habitat, and none was given or learnt from the track")
     scene = Scene.of([solution], None, None, False)
     ax = _base(scene, ax)
     xs, ys = np.linspace(scene.bounds[:2], scene.bounds[2:], 300).T
-    log_use = model.potential.log_use(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), model.nu)
-    decades = np.maximum((log_use - log_use.max()) / np.log(10), -DECADES).reshape(len(ys), len(xs))
-    bands = ax.contourf(xs, ys, decades, np.linspace(-DECADES, 0, 13), cmap="YlGnBu", zorder=0)
-    ax.figure.colorbar(bands, ax=ax, shrink=0.7, ticks=range(-DECADES, 1), label="log₁₀ of relative use, exp(-H / T)")
+    points = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    decades = model.potential.log_use(points, model.nu) / np.log(10)
+    is_wet = contains(model.water.shore, points)
+    in_water = decades[is_wet] if is_wet.any() else decades
+    levels = MaxNLocator(12).tick_values(-np.clip(np.ptp(in_water), *DECADES), 0)
+    relative = np.clip(decades - in_water.max(), levels[0], 0).reshape(len(ys), len(xs))
+    bands = ax.contourf(xs, ys, relative, levels, cmap="YlGnBu", zorder=0)
+    ax.figure.colorbar(bands, ax=ax, shrink=0.7, label="log₁₀ of relative use, exp(-H / T)")
     return ax
 
 

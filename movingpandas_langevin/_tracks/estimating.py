@@ -14,12 +14,13 @@ from .._inference.estimation.pooling import pooled
 from .._inference.estimation.population import Animal, Population, with_habitat
 from .._inference.estimation.search import HOME_RANGE, Estimate, Interval, Search, with_parameters
 from .._inference.estimation.selection import estimate_selection
+from .._inference.estimation.starts import steady_places
 from .._inference.estimation.workers import Workers
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.habitat import Habitat
 from . import notes
 from .coast import margin_lacking
-from .habitat import of_likeness, steady_places
+from .habitat import of_likeness
 from .job import Job
 
 SHARED = ("tau", "nu")  # by a pool; they come first among a problem's parameters
@@ -60,9 +61,12 @@ def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
     for job, search in zip(jobs, searches, strict=True):
         estimate = search.result()
         params = {name: interval for name, interval in estimate.params.items() if name != HOME_RANGE}
-        estimate = replace(estimate, model=_model(job, search), params=params)
+        model = _model(job, search)
+        if isinstance(habitat := job.habitat or model.potential, Habitat):
+            model = with_habitat(model, habitat)
+        estimate = replace(estimate, model=model, params=params)
         if job.habitat:
-            estimate = selection.applied_to(replace(estimate, model=with_habitat(estimate.model, job.habitat)))
+            estimate = selection.applied_to(estimate)
         found.append(Estimated(replace(job, habitat=None), estimate, search.draws()))
     return _agreed(found, tuple(shared)) if len(jobs) > 1 else found
 
@@ -89,13 +93,13 @@ def _with_enough_coast(job: Job, search: Search) -> Job:
 
 
 def _animal(job: Job, search: Search, habitat: Habitat) -> Animal:
-    fixes, places = job.fixes, steady_places(job.fixes)
+    fixes, places = job.fixes, steady_places(job.fixes.y)
     if fixes.plane:
         places = unit_vectors(fixes.to_crs(places, LON_LAT))
     rng = np.random.default_rng([job.options.seed, 3, zlib.crc32(str(fixes.id).encode())])
     model = for_particles(_model(job, search), fixes.y, job.leaps, False, rng, False)
     drift = Drift.of(habitat, model.times, search.y)
-    return Animal(search, drift, model.replace(potential=habitat), places, int(rng.integers(2**63)), is_blurred=True)
+    return Animal(search, drift, model.replace(potential=habitat), places, int(rng.integers(2**63)))
 
 
 def _agreed(animals: list[Estimated], shared: tuple[str, ...]) -> list[Estimated]:

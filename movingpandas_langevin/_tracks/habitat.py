@@ -1,12 +1,14 @@
 """The user's rasters as a Habitat on a track's plane, and what is wrong with them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
+from .._earth import near_meridian
 from .._geometry.raster import Raster
 from .._geometry.shore import Shore
+from .._inference.estimation.starts import steady_places
 from .._model.habitat import Habitat, row_name
 from .fixes import Fixes
 
@@ -22,13 +24,10 @@ def habitat_on_plane(
 ) -> tuple[Habitat, list[str]]:
     """The habitat about a track, with coefficients of 0, and notes on where the track leaves it."""
     plane = fixes.plane.crs if fixes.plane else None
-    places = steady_places(fixes)[fixes.seen]
+    places = steady_places(fixes.y)[fixes.seen]
     cells = [np.sqrt(raster.cell_at(np.median(places, axis=0), plane).prod()) for raster in rasters]
     margin = MARGIN * np.ptp(places, axis=0).max() + SLACK * np.median(errors) + 2 * min(cells)
-    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
-    spacing = max(min(cells) / 2, (high - low).max() / MOST_KNOTS)
-    x, y = (np.arange(first, last + spacing, spacing) for first, last in zip(low, high, strict=True))
-    knots = np.stack(np.meshgrid(x, y), axis=-1)
+    x, y, knots = _grid(places.min(axis=0) - margin, places.max(axis=0) + margin, min(cells))
     layers, notes = {}, []
     for raster in rasters:
         layers[raster.name], beyond = raster.sample(knots, places, plane, shore)
@@ -36,10 +35,34 @@ def habitat_on_plane(
     return Habitat(x, y, layers), notes
 
 
-def steady_places(fixes: Fixes) -> np.ndarray:
-    """(n, 2) where the animal roughly was at each of the model's times: its fixes without lone wild ones."""
-    steady = ndimage.median_filter(fixes.y[fixes.seen], (3, 1), mode="nearest" if fixes.seen.sum() < 5 else "mirror")
-    return steady[np.maximum(np.cumsum(fixes.seen) - 1, 0)]
+def given_on_plane(fixes: Fixes, habitat: Habitat, reach: float) -> Habitat:
+    """A habitat in a trajectory's CRS, on its plane, as far as `reach` beyond its fixes."""
+    places = steady_places(fixes.y)
+    low, high = places.min(axis=0), places.max(axis=0)
+    middle, corners = np.median(places, axis=0), np.reshape(habitat.bounds, (2, 2))
+
+    def on_ground(points: np.ndarray) -> np.ndarray:
+        ground = fixes.from_plane(points)
+        return near_meridian(ground, corners[:, 0].mean()) if fixes.frame.crs.is_geographic else ground
+
+    start = on_ground(middle[None])
+    if ((start < corners[0]) | (start > corners[1])).any():
+        x, y = start[0]
+        raise ValueError(f"the track, at ({x:.7g}, {y:.7g}), is outside the Habitat's grid, which must be in its CRS")
+    cell = np.hypot(*(fixes.to_plane(start - np.diag(np.copysign(habitat.spacing, start[0]))) - middle).T)
+    covered = fixes.to_plane(np.stack(np.meshgrid(*np.linspace(corners[0], corners[1], 65).T), axis=-1).reshape(-1, 2))
+    covered = covered[np.isfinite(covered).all(axis=1)]
+    margin = reach + MARGIN * (high - low).max() + 2 * cell.max()
+    low, high = np.maximum(low - margin, covered.min(axis=0)), np.minimum(high + margin, covered.max(axis=0))
+    x, y, knots = _grid(low, high, math.sqrt(cell.prod()))
+    return habitat.resampled(x, y, np.nan_to_num(on_ground(knots.reshape(-1, 2))).reshape(knots.shape))
+
+
+def _grid(low: np.ndarray, high: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The columns and rows between two corners that hold the detail of such cells, and their (ny, nx, 2) knots."""
+    spacing = max(cell / 2, (high - low).max() / MOST_KNOTS)
+    x, y = (np.arange(first, last + 2 * spacing, spacing) for first, last in zip(low, high, strict=True))
+    return x, y, np.stack(np.meshgrid(x, y), axis=-1)
 
 
 def _of_uncovered(fixes: Fixes, name: str, is_uncovered: np.ndarray) -> list[str]:

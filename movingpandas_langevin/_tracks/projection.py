@@ -6,11 +6,13 @@ import shapely
 from .._model.errors.models import ErrorModel, Projected, RowwiseError
 from .._model.errors.noise import inverse
 from .._model.errors.tags import Reported, TagError
+from .._model.habitat import Habitat
 from .._model.potentials import GaussianMixture, Potential, extent_of
 from .._reading.columns.lookalikes import overlooked
 from .._reading.columns.quality import classes_of, sources, unusable
 from .._stored import stored
 from .fixes import Fixes
+from .habitat import given_on_plane
 
 
 def error_on_plane(fixes: Fixes, error: ErrorModel | None) -> Projected:
@@ -37,7 +39,10 @@ def error_origin(fixes: Fixes, error: ErrorModel | None) -> tuple[str, list[str]
     return "no column, so their size is estimated from the track", notes
 
 
-def potential_on_plane(fixes: Fixes, potential: Potential) -> Potential:
+def potential_on_plane(fixes: Fixes, potential: Potential, reach: float = 0.0) -> Potential:
+    """`reach` is how far beyond its fixes the animal may go."""
+    if isinstance(potential, Habitat) and fixes.plane:
+        return given_on_plane(fixes, potential, reach)
     if not isinstance(potential, GaussianMixture):
         return ProjectedPotential(potential, fixes) if fixes.plane else potential
     centers = fixes.to_plane(potential.centers)

@@ -55,14 +55,13 @@ def simulate_trajectory(
         omega=omega,
         error=error,
         softness=None if rebound is None else duration("rebound", rebound).total_seconds() ** 2,
-        potential=potential and potential_on_plane(place, potential),
     )
+    reach = 5 * float(np.sqrt(displacement_variances(model.tau, model.nu, model.times[-1])))
+    model = model.replace(potential=potential and potential_on_plane(place, potential, reach))
     speed2 = 2 * model.nu**2 / np.pi
     model = model.replace(initial=(np.append(place.y[0], (0, 0)), np.diag([1e-6, 1e-6, speed2, speed2])))
     if domain := as_domain(domain):
-        model = model.replace(
-            domain=_water(place, domain, 5 * np.sqrt(displacement_variances(model.tau, model.nu, model.times[-1])))
-        )
+        model = model.replace(domain=_water(place, domain, reach))
     rng = np.random.default_rng(seed)
     states = simulate(model, rng).states
     truth = np.ascontiguousarray(states[:, :2])

@@ -9,19 +9,27 @@ likelihood proves flatter. benchmarks/recovery.py checks the constants.
 import functools
 import itertools
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks as checks
 from ..._model.dynamics.state import hard_shore
+from ..._model.habitat import Habitat
+from ..._model.parameters import Parameter
 from ..._model.steps import Stepping
 from ..._types import Seed
 from ..particle.allocation import Allocation
 from ..particle.guided import PenalizedLangevin
 from ..particle.smoother import MOST_PARTICLES, Smoother
 from .bhhh import observed_information
-from .search import Estimate, Search, parameters_of
+from .drift import Drift
+from .population import Animal, Population
+from .search import Estimate, Search, parameters_of, with_parameters
+from .selection import estimate_selection
+from .starts import steady_places
+from .workers import in_turn
 
 TOLERANCE = 0.002  # the gain in log posterior that is worth another step
 ABOUT_START = {"tau": (-1.0, 0.0, 1.0), "nu": (-1.0, 0.0, 1.0)}  # a search from a poor start can run off along a ridge
@@ -41,7 +49,8 @@ def estimate(
     """Estimate the parameters named in `free`, starting from the model's own, and hold the others fixed.
 
     The names are "tau", "nu" and "omega", the groups "error", "potential", "rest" and "pace", or single members of a
-    group, such as "weight[0]". `n_particles` serves the correction for a reflecting wall; 0 skips it.
+    group, such as "weight[0]". `n_particles` serves the correction for a reflecting wall; 0 skips it. The coefficients
+    of a `Habitat` are estimated as a fit estimates them, starting from 0.
     """
     compiled, offered = model.compile(y), parameters_of(model)
     names = [free] if isinstance(free, str) else list(free)
@@ -49,13 +58,32 @@ def estimate(
     if not names or set(names) - set(known):
         raise ValueError(f"free must name some of {list(dict.fromkeys(known))}, not {names}")
     chosen = {k: v for group in offered for k, v in offered[group].items() if group in names or k in names}
+    n_particles = checks.count("n_particles", n_particles, MOST_PARTICLES, least=0)
+    if isinstance(model.potential, Habitat) and chosen.keys() & offered["potential"].keys():
+        return _in_habitat(model, model.potential, compiled.y, chosen, np.random.default_rng(seed))
     search = Search(model, compiled.y, chosen)
     search.scan(ABOUT_START)
     search.run(TOLERANCE)
     search.information = observed_information(search.logliks, search.z, search.information)
-    if checks.count("n_particles", n_particles, MOST_PARTICLES, least=0) and len(hard_shore(compiled.dynamics).edges):
+    if n_particles and len(hard_shore(compiled.dynamics).edges):
         return search.result(_score_by_particles(search, n_particles, np.random.default_rng(seed)))
     return search.result()
+
+
+def _in_habitat(
+    model: PenalizedLangevin, habitat: Habitat, y: np.ndarray, chosen: dict[str, Parameter], rng: np.random.Generator
+) -> Estimate:
+    names = [name for name in chosen if name in habitat.parameters()]
+    others = {name: parameter for name, parameter in chosen.items() if name not in names}
+    drift = Drift.of(habitat, model.times, y)
+    search = Search(model.replace(potential=None, domain=None, softness=None), y, others, drift.home(y))
+    if others:
+        search.scan(ABOUT_START)
+        search.run(TOLERANCE)
+    animal = Animal(search, drift, model, steady_places(y), int(rng.integers(2**63)))
+    selection = estimate_selection(Population([animal], names, 0, in_turn))
+    found = selection.applied_to(replace(search.result(), model=with_parameters(model, search.values_at(search.z))))
+    return replace(found, loglik=Search(found.model, y, {}).result().loglik)
 
 
 def _score_by_particles(search: Search, n: int, rng: np.random.Generator) -> np.ndarray:

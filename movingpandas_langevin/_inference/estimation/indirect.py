@@ -34,6 +34,12 @@ def corrected_quadratic(search: Search, drift: Drift, model: PenalizedLangevin, 
     return Quadratic(gradient, information)
 
 
+def with_simulation_noise(quadratic: Quadratic) -> Quadratic:
+    """With the information that is left of the track's own, once the simulated tracks' slopes are taken off."""
+    prior = np.eye(len(quadratic.gradient))
+    return quadratic._replace(information=prior + (quadratic.information - prior) / (1 + 1 / REPLICATES))
+
+
 def _simulated_fixes(model: PenalizedLangevin, y: np.ndarray, seed: int) -> list[np.ndarray]:
     """Tracks with the gaps of y, that start at some of its fixes. A seed gives the same draws to any model."""
     held = model.replace(spells=None if model.spells is None else model.spells[model.spells[:, 2] <= 1])  # no leaps

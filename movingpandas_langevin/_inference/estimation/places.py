@@ -1,7 +1,8 @@
 """What an animal's own track says of where it goes and where it rests.
 
 A pilot run of the smoother gives its positions. Their kernel density, the utilisation distribution of Worton (1989,
-Ecology 70), is tabulated on knots and becomes the potential. The constants were set by trial on the animals of
+Ecology 70), is tabulated on knots and becomes the potential. Any habitat is the parametric start that the kernels
+correct (Hjort and Jones 1996, Annals of Statistics 24). The constants were set by trial on the animals of
 docs/accuracy.md.
 """
 
@@ -14,6 +15,7 @@ from ..._geometry.shore import contains
 from ..._model.dynamics.linear import displacement_variances
 from ..._model.dynamics.state import LEVEL
 from ..._model.errors.noise import scales
+from ..._model.habitat import Habitat
 from ..._model.levels import REST
 from ..._model.potentials import UseDensity
 from ..._model.surface import Surface, tabulate, values_at
@@ -23,11 +25,7 @@ from ..posterior.ensemble import Ensemble
 from ..posterior.fitted import smoothed_ensemble
 
 KNOTS = 256  # along each axis of a table, at the most
-LEVELS, WIDER, RARER = (
-    5,
-    3,
-    0.25,
-)  # the kernel is a sum of so many Gaussians, each so much wider and rarer than the last
+LEVELS, WIDER, RARER = 5, 3, 0.25  # the kernel sums so many Gaussians, each so much wider and rarer than the last
 ANYWHERE = 0.2  # the share of rests that take no notice of the sites
 FAITHFUL = 20.0  # returns to a place, over those that chance would give, from which the places are learnt
 USE_BANDWIDTH = 2.5  # of the density of travel, in error scales
@@ -35,6 +33,9 @@ SITE_BANDWIDTH = 0.5  # and of the density of rest
 STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of those scales
 PILOT = Allocation(64, 64)  # the particles of the pilot run
 PILOT_PATHS = 32  # and the paths that are kept of it
+DEEPEST = 30.0  # the most that the log of a habitat's use may fall, which keeps the sums within double precision
+
+Knots = tuple[np.ndarray, np.ndarray]  # along x and along y
 
 
 def keeps_to_places(model: PenalizedLangevin, y: np.ndarray, positions: np.ndarray) -> bool:
@@ -99,12 +100,13 @@ class Visits:
         states = (ensemble.anchors[near, None] + ensemble.offsets[near]).reshape(-1, LEVEL + 1)
         self.points, self.resting = states[:, :2].copy(), states[:, LEVEL] == REST
         self.weights = np.repeat(np.gradient(ensemble.knots)[near], ensemble.offsets.shape[1])
-        self.shore = model.water.shore
+        self.shore, self.potential = model.water.shore, model.potential
 
     def use(self, bandwidth: float) -> UseDensity:
         """The density of travel."""
         knots = self._knots(~self.resting, bandwidth)
-        return UseDensity(tabulate(*knots, np.log(self._density(~self.resting, bandwidth, knots))), bandwidth)
+        density = self._density(~self.resting, bandwidth, knots, self._start(bandwidth, knots))
+        return UseDensity(tabulate(*knots, np.log(density)), bandwidth)
 
     def rest_sites(self, bandwidth: float, use_bandwidth: float) -> Surface:
         """The density of rest over that of travel, scaled to a mean of 1 along the animal's travels."""
@@ -114,21 +116,35 @@ class Visits:
         mean = np.average(values_at(ratio, self.points), weights=self.weights * ~self.resting)
         return ratio._replace(values=ANYWHERE + (1 - ANYWHERE) * ratio.values / mean)
 
-    def _knots(self, among: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+    def _knots(self, among: np.ndarray, bandwidth: float) -> Knots:
         return _knots(self.points[among, 0], bandwidth), _knots(self.points[among, 1], bandwidth)
 
-    def _density(self, among: np.ndarray, bandwidth: float, knots: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    def _start(self, bandwidth: float, knots: Knots) -> np.ndarray | float:
+        """The use that a habitat implies, as a share of its greatest."""
+        if not isinstance(self.potential, Habitat):
+            return 1.0
+        log_use = values_at(self.potential.for_strides(bandwidth).surface(), _points(knots))
+        return np.exp(np.maximum(log_use - log_use.max(), -DEEPEST)).reshape([len(axis) for axis in knots])
+
+    def _density(
+        self, among: np.ndarray, bandwidth: float, knots: Knots, start: np.ndarray | float = 1.0
+    ) -> np.ndarray:
         """A kernel density per area of water. The kernel has heavy tails, so that no place is ruled out."""
-        grid = np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1)
-        areas = contains(self.shore, grid.reshape(-1, 2)).reshape(grid.shape[:2]) * np.outer(*map(np.gradient, knots))
+        cells = np.outer(*map(np.gradient, knots))
+        areas = contains(self.shore, _points(knots)).reshape(cells.shape) * cells
         borders = [np.concatenate([[-np.inf], (axis[1:] + axis[:-1]) / 2, [np.inf]]) for axis in knots]
         mass = np.histogramdd(self.points[among], borders, weights=self.weights[among])[0]
         total = np.full(mass.shape, RARER**LEVELS / (2 * math.pi * (bandwidth * WIDER**LEVELS) ** 2))
         for level in range(LEVELS):
             across, up = (_smoothing(axis, bandwidth * WIDER**level) for axis in knots)
             water = np.maximum(across.T @ areas @ up, 0.2)
-            total += (1 - RARER) * RARER**level * (across @ mass @ up.T) / water / mass.sum()
-        return total
+            expected = across.T @ (start * cells) @ up
+            total += (1 - RARER) * RARER**level * (across @ mass @ up.T) / water / expected / mass.sum()
+        return start * total
+
+
+def _points(knots: Knots) -> np.ndarray:
+    return np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 def _knots(values: np.ndarray, bandwidth: float) -> np.ndarray:

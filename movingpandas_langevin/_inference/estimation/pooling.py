@@ -80,6 +80,16 @@ def _joint(searches: Sequence[Search], quadratics: Sequence[Quadratic], q: int) 
     return Quadratic(searches[0].z[:q] + sum(gradients), np.eye(q) + sum(informations))
 
 
+def variance_of_sum(searches: Sequence[Search], gradients: Sequence[np.ndarray], q: int) -> float:
+    """Of a sum over the animals, from the gradient of each one's term in its own z: the delta method."""
+    shared, variance = np.zeros(q), 0.0
+    for search, gradient in zip(searches, gradients, strict=True):
+        given_shared = np.linalg.solve(search.information[q:, q:], gradient[q:])
+        variance += gradient[q:] @ given_shared
+        shared += gradient[:q] - search.information[:q, q:] @ given_shared
+    return float(variance + shared @ np.linalg.inv(searches[0].information)[:q, :q] @ shared)
+
+
 def inform(searches: Sequence[Search], quadratics: Sequence[Quadratic], q: int) -> None:
     """Give each search its own information, and the others' on the shared parameters."""
     joint = _joint(searches, quadratics, q)

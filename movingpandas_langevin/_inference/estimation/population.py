@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy import optimize
 
+from ..._model.dynamics.linear import displacement_variances
 from ..._model.habitat import Habitat
 from ..._model.langevin import STEPS_A_BOUT, STEPS_A_TAU
 from ..._model.steps import Budget
@@ -20,9 +22,9 @@ from ..particle.scores import coefficient_scores
 from .bhhh import Quadratic
 from .default import FRUGAL
 from .drift import Drift
-from .indirect import corrected_quadratic
+from .indirect import corrected_quadratic, with_simulation_noise
 from .jackknife import TILES, tiles_of
-from .pooling import inform, step_together
+from .pooling import inform, step_together, variance_of_sum
 from .search import Search, with_parameters
 from .workers import Workers
 
@@ -37,13 +39,18 @@ class Animal(NamedTuple):
     model: PenalizedLangevin  # with the habitat and the wall
     places: np.ndarray  # (n, d) of its fixes, in a space that all the animals share
     seed: int
-    is_blurred: bool  # whether the habitat is blurred to suit the steps, or the steps shortened to suit the habitat
 
     def model_at(self, coefficients: dict[str, float]) -> PenalizedLangevin:
         model = with_parameters(self.model, self.search.values_at(self.search.z) | coefficients)
-        if self.is_blurred:
-            model = with_habitat(model, cast(Habitat, model.potential))
+        model = with_habitat(model, cast(Habitat, model.potential))
         return model.with_stepping(model.stepping(FRUGAL))
+
+    def log_spread(self, z: np.ndarray) -> float:
+        """The log of the variance of its displacement over the usual gap, if no force held it."""
+        movement = self.search.model_at(z).movement
+        gap = float(np.median(np.diff(self.model.times)))
+        persistences = [movement.tau, movement.pace.milling_time if movement.pace else 0.0]
+        return math.log(sum(displacement_variances(tau, movement.mean_nu, gap) for tau in persistences if tau))
 
 
 class Evidence(NamedTuple):
@@ -84,8 +91,17 @@ class Population:
         """Take one step of the movement and the errors."""
         named = dict(zip(self.names, coefficients, strict=True))
         quadratics = self.workers(_quadratic, [(animal, named) for animal in self.animals])
-        inform(self.searches, quadratics, self.q)
+        inform(self.searches, [with_simulation_noise(own) for own in quadratics], self.q)
         step_together(self.searches, quadratics, self.q)
+
+    def spread_variance(self) -> float:
+        """The posterior variance of the animals' mean `log_spread`, weighted by their fixes."""
+        counts = np.array([len(search.y) for search in self.searches])
+        gradients = [
+            share * np.atleast_1d(optimize.approx_fprime(animal.search.z, animal.log_spread, 1e-4))
+            for animal, share in zip(self.animals, counts / counts.sum(), strict=True)
+        ]
+        return variance_of_sum(self.searches, gradients, self.q)
 
 
 def _quadratic(animal: Animal, coefficients: dict[str, float]) -> Quadratic:

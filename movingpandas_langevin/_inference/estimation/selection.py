@@ -1,9 +1,12 @@
 """The p coefficients of a habitat, for one animal or shared by several, together with their movement and errors.
 
-Each round takes some steps of the movement and the errors, and one of Newton's method in the coefficients, with the slopes
-that `population.py` gives. On the way, the curvature is the information of a known path, times the share of it that
-the outer product of the slopes shows (Berndt, Hall, Hall and Hausman 1974, Annals of Economic and Social Measurement
-3). That holds only if the model is true, so for the intervals the curvature is measured, by differences.
+Each round takes some steps of the movement and the errors, and one of Newton's method in the coefficients, with the
+slopes that `population.py` gives. On the way, the curvature is the information of a known path, times the share of it
+that the outer product of the slopes shows (Berndt, Hall, Hall and Hausman 1974, Annals of Economic and Social
+Measurement 3). That holds only if the model is true, so for the intervals the curvature is measured, by differences.
+
+That curvature is for a given movement. The drift between two fixes is a coefficient times the variance of a free
+displacement, so a relative error in that variance is one in the coefficients too, and the intervals add it.
 
 The constants are by judgement, and benchmarks/habitat.py checks them.
 """
@@ -56,7 +59,8 @@ def estimate_selection(population: Population) -> Selection:
     step = np.linalg.solve(curvature, evidence.score.sum(axis=0) - prior @ coefficients)
     sds = np.sqrt(np.diag(np.linalg.inv(curvature)))
     by_tiles = jackknife_reaches(evidence.score, evidence.information, curvature, prior)
-    reaches = np.maximum(Z95 * sds, by_tiles)
+    by_movement = Z95 * (coefficients + step) * math.sqrt(population.spread_variance())
+    reaches = np.hypot(np.maximum(Z95 * sds, by_tiles), by_movement)
     intervals = (coefficients + step)[:, None] + np.outer(reaches, (0, -1, 1))
     return Selection(
         coefficients={name: Interval(*row) for name, row in zip(population.names, intervals.tolist(), strict=True)},

@@ -52,3 +52,10 @@ def home_of(times: np.ndarray, y: np.ndarray) -> Home:
         centres[seen, axis] = ndimage.median_filter(y[seen, axis], 2 * half + 1, origin=half)
     spread = np.quantile(np.hypot(*(y[seen] - np.median(y[seen], axis=0)).T), 0.9)
     return Home(centres, float(spread))
+
+
+def steady_places(y: np.ndarray) -> np.ndarray:
+    """(n, 2) where the animal roughly was at each time: the last fix, without lone wild ones."""
+    seen = ~np.isnan(y[:, 0])
+    steady = ndimage.median_filter(y[seen], (3, 1), mode="nearest" if seen.sum() < 5 else "mirror")
+    return steady[np.maximum(np.cumsum(seen) - 1, 0)]
