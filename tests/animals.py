@@ -44,6 +44,30 @@ def grazer(days, rng, dashes=3):
     return _swim(speeds, 0.1, rng)
 
 
+def waves(points, length=20e3):
+    """Three smooth fields at (..., 2) points, each with an sd of 1."""
+    x, y = np.moveaxis(2 * np.pi * points / length, -1, 0)
+    return {
+        "depth": np.sin(x) + np.sin(y),
+        "warmth": np.sin(0.7 * x + 0.7 * y + 1) + np.cos(0.6 * x - 0.8 * y),
+        "noise": np.sin(0.9 * x - 0.4 * y + 2) + np.cos(0.3 * x + 1.1 * y),
+    }
+
+
+def selectors(count, days, coefficients, rng, tau=HOUR, nu=0.5):
+    """Tracks whose use of space is proportional to exp(sum of coefficient × `waves`), by Euler's scheme."""
+    variance, kept = 2 * nu**2 / np.pi, np.exp(-MINUTE / tau)
+    places, velocities = rng.uniform(-10e3, 10e3, (count, 2)), rng.normal(0, variance**0.5, (count, 2))
+    tracks, probes = np.empty((count, days * 1440, 2)), np.array([(0, 0), (1, 0), (0, 1)])
+    for minute in range(days * 1440):
+        fields = waves(places[:, None] + probes)
+        log_use = sum(coefficient * fields[name] for name, coefficient in coefficients.items())
+        noise = rng.normal(0, np.sqrt(variance * (1 - kept**2)), (count, 2))
+        velocities = kept * velocities + MINUTE * variance * (log_use[:, 1:] - log_use[:, :1]) + noise
+        tracks[:, minute] = places = places + MINUTE * velocities
+    return tracks
+
+
 def speeds_of(track):
     return np.hypot(*np.gradient(track, axis=0).T) / MINUTE
 

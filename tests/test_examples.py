@@ -112,7 +112,7 @@ def test_the_api_page_names_all_that_is_public():
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param("collection", marks=pytest.mark.xdist_group("ocean")), "reserve", "statistician"]
+    "name", [pytest.param("collection", marks=pytest.mark.xdist_group("ocean")), "habitat", "reserve", "statistician"]
 )
 def test_a_notebook_runs_and_draws(monkeypatch, tmp_path, name):
     monkeypatch.delenv("MPLBACKEND")

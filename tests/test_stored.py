@@ -46,6 +46,7 @@ def everything():
         ),
         "learnt model": model(10, potential=UseDensity(surface, 2), rest=ml.Rest(0.2, 1, 2), error=ml.StudentT(0.2)),
         "paced model": model(10, pace=ml.Pace(2, 0.3, 0.2, 0.01), spells=[(0.5, 1.0, 0.0)]),
+        "habitat model": model(10, potential=ml.Habitat(knots, knots, {"depth": surface.values}, {"depth": 0.5})),
         "simulation": simulation,
         "result": ml.kalman_filter(plain, simulation.y),
         "estimate": ml.estimate(plain, simulation.y),
@@ -60,7 +61,7 @@ def readings(things):
         found[f"{name}'s track"] = np.column_stack([xy(track) - HOME, track.df["radius_95"]])
         found[f"{name}'s params"] = fit.params["estimate"].to_numpy()
         found[f"{name}'s residuals"] = fit.fixes["residual_east"].to_numpy()
-    for name in things.keys() & {"paper's model", "learnt model", "paced model"}:
+    for name in things.keys() & {"paper's model", "learnt model", "paced model", "habitat model"}:
         found[name] = ml.extended_kalman_filter(things[name], y).mean
     found["domain"] = np.array(things["domain"].region.waters().shape.bounds)
     return found | {"result": things["result"].cov, "estimate": np.array(things["estimate"].params["nu"])}
