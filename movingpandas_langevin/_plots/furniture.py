@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from .._earth import LON_LAT, transform
+from .._earth import LON_LAT, near_meridian, transform
 from .._geometry.plane import Plane
 
 SAMPLES = 200  # along an edge or a line of the graticule
@@ -70,8 +70,7 @@ class _Graticule(LineCollection):
         self.locators = locators
         plane = locators[0].plane
         grid = np.stack(np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 41).T), axis=-1).reshape(-1, 2)
-        lon, lat = transform(grid, plane.crs, LON_LAT).T
-        lon = plane.lon + (lon - plane.lon + 180) % 360 - 180
+        lon, lat = near_meridian(transform(grid, plane.crs, LON_LAT), plane.lon).T
         self.lons, self.lats = (np.linspace(v.min(), v.max(), SAMPLES) for v in (lon, lat))
 
     def draw(self, renderer: RendererBase) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from .._earth import LON_LAT, transform
+from .._earth import LON_LAT, near_meridian, transform
 from .._geometry.plane import Plane
 from .._geometry.polygons import LONGEST_EDGE
 from .._tracks.solution import Solution
@@ -119,8 +119,7 @@ class _Chart:
 
     def _degrees(self, points: np.ndarray) -> np.ndarray:
         """Longitudes go on past 180°, so that nothing is torn there."""
-        lon, lat = transform(points, self.plane.crs, LON_LAT).T
-        return np.column_stack([self.plane.lon + (lon - self.plane.lon + 180) % 360 - 180, lat]).round(6)
+        return near_meridian(transform(points, self.plane.crs, LON_LAT), self.plane.lon).round(6)
 
 
 def _as_text(value: object) -> str:

@@ -41,12 +41,14 @@ def test_a_cell_without_a_value_takes_its_neighbours():
 
 def test_estimate_finds_the_coefficients_of_a_habitat():
     rng, axis = np.random.default_rng(0), np.arange(-100e3, 100e3, 500)
-    y = animals.selectors(1, 20, {"depth": 1.0}, rng)[0, ::60] + rng.normal(0, 200, (480, 2))
+    tracks = animals.selectors(4, 20, {"depth": 1.0}, rng)[:, ::60] + rng.normal(0, 200, (4, 480, 2))
     habitat = ml.Habitat(axis, axis, {"depth": animals.waves(np.stack(np.meshgrid(axis, axis), axis=-1))["depth"]})
     start = ml.PenalizedLangevin(times=np.arange(480) * 3600, tau=5e3, nu=1, error=ml.Gaussian(200), potential=habitat)
-    found = ml.estimate(start, y, free=("tau", "nu", "potential"))
+    estimates = [ml.estimate(start, y, free=("tau", "nu", "potential")) for y in tracks]
     for name, truth in {"habitat[depth]": 1.0, "tau": 3600, "nu": 0.5}.items():
-        assert truth / 2 < found.params[name].lower < truth < found.params[name].upper < 2 * truth
+        estimate, lower, upper = np.mean([found.params[name] for found in estimates], axis=0)
+        assert abs(estimate - truth) < (upper - lower) / 3 < truth / 3  # 2.6 sds of the mean of four
+    found, y = estimates[0], tracks[0]
     assert found.model.potential.coefficients == {"depth": found.params["habitat[depth]"].estimate}
     assert found.loglik > ml.extended_kalman_filter(found.model.replace(potential=None), y).loglik
 

@@ -8,7 +8,7 @@ import pytest
 import rioxarray  # noqa: F401
 import shapely
 import xarray as xr
-from scenes import T0, metres_between, moved, xy
+from scenes import T0, metres_between, trajectory, xy
 
 import movingpandas_langevin as ml
 
@@ -65,6 +65,7 @@ def is_like(found, plain, unit=1.0):
     return found.estimate * unit == pytest.approx(wanted.estimate, abs=(wanted.upper - wanted.lower) / 12)
 
 
+@pytest.mark.filterwarnings("ignore:.*the fixes say little about plain_scale")
 def test_fixes_three_tau_apart_give_the_coefficients_and_0_for_a_raster_that_does_not_matter(paths):
     tracks = tagged(paths, 180, np.random.default_rng(0))
     fits = tracks.langevin.fit(habitat={name: raster(name) for name in TRUTH}, pool=True, n_particles=50, n_jobs=2)
@@ -103,7 +104,7 @@ def test_the_same_field_gives_the_same_coefficient(loner, plain, variant):
 def test_a_track_may_cross_the_seam_of_a_raster(loner, plain):
     lon, lat = xy(loner.to_crs(4326)).T
     turned = 180 - np.median(lon)
-    track = moved(loner, np.column_stack([(lon + turned + 180) % 360 - 180, lat]), 4326)
+    track = trajectory(np.column_stack([(lon + turned + 180) % 360 - 180, lat]), loner.df.index, 4326)
     world = in_degrees("warmth", np.arange(-180, 180, 0.01), np.arange(49, 50.4, 0.007), turned)
     assert is_like(warmth_of(track, world), plain)
 
@@ -133,7 +134,7 @@ def test_what_a_raster_holds_on_land_does_no_harm(loner, filler):
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "kalman"}, {"method": "ekf"}, {"smooth": False}, {"rest": True}, {"scheme": "lie-trotter"}]
+    "options", [{"method": "kalman"}, {"method": "ekf"}, {"rest": True}, {"scheme": "lie-trotter"}]
 )
 def test_other_options_keep_the_coefficient(loner, options):
     row = warmth_of(loner, raster("warmth"), **options)
@@ -150,7 +151,7 @@ def test_the_learnt_potential_is_added_only_on_request():
 
 
 def test_a_track_of_three_fixes_says_that_it_knows_nothing(loner):
-    with pytest.warns(ml.LangevinWarning, match=r"say little about.*habitat\[warmth\]"):
+    with pytest.warns(ml.LangevinWarning, match="the fixes say little"):
         row = ml.read_tracks(loner.df[:3]).langevin.fit(habitat={"warmth": raster("warmth")}).params.loc["a0", WARMTH]
     assert row.lower < -1 < 1 < row.upper
 

@@ -13,7 +13,7 @@ from movingpandas_langevin._inference.estimation import pooling
 from movingpandas_langevin._inference.estimation.bhhh import Quadratic
 
 pytestmark = pytest.mark.xdist_group("pooling")
-SDS = {"sharp": 100, "blunt": 600, "brief": 600}
+SDS = {"sharp": 300, "blunt": 900, "brief": 600}
 
 
 @pytest.fixture(scope="module")

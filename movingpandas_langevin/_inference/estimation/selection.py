@@ -28,6 +28,7 @@ MOVES = 3  # of the movement and the errors in a round; each goes about half of 
 SETTLED = 2.0  # the step, in posterior sds, below which a search has arrived
 BOLDEST = 0.5  # the most that one round may change the mean of a step, in sds of its noise
 PROBE = 6.0  # posterior sds, over which the curvature is measured
+PROBED_STEPS, MOST_REPEATS = 20_000, 12  # a small study repeats each probe up to so many steps, to quiet its noise
 LEAST_OBSERVED = 0.05  # the least share of a known path's information that the fixes are believed to hold
 
 
@@ -93,8 +94,10 @@ def _probed(
 ) -> tuple[np.ndarray, Evidence, np.ndarray]:
     """The centre of a simplex with a corner at the coefficients, its mean evidence, and the curvature across it."""
     moves = PROBE * np.linalg.inv(np.linalg.cholesky(rough))
-    probes = [evidence, *(population.evidence(coefficients + move) for move in moves)]
-    scores = np.array([probe.score for probe in probes])
+    corners = [coefficients, *(coefficients + moves)]
+    repeats = int(np.clip(PROBED_STEPS / evidence.steps, 1, MOST_REPEATS))
+    probes = [evidence, *(population.evidence(corner) for corner in np.repeat(corners, repeats, axis=0)[1:])]
+    scores = np.mean(np.split(np.array([probe.score for probe in probes]), len(corners)), axis=1)
     information = np.mean([probe.information for probe in probes], axis=0)
     measured = np.linalg.solve(moves, (scores[0] - scores[1:]).sum(axis=1))
     curvature = (measured + measured.T) / 2 + population.prior
@@ -102,5 +105,4 @@ def _probed(
         bound = share * information.sum(axis=0) + population.prior
         ratios, axes = linalg.eigh(curvature, bound)
         curvature = bound @ axes * clip(ratios, 1) @ axes.T @ bound
-    centre = coefficients + moves.sum(axis=0) / len(probes)
-    return centre, evidence._replace(score=scores.mean(axis=0), information=information), curvature
+    return np.mean(corners, axis=0), evidence._replace(score=scores.mean(axis=0), information=information), curvature

@@ -25,7 +25,7 @@ from ..._model.surface import Surface
 from .allocation import Allocation
 from .smoother import Smoother, Window
 
-PARTICLES, PATHS = 96, 32  # the paths' noise is then small beside the data's; benchmarks/habitat.py checks them
+PARTICLES, PATHS = 96, 32  # by judgement; benchmarks/habitat.py measures the noise that they leave
 STRETCH = 2000  # steps whose paths are gathered, and scored at once
 
 
@@ -41,12 +41,9 @@ def coefficient_scores(model: CompiledModel, layers: Sequence[Surface], rng: np.
     score, information = np.zeros((len(steps.h), len(layers))), np.zeros((len(steps.h), len(layers), len(layers)))
     smoother = Smoother(model, Allocation(PARTICLES, PARTICLES), PATHS, rng, _transitions, keeps_free=True).run()
     first = 1
-    for group in np.array_split(
-        np.arange(len(smoother.windows)), min(1 + len(score) // STRETCH, len(smoother.windows))
-    ):
-        starts, free = (
-            np.concatenate(part, dtype=float) for part in zip(*(smoother.windows[k] for k in group), strict=True)
-        )
+    windows = smoother.windows
+    for group in np.array_split(np.arange(len(windows)), min(1 + len(score) // STRETCH, len(windows))):
+        starts, free = (np.concatenate(part, dtype=float) for part in zip(*(windows[k] for k in group), strict=True))
         rows = slice(first, first + len(starts))
         score[rows], information[rows] = _scores(model, layers, first, starts, free)
         first = rows.stop

@@ -7,6 +7,7 @@
 
 Lie-Trotter's scheme has c = 0, and Strang's c = 1/2. Centred on a well, the linear flow also carries that well's
 spring, and the kicks only the remainder. `take_step` is the whole of it, and `state.py` has the shapes of its arrays.
+Milling has no velocity in the state for a kick to act on, so the force shifts its mean instead; see `milling_drift`.
 
 A particle's *mode* numbers its centre, its level of speed before the step, and its level after. These fix F and root.
 """
