@@ -22,30 +22,37 @@ from .bhhh import Quadratic, quadratic_at
 from .drift import Drift
 from .search import Search
 
-REPLICATES = 2  # simulated tracks, whose noise adds a half to the variance of an estimate
+SIMULATED_FIXES = 6000  # of all the animals, in one step; this sets the cost
+REPLICATES = 2, 8  # the fewest and the most tracks for each. Their noise adds 1 / so many to an estimate's variance.
 
 
-def corrected_quadratic(search: Search, drift: Drift, model: PenalizedLangevin, seed: int) -> Quadratic:
+def replicates_for(n_fixes: int) -> int:
+    return int(np.clip(SIMULATED_FIXES / n_fixes, *REPLICATES))
+
+
+def corrected_quadratic(
+    search: Search, drift: Drift, model: PenalizedLangevin, replicates: int, seed: int
+) -> Quadratic:
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
     gradient, information = quadratic_at(search.logliks, search.z)
-    for y in _simulated_fixes(model, search.y, seed) if search.parameters else []:
+    for y in _simulated_fixes(model, search.y, replicates, seed) if search.parameters else []:
         simulated = quadratic_at(search.on(y, drift.home(y)).logliks, search.z)
-        gradient = gradient - (simulated.gradient - search.z) / REPLICATES  # the prior's slope, z, stays
+        gradient = gradient - (simulated.gradient - search.z) / replicates  # the prior's slope, z, stays
     return Quadratic(gradient, information)
 
 
-def with_simulation_noise(quadratic: Quadratic) -> Quadratic:
+def with_simulation_noise(quadratic: Quadratic, replicates: int) -> Quadratic:
     """With the information that is left of the track's own, once the simulated tracks' slopes are taken off."""
     prior = np.eye(len(quadratic.gradient))
-    return quadratic._replace(information=prior + (quadratic.information - prior) / (1 + 1 / REPLICATES))
+    return quadratic._replace(information=prior + (quadratic.information - prior) / (1 + 1 / replicates))
 
 
-def _simulated_fixes(model: PenalizedLangevin, y: np.ndarray, seed: int) -> list[np.ndarray]:
+def _simulated_fixes(model: PenalizedLangevin, y: np.ndarray, replicates: int, seed: int) -> list[np.ndarray]:
     """Tracks with the gaps of y, that start at some of its fixes. A seed gives the same draws to any model."""
     held = model.replace(spells=None if model.spells is None else model.spells[model.spells[:, 2] <= 1])  # no leaps
     dynamics, steps, _, _ = held.with_stepping(model.stepping()).compile(y)
     seen = y[~np.isnan(y[:, 0])]
-    starts = project_to_water(held.water.shore, seen[np.arange(REPLICATES) * len(seen) // REPLICATES], 1e-3)
+    starts = project_to_water(held.water.shore, seen[np.arange(replicates) * len(seen) // replicates], 1e-3)
     variance = 2 * model.nu**2 / math.pi
     start_cov = np.diag([1e-12, 1e-12, variance, variance])
     n, tracks = len(steps.h), []

@@ -22,7 +22,7 @@ from ..particle.scores import coefficient_scores
 from .bhhh import Quadratic
 from .default import FRUGAL
 from .drift import Drift
-from .indirect import corrected_quadratic, with_simulation_noise
+from .indirect import corrected_quadratic, replicates_for, with_simulation_noise
 from .jackknife import TILES, tiles_of
 from .pooling import inform, step_together, variance_of_sum
 from .search import Search, with_parameters
@@ -90,8 +90,9 @@ class Population:
     def move(self, coefficients: np.ndarray) -> None:
         """Take one step of the movement and the errors."""
         named = dict(zip(self.names, coefficients, strict=True))
-        quadratics = self.workers(_quadratic, [(animal, named) for animal in self.animals])
-        inform(self.searches, [with_simulation_noise(own) for own in quadratics], self.q)
+        replicates = replicates_for(sum(len(search.y) for search in self.searches))
+        quadratics = self.workers(_quadratic, [(animal, named, replicates) for animal in self.animals])
+        inform(self.searches, [with_simulation_noise(own, replicates) for own in quadratics], self.q)
         step_together(self.searches, quadratics, self.q)
 
     def spread_variance(self) -> float:
@@ -104,8 +105,8 @@ class Population:
         return variance_of_sum(self.searches, gradients, self.q)
 
 
-def _quadratic(animal: Animal, coefficients: dict[str, float]) -> Quadratic:
-    return corrected_quadratic(animal.search, animal.drift, animal.model_at(coefficients), animal.seed)
+def _quadratic(animal: Animal, coefficients: dict[str, float], replicates: int) -> Quadratic:
+    return corrected_quadratic(animal.search, animal.drift, animal.model_at(coefficients), replicates, animal.seed)
 
 
 def _evidence(animal: Animal, coefficients: dict[str, float], tiles: np.ndarray, run: int) -> Evidence:
