@@ -58,10 +58,10 @@ def simulated_study(gap: float, seed: int) -> list[dict]:
 
 
 def real_animal(folder: Path, seed: int) -> list[dict]:
-    """With two random fields, whose grain is a 24th of twice the track's extent."""
+    """With two random fields, whose grain is a twelfth of the track's extent."""
     case, rng = Case(folder), np.random.default_rng([seed, *folder.name.encode()])
     plain = case.fit()
-    low, high = np.nanmin(plain.y, axis=0), np.nanmax(plain.y, axis=0)
+    low, high = plain.track().to_crs(plain.crs).df.total_bounds.reshape(2, 2)
     reach = max(high - low)
     x, y = np.linspace((low + high) / 2 - reach, (low + high) / 2 + reach, CELLS).T
     started = time.process_time()

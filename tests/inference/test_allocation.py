@@ -64,6 +64,6 @@ def test_a_collapsed_cloud_keeps_one_path_as_it_was_swum():
     model = ml.PenalizedLangevin(times=times, tau=7200, nu=0.5, error=ml.StudentT(3000, 3), initial=start)
     compiled = model.compile(ml.simulate(model).y)
     run = Smoother(compiled, Allocation(2, 2), 16, np.random.default_rng(0), lambda window: window).run()
-    shifts = np.concatenate([paths[..., :2] - traced for _, paths, traced in run.windows])
+    shifts = np.concatenate([window.paths[..., :2] - window.traced for window in run.windows])
     assert np.abs(shifts[:, 1:]).mean() > 100
     assert not shifts[:, 0].any()

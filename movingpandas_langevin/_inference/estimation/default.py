@@ -94,9 +94,7 @@ class Problem(NamedTuple):
     def _search(self) -> Search:
         start, parameters = self.start, self.parameters
         model, home = start.replace(spells=self.leaps.spells(start, start.nu, FREE_LEAP)), NO_HOME
-        if self.drift:
-            home = self.drift.home(self.y)
-        elif self.has_home and parameters:
+        if self.has_home and parameters:
             model, home = model.replace(potential=None, domain=None, softness=None), home_of(model.times, self.y)
             parameters[HOME_RANGE] = home_range_prior(home.radius, float(np.median(scales(model.noise))))
         return Search(model, self.y, parameters, home, self.top_nu)
@@ -110,6 +108,8 @@ class Problem(NamedTuple):
         thinnings = [thinning for thinning in (first, math.isqrt(first)) if thinning >= LEAST_THINNING] + [1]
         search.thinning = thinnings[0]
         start_from_data(search)
+        if self.drift:
+            search = self.drift.search_on(search, self.y)
         for search.thinning in thinnings:
             search.run(self.tolerance(search.thinning))
         return search

@@ -3,7 +3,7 @@
 It is the regression of the steps between fixes on the slopes of the layers where they start, as in the Euler scheme of
 Michelot, Gloaguen, Blackwell and Étienne (2019, Methods in Ecology and Evolution 10). It is a poor estimate of the
 coefficients, and serves only to keep the filter from taking an animal that is held in one place for one with large
-errors.
+errors. Where the steps are mostly error or momentum it would do harm, so the filter takes only as much as suits it.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._model.habitat import Habitat
 from ..._model.surface import Surface, values_at
-from ..kalman.switching import NO_HOME, Home
+from .search import Search
 
 LONGEST = 0.95  # the quantile to which longer steps are cut, so that wild fixes and leaps do not lead the regression
+SHARES = (0.0, 0.5, 1.0)  # of the drift, at which the filter is tried
 
 
 class Drift(NamedTuple):
@@ -27,8 +28,20 @@ class Drift(NamedTuple):
         stride = max(float(np.hypot(*_steps(y).T).mean()), habitat.resolution)
         return cls(times, list(habitat.for_strides(stride).surfaces().values()), stride)
 
-    def home(self, y: np.ndarray) -> Home:
-        """The drift that fits these fixes, as the filter takes it."""
+    def search_on(self, search: Search, y: np.ndarray) -> Search:
+        """The search on these fixes, with the share of their drift that is best where it stands, by a parabola."""
+        drifts, found = self._regressed(y), search.on(y)
+        costs = []
+        for share in SHARES:
+            found.home = found.home._replace(drifts=share * drifts)
+            costs.append(found.cost(search.z))
+        bend, slope, _ = np.polyfit(SHARES, costs, 2)
+        best = np.clip(-slope / (2 * bend), 0, 1) if bend > 0 else SHARES[np.argmin(costs)]
+        found.home = found.home._replace(drifts=best * drifts)
+        return found
+
+    def _regressed(self, y: np.ndarray) -> np.ndarray:
+        """(n, 2) the drift in the step after each fix."""
         rows = np.flatnonzero(~np.isnan(y[:, 0]))
         gaps = np.diff(self.times[rows])
         shares = np.minimum(gaps / np.median(gaps), 1)
@@ -38,7 +51,7 @@ class Drift(NamedTuple):
         factors = np.linalg.lstsq(regressors, _steps(y).ravel())[0]
         drifts = np.zeros_like(y)
         drifts[rows[:-1]] = (regressors @ factors).reshape(-1, 2)
-        return NO_HOME._replace(drifts=drifts)
+        return drifts
 
     def _rises(self, layer: Surface, points: np.ndarray) -> np.ndarray:
         """(n, 2) across a stride in x and in y."""

@@ -75,12 +75,11 @@ def _in_habitat(
 ) -> Estimate:
     names = [name for name in chosen if name in habitat.parameters()]
     others = {name: parameter for name, parameter in chosen.items() if name not in names}
-    drift = Drift.of(habitat, model.times, y)
-    search = Search(model.replace(potential=None, domain=None, softness=None), y, others, drift.home(y))
+    search = Search(model.replace(potential=None, domain=None, softness=None), y, others)
     if others:
         search.scan(ABOUT_START)
         search.run(TOLERANCE)
-    animal = Animal(search, drift, model, steady_places(y), int(rng.integers(2**63)))
+    animal = Animal(search, Drift.of(habitat, model.times, y), model, steady_places(y), int(rng.integers(2**63)))
     selection = estimate_selection(Population([animal], names, 0, in_turn))
     found = selection.applied_to(replace(search.result(), model=with_parameters(model, search.values_at(search.z))))
     return replace(found, loglik=Search(found.model, y, {}).result().loglik)

@@ -34,9 +34,9 @@ def corrected_quadratic(
     search: Search, drift: Drift, model: PenalizedLangevin, replicates: int, seed: int
 ) -> Quadratic:
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
-    gradient, information = quadratic_at(search.logliks, search.z)
-    for y in _simulated_fixes(model, search.y, replicates, seed) if search.parameters else []:
-        simulated = quadratic_at(search.on(y, drift.home(y)).logliks, search.z)
+    gradient, information = quadratic_at(drift.search_on(search, search.y).logliks, search.z)
+    for y in _simulated_fixes(model, search.y, replicates, seed):
+        simulated = quadratic_at(drift.search_on(search, y).logliks, search.z)
         gradient = gradient - (simulated.gradient - search.z) / replicates  # the prior's slope, z, stays
     return Quadratic(gradient, information)
 

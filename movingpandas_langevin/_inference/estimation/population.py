@@ -89,6 +89,8 @@ class Population:
 
     def move(self, coefficients: np.ndarray) -> None:
         """Take one step of the movement and the errors."""
+        if not any(search.parameters for search in self.searches):
+            return
         named = dict(zip(self.names, coefficients, strict=True))
         replicates = replicates_for(sum(len(search.y) for search in self.searches))
         quadratics = self.workers(_quadratic, [(animal, named, replicates) for animal in self.animals])

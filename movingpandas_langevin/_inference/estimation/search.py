@@ -111,9 +111,11 @@ class Search:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_noise_at"}
 
-    def on(self, y: np.ndarray, home: Home) -> "Search":
-        """A search of the same parameters on other fixes."""
-        return Search(self.start, y, self.parameters, home, self.top_nu)
+    def on(self, y: np.ndarray) -> "Search":
+        """The same search on other fixes, and by the switching filter, so that it can be given a drift."""
+        search = Search(self.start, y, self.parameters, NO_HOME._replace(drifts=np.zeros_like(y)), self.top_nu)
+        search.z = self.z
+        return search
 
     def run(self, tolerance: float) -> None:
         self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance)

@@ -32,7 +32,7 @@ def particle_paths(
     smoother = Smoother(model, allocation, on_offer, rng, lambda window: window).run(progress)
     paths = np.empty((len(times), n_paths, LEVEL + 1))
     slack = fastest_steps(dynamics, times)
-    for index, (first, offered, traced) in enumerate(reversed(smoother.windows)):
+    for index, (first, offered, traced, _) in enumerate(reversed(smoother.windows)):
         last = first + len(offered) - 1
         offered[..., 2:4] /= dynamics.speeds[offered[..., LEVEL:].astype(int)]
         chosen = _nearest(shore, paths[last], offered[-1]) if index else np.arange(n_paths)
