@@ -107,7 +107,8 @@ class Habitat(Potential):
         """
         sds = BLUR * length / self.spacing
         every = np.minimum(sds / 4, np.array(self._layers.shape[1:]) / 16).astype(int) * 2 + 1  # knots that are kept
-        thinned = ndimage.uniform_filter(self._layers, (1, *every), mode="nearest")[:, :: every[0], :: every[1]]
+        thinned = ndimage.uniform_filter1d(self._layers, every[1], axis=2, mode="nearest")[:, :, :: every[1]]
+        thinned = ndimage.uniform_filter1d(thinned, every[0], axis=1, mode="nearest")[:, :: every[0]]
         blur = functools.partial(ndimage.gaussian_filter, sigma=(0, *sds / every), mode="nearest")
         blurred = blur(thinned)
         blurred += blur(thinned - blurred)

@@ -60,6 +60,13 @@ def test_a_sharp_turn_between_straight_flights_is_not_confidently_taken_for_an_e
     assert (misses(at_fixes, track) < np.maximum(60, 1.5 * at_fixes.df["radius_95"])).all()
 
 
+@pytest.mark.parametrize("seed", [4, 9])
+def test_a_doubt_about_a_fix_outlasts_a_collapse_at_the_next_ones(seed):
+    rng = np.random.default_rng(0)
+    fit = fit_of(animals.gps(animals.forager(8, rng), 10, 3, rng, lc="G"), seed=seed)
+    assert fit.fixes["outlier_probability"].max() < 0.95  # every fix is sound; 5,000 particles give the worst 0.82
+
+
 def test_a_forager_on_argos_keeps_every_trip():
     rng = np.random.default_rng(2)
     track = animals.forager(14, rng)

@@ -100,7 +100,7 @@ class Smoother(Generic[Kept]):
         return float(special.logsumexp(self.blocks[-1].log_weights))
 
     def _extend(self) -> None:
-        """Run a block. One that collapses is taken back and tried with more particles; one that strays, twice."""
+        """Run a block. One that collapses or strays is taken back and tried with more particles, up to twice."""
         tries = sum(self.t < until for until in self.retried_until)
         block = self.filter.run(self.t, *self._latest_cloud(), int(self.counts[self.t]) * REINFORCEMENT**tries)
         require_finite(block.ess)
@@ -109,8 +109,7 @@ class Smoother(Generic[Kept]):
         self.ess[block.start : self.t] = block.ess
         self.reserve -= (REINFORCEMENT**tries - 1) * len(block.ess)
         onset = self._onset_of_trouble(block) if self.recover else None
-        most_retries = 2 if self.cusum[self.t] > LOST else 1
-        if onset is not None and tries < most_retries and self.reserve > 0:
+        if onset is not None and tries < len(self.retried_until) and self.reserve > 0:
             self.retried_until[tries] = self.t
             self._take_back(onset)
             return
