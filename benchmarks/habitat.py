@@ -51,10 +51,10 @@ def simulated_study(gap: float, seed: int) -> list[dict]:
         ml.simulate_trajectory(times, start, **options, crs=CRS, id=k, seed=rng)[1] for k, start in enumerate(starts)
     ]
     started = time.process_time()
-    params = mpd.TrajectoryCollection(tracks).langevin.fit(sea, habitat=rasters, pool=True, progress=False)[0].params
+    fits = mpd.TrajectoryCollection(tracks).langevin.fit(sea, habitat=rasters, pool=True, progress=False)
     truths = {f"habitat[{name}]": value for name, value in TRUTH.items()} | {"tau": TAU.total_seconds(), "nu": NU}
-    study = {"gap": gap, "seconds": time.process_time() - started}
-    return [study | {"name": name} | scored(params.loc[name], truth) for name, truth in truths.items()]
+    study = {"gap": gap, "seconds": time.process_time() - started, "warned": np.mean([*map(is_warned, fits.values())])}
+    return [study | {"name": name} | scored(fits[0].params.loc[name], truth) for name, truth in truths.items()]
 
 
 def real_animal(folder: Path, seed: int) -> list[dict]:
@@ -66,9 +66,13 @@ def real_animal(folder: Path, seed: int) -> list[dict]:
     x, y = np.linspace((low + high) / 2 - reach, (low + high) / 2 + reach, CELLS).T
     started = time.process_time()
     fit = case.fit(habitat={name: field(x, y, plain.crs, rng) for name in "ab"})
-    row = {"group": case.group, "seconds": time.process_time() - started} | case.score(fit.track(case.times))
-    row = {name: row[name] for name in ("group", "seconds", "mean ratio")}
+    row = {"warned": is_warned(fit), "seconds": time.process_time() - started}
+    row["error ratio"] = case.score(fit.track(case.times))["mean km"] / case.score(plain.track(case.times))["mean km"]
     return [row | scored(fit.params.loc[f"habitat[{name}]"], 0.0) for name in "ab"]
+
+
+def is_warned(fit: ml.Fit) -> bool:
+    return any("keeps to places" in note for note in fit.notes)
 
 
 def scored(row: pd.Series, truth: float) -> dict[str, float]:
@@ -95,7 +99,8 @@ if __name__ == "__main__":
         print(groups.mean().assign(sd=groups.estimate.std()).round(2).to_string(), "\n")
     if args.data:
         found = run([joblib.delayed(real_animal)(own, args.seed) for own in folders(args.data)], "animals", args.jobs)
-        print(found.groupby("group").mean().round(2).to_string())
+        groups = found.groupby("warned")
+        print(groups.mean().assign(intervals=groups.size()).round(2).to_string())
         print(
             f"{found.covered.sum()} of {len(found)} intervals hold 0; the longest fit took {found.seconds.max():.0f} s"
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._inference.estimation.default import for_particles, with_leaps
+from .._inference.estimation.places import outstays
 from .._inference.kalman.filters import gaussian_form
 from .._inference.particle.guided import PenalizedLangevin
 from .._inference.posterior.best_path import with_best_path
@@ -11,6 +12,7 @@ from .._inference.posterior.ensemble import Ensemble
 from .._inference.posterior.fitted import filtered_ensemble, gaussian_chain, smoothed_ensemble
 from .._inference.posterior.inflation import Inflation
 from .._model.compiled import CompiledModel
+from .._model.habitat import Habitat
 from . import notes
 from .estimating import Estimated
 from .options import Options
@@ -34,6 +36,11 @@ def solve(estimated: Estimated, progress: bool) -> Solution:
     stranded = stranded_runs(model, y)
 
     told = [*job.notes, *notes.of_parameters(estimate), *notes.of_leaps(fixes, job.leaps, model)]
+    if (
+        isinstance(habitat := estimate.model.potential, Habitat)
+        and habitat.parameters().keys() <= estimate.params.keys()
+    ):
+        told += notes.of_fidelity(outstays(estimate.model, y, options.seed))
     told += notes.of_jumps(fixes, model, jumps) + notes.of_stranded(fixes, model, stranded)
     told += notes.of_set_aside(fixes, model, positions, options.max_speed, stranded)
     return Solution(

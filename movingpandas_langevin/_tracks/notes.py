@@ -56,6 +56,14 @@ def of_parameters(estimate: Estimate) -> list[str]:
     return notes
 
 
+def of_fidelity(is_unexplained: bool) -> list[str]:
+    return [
+        "the animal keeps to places more than the habitat explains, so the coefficients may only describe where it "
+        "lives, and their intervals are too narrow. Pool animals that live in different places, or add a raster of the "
+        "distance from its home"
+    ] * is_unexplained
+
+
 def of_misfit(alone: Interval | None, pooled: float | None) -> list[str]:
     """From an animal's own nu, and its pool's."""
     if not (alone and pooled) or alone.lower / MISFIT < pooled < alone.upper * MISFIT:

@@ -35,7 +35,7 @@ def corrected_quadratic(
 ) -> Quadratic:
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
     gradient, information = quadratic_at(drift.search_on(search, search.y).logliks, search.z)
-    for y in _simulated_fixes(model, search.y, replicates, seed):
+    for y in simulated_fixes(model, search.y, replicates, seed):
         simulated = quadratic_at(drift.search_on(search, y).logliks, search.z)
         gradient = gradient - (simulated.gradient - search.z) / replicates  # the prior's slope, z, stays
     return Quadratic(gradient, information)
@@ -47,7 +47,7 @@ def with_simulation_noise(quadratic: Quadratic, replicates: int) -> Quadratic:
     return quadratic._replace(information=prior + (quadratic.information - prior) / (1 + 1 / replicates))
 
 
-def _simulated_fixes(model: PenalizedLangevin, y: np.ndarray, replicates: int, seed: int) -> list[np.ndarray]:
+def simulated_fixes(model: PenalizedLangevin, y: np.ndarray, replicates: int, seed: int) -> list[np.ndarray]:
     """Tracks with the gaps of y, that start at some of its fixes. A seed gives the same draws to any model."""
     held = model.replace(spells=None if model.spells is None else model.spells[model.spells[:, 2] <= 1])  # no leaps
     dynamics, steps, _, _ = held.with_stepping(model.stepping()).compile(y)

@@ -23,11 +23,14 @@ from ..particle.allocation import Allocation
 from ..particle.guided import PenalizedLangevin
 from ..posterior.ensemble import Ensemble
 from ..posterior.fitted import smoothed_ensemble
+from .indirect import simulated_fixes
+from .starts import steady_places
 
 KNOTS = 256  # along each axis of a table, at the most
 LEVELS, WIDER, RARER = 5, 3, 0.25  # the kernel sums so many Gaussians, each so much wider and rarer than the last
 ANYWHERE = 0.2  # the share of rests that take no notice of the sites
 FAITHFUL = 20.0  # returns to a place, over those that chance would give, from which the places are learnt
+REPLICAS = 19  # simulated animals, so that one like them outdoes them all in 5% of cases
 USE_BANDWIDTH = 2.5  # of the density of travel, in error scales
 SITE_BANDWIDTH = 0.5  # and of the density of rest
 STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of those scales
@@ -40,6 +43,15 @@ Knots = tuple[np.ndarray, np.ndarray]  # along x and along y
 
 def keeps_to_places(model: PenalizedLangevin, y: np.ndarray, positions: np.ndarray) -> bool:
     return _fidelity(model, positions, USE_BANDWIDTH * _resolution(model, y)) > FAITHFUL
+
+
+def outstays(model: PenalizedLangevin, y: np.ndarray, seed: int) -> bool:
+    """Whether the animal keeps to places, and more than the model's own animals do: a posterior predictive check."""
+    reach = USE_BANDWIDTH * _resolution(model, y)
+    if (real := _fidelity(model, steady_places(y), reach)) <= FAITHFUL:
+        return False
+    simulated = [_fidelity(model, steady_places(own), reach) for own in simulated_fixes(model, y, REPLICAS, seed)]
+    return real > max(simulated)
 
 
 def with_places(model: PenalizedLangevin, y: np.ndarray, rng: np.random.Generator, progress: bool) -> PenalizedLangevin:

@@ -32,7 +32,7 @@ from ..result import Result
 from .allocation import Allocation
 from .blocks import SHORTEST_BLOCK, Block, BlockFilter, trace_ancestors
 from .guide import twisted_for_smoothing
-from .jitter import Jitter
+from .jitter import FEW, Jitter
 from .sampling import moments, systematic
 
 MOST_PARTICLES = 50_000  # to bound the memory
@@ -100,7 +100,8 @@ class Smoother(Generic[Kept]):
         return float(special.logsumexp(self.blocks[-1].log_weights))
 
     def _extend(self) -> None:
-        """Run a block. One that collapses or strays is taken back and tried with more particles, up to twice."""
+        """Run a block. One that collapses is taken back and tried with more particles; twice if it strays, or if it
+        is still down to a few."""
         tries = sum(self.t < until for until in self.retried_until)
         block = self.filter.run(self.t, *self._latest_cloud(), int(self.counts[self.t]) * REINFORCEMENT**tries)
         require_finite(block.ess)
@@ -109,7 +110,8 @@ class Smoother(Generic[Kept]):
         self.ess[block.start : self.t] = block.ess
         self.reserve -= (REINFORCEMENT**tries - 1) * len(block.ess)
         onset = self._onset_of_trouble(block) if self.recover else None
-        if onset is not None and tries < len(self.retried_until) and self.reserve > 0:
+        most_retries = 2 if self.cusum[self.t] > LOST or block.ess.min() < FEW else 1
+        if onset is not None and tries < most_retries and self.reserve > 0:
             self.retried_until[tries] = self.t
             self._take_back(onset)
             return
