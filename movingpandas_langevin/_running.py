@@ -49,11 +49,12 @@ class _Task(NamedTuple):
     @property
     def kind(self) -> str:
         """All that decides which kernels it calls."""
-        options = self.job.options
-        return f"{options.method}-{options.smooth}-{self.job.start.domain is None}-{self.schedule is None}-{self.route}"
+        job, options = self.job, self.job.options
+        absent = (part is None for part in (job.start.domain, job.habitat, self.schedule))
+        return "-".join(map(str, (options.method, options.smooth, *absent, self.route)))
 
     def run(self, progress: bool) -> Outcome:
-        solution = solve(self.estimated or estimate_together([self.job], in_turn)[0], progress)
+        solution = solve(self.estimated or _alone(self.job, progress), progress)
         result = Fit(solution) if self.schedule is None else best_track(solution, self.schedule, self.route)
         return result, solution.notes
 
@@ -126,6 +127,17 @@ def _check_ids(ids: list[Hashable], options: Options, report: Report | None) -> 
             raise ValueError(f"{wanted}, but they are {some_of(strays)}")
         if len(ids) > 1:
             warn(f"{option} has entries for {some_of(strays)}, which are not among the animals")
+
+
+def _alone(job: Job, progress: bool) -> Estimated:
+    """One animal's estimates. Only with a habitat do they take long enough for a bar."""
+
+    def workers(function: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], /) -> list[Result]:
+        bar.update()
+        return in_turn(function, arguments)
+
+    with progress_bar(None, "rounds of estimation", progress and job.habitat is not None) as bar:
+        return estimate_together([job], workers)[0]
 
 
 def _pooled(

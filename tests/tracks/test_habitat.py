@@ -79,6 +79,7 @@ def test_fixes_three_tau_apart_give_the_coefficients_and_0_for_a_raster_that_doe
 def test_one_animal_has_its_own_coefficient_and_a_map_of_it(plain):
     row = plain.params.loc[WARMTH]
     assert -1.7 < row.lower < -1.0 < row.upper < -0.3
+    assert plain.notes == ()
     assert plain.model.potential.coefficients == {"warmth": row.estimate}
     (bands,) = plain.plot_potential().collections[-1:]
     assert bands.levels[0] == pytest.approx(4 * row.estimate / np.log(10), rel=0.2)  # the field spans 4
@@ -141,13 +142,23 @@ def test_other_options_keep_the_coefficient(loner, options):
     assert -2 < row.lower < -1.0 < row.upper < 0
 
 
-def test_the_learnt_potential_is_added_only_on_request():
+def test_a_resident_gets_a_warning_and_a_learnt_potential_only_on_request():
     rng = np.random.default_rng(0)
     (resident,) = ml.read_tracks(animals.gps(animals.forager(12, rng, speed=1.0), 40, 100, rng), crs=animals.CRS)
     options = {"habitat": {"noise": raster("noise")}, "n_particles": 50}
-    alone, both = (resident.langevin.fit(potential=choice, **options).params for choice in ("auto", "both"))
+    with pytest.warns(ml.LangevinWarning, match="keeps to places more than the habitat explains"):
+        alone, both = (resident.langevin.fit(potential=choice, **options).params for choice in ("auto", "both"))
     assert "use_bandwidth" in both.index.difference(alone.index)
     pd.testing.assert_series_equal(alone.loc["habitat[noise]"], both.loc["habitat[noise]"])
+
+
+def test_a_raster_that_does_not_matter_leaves_the_movement_as_it_was():
+    rng = np.random.default_rng(0)
+    (track,) = ml.read_tracks(animals.argos(animals.selectors(1, 12, {"depth": 0.0}, rng)[0], rng), crs=animals.CRS)
+    flat, fitted = (track.langevin.fit(potential=None, habitat=own).params for own in (None, {"a": raster("noise")}))
+    assert fitted.lower["habitat[a]"] < 0 < fitted.upper["habitat[a]"]
+    for name in ("tau", "nu", "travel_time"):
+        assert flat.lower[name] < fitted.estimate[name] < flat.upper[name]
 
 
 def test_a_track_of_three_fixes_says_that_it_knows_nothing(loner):
