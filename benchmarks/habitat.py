@@ -87,7 +87,7 @@ def run(tasks: list, label: str, jobs: int) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?", metavar="DATA")
-    parser.add_argument("--studies", type=int, default=12)
+    parser.add_argument("--studies", type=int, default=10)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()

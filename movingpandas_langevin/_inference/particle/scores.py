@@ -25,7 +25,7 @@ from ..._model.surface import Surface
 from .allocation import Allocation
 from .smoother import Smoother, Window
 
-PARTICLES, PATHS = 96, 32  # by judgement; benchmarks/habitat.py measures the noise that they leave
+PARTICLES, PATHS = 96, 32  # by judgement; benchmarks/habitat.py checks them
 STRETCH = 2000  # steps whose paths are gathered, and scored at once
 
 
