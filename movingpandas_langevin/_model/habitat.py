@@ -7,7 +7,7 @@ Evolution 10) make the stationary density of a Langevin diffusion.
 import copy
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 import numpy as np
@@ -128,6 +128,11 @@ class Habitat(Potential):
 def row_name(layer: str) -> str:
     """What a layer's coefficient is called among the parameters."""
     return f"habitat[{layer}]"
+
+
+def coefficient_rows(names: Iterable[str]) -> list[str]:
+    """Those of some parameters' names that are a layer's coefficient."""
+    return [name for name in names if name.startswith("habitat[")]
 
 
 def _axis(name: str, centres: ArrayLike) -> np.ndarray:

@@ -49,10 +49,11 @@ def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
 
     searches = workers(Problem.searched, [(problem,) for problem in problems])
     if shared:
-        jobs, searches = _pooled(jobs, searches, len(shared), workers)
+        jobs, searches = _pooled(jobs, problems, searches, len(shared), workers)
     jobs = [_with_enough_coast(job, search) for job, search in zip(jobs, searches, strict=True)]
     if habitats:
-        animals = workers(_animal, list(zip(jobs, searches, habitats, strict=True)))
+        drifts = [problem.drift for problem in problems]
+        animals = workers(_animal, list(zip(jobs, searches, habitats, drifts, strict=True)))
         selection = estimate_selection(Population(animals, list(habitats[0].parameters()), len(shared), workers))
         searches = selection.searches
         shared += selection.coefficients
@@ -71,13 +72,15 @@ def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
     return _agreed(found, tuple(shared)) if len(jobs) > 1 else found
 
 
-def _pooled(jobs: Sequence[Job], alone: list[Search], q: int, workers: Workers) -> tuple[list[Job], list[Search]]:
+def _pooled(
+    jobs: Sequence[Job], problems: Sequence[Problem], alone: list[Search], q: int, workers: Workers
+) -> tuple[list[Job], list[Search]]:
     """The searches at the pool's mode, and the jobs with a note if the animal does not belong there."""
     own = [search.result().params for search in alone]
     ceiling = max(search.top_nu for search in alone)
     for search in alone:
         search.top_nu = ceiling
-    searches = pooled(alone, [job.problem.tolerance() for job in jobs], q, workers)
+    searches = pooled(alone, [problem.tolerance() for problem in problems], q, workers)
     nu = searches[0].values_at(searches[0].z).get("nu")
     return [job.noting(notes.of_misfit(params.get("nu"), nu)) for job, params in zip(jobs, own, strict=True)], searches
 
@@ -92,13 +95,12 @@ def _with_enough_coast(job: Job, search: Search) -> Job:
     return job.with_coast(job.region, margin) if job.region and margin else job
 
 
-def _animal(job: Job, search: Search, habitat: Habitat) -> Animal:
+def _animal(job: Job, search: Search, habitat: Habitat, drift: Drift) -> Animal:
     fixes, places = job.fixes, steady_places(job.fixes.y)
     if fixes.plane:
         places = unit_vectors(fixes.to_crs(places, LON_LAT))
     rng = np.random.default_rng([job.options.seed, 3, zlib.crc32(str(fixes.id).encode())])
     model = for_particles(_model(job, search), fixes.y, job.leaps, False, rng, False)
-    drift = Drift.of(habitat, model.times, search.y)
     return Animal(search, drift, model.replace(potential=habitat), places, int(rng.integers(2**63)))
 
 

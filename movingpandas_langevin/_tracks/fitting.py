@@ -12,7 +12,7 @@ from .._inference.posterior.ensemble import Ensemble
 from .._inference.posterior.fitted import filtered_ensemble, gaussian_chain, smoothed_ensemble
 from .._inference.posterior.inflation import Inflation
 from .._model.compiled import CompiledModel
-from .._model.habitat import Habitat
+from .._model.habitat import coefficient_rows
 from . import notes
 from .estimating import Estimated
 from .options import Options
@@ -36,11 +36,8 @@ def solve(estimated: Estimated, progress: bool) -> Solution:
     stranded = stranded_runs(model, y)
 
     told = [*job.notes, *notes.of_parameters(estimate), *notes.of_leaps(fixes, job.leaps, model)]
-    if (
-        isinstance(habitat := estimate.model.potential, Habitat)
-        and habitat.parameters().keys() <= estimate.params.keys()
-    ):
-        told += notes.of_fidelity(outstays(estimate.model, y, options.seed))
+    if coefficient_rows(estimate.params) and outstays(estimate.model, y, options.seed):
+        told.append(notes.OUTSTAYS)
     told += notes.of_jumps(fixes, model, jumps) + notes.of_stranded(fixes, model, stranded)
     told += notes.of_set_aside(fixes, model, positions, options.max_speed, stranded)
     return Solution(

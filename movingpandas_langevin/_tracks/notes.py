@@ -20,6 +20,11 @@ IMPOSSIBLE = 4.0  # sds of what the animal covers at its fastest level
 SHORTEST_TAU = 0.1  # as a share of the usual gap; below it the fixes show only a random walk
 WORST_SCALE = 10.0  # times the calibrated errors
 MISFIT = 2.0  # the factor by which an animal's own interval for nu must miss its pool's
+OUTSTAYS = (
+    "the animal keeps to places more than the habitat explains, so the coefficients may only describe where it lives, "
+    "and their intervals are too narrow. Pool animals that live in different places, or add a raster of the distance "
+    "from its home"
+)
 
 
 def of_unused(fixes: Fixes) -> list[str]:
@@ -54,14 +59,6 @@ def of_parameters(estimate: Estimate) -> list[str]:
                 "the quality that they report, or movement was taken for error. Check their classes, or give error"
             )
     return notes
-
-
-def of_fidelity(is_unexplained: bool) -> list[str]:
-    return [
-        "the animal keeps to places more than the habitat explains, so the coefficients may only describe where it "
-        "lives, and their intervals are too narrow. Pool animals that live in different places, or add a raster of the "
-        "distance from its home"
-    ] * is_unexplained
 
 
 def of_misfit(alone: Interval | None, pooled: float | None) -> list[str]:

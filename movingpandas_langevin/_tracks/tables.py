@@ -11,7 +11,7 @@ from .._inference.kalman.filters import gaussian_form
 from .._inference.kalman.recursions import forward
 from .._model.errors.noise import inverse
 from .._model.errors.tags import tag_error_in
-from .._model.habitat import Habitat
+from .._model.habitat import Habitat, coefficient_rows
 from .._model.potentials import UseDensity
 from .._reading.columns.quality import classes_of
 from .solution import Solution
@@ -33,7 +33,7 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
         for name, parameter in parameters.items():
             interval = solution.params.get(name, (parameter.value, np.nan, np.nan))
             rows[name] = (*interval, solution.sources.get(name, source))
-    coefficients = [name for name in solution.params if name.startswith("habitat[")]  # a learnt potential absorbs them
+    coefficients = coefficient_rows(solution.params)  # a learnt potential absorbs them
     rows |= {name: (*solution.params[name], solution.sources[name]) for name in coefficients}
     rows |= {name: (value, np.nan, np.nan, source) for name, value, source in _other_rows(solution)}
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), ["estimate", "lower", "upper", "source"])
