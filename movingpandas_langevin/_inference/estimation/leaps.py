@@ -97,10 +97,14 @@ class Leaps:
         return np.reshape(spells, (-1, 3))
 
 
+def without_wild(points: np.ndarray) -> np.ndarray:
+    """Each point as the median of itself and its two neighbours, which takes out lone wild fixes."""
+    return ndimage.median_filter(points, (3, 1), mode="nearest" if len(points) < 5 else "mirror")
+
+
 def steady_lengths(points: np.ndarray) -> np.ndarray:
     """The length of each link, once lone wild fixes are taken out."""
-    steady = ndimage.median_filter(points, (3, 1), mode="nearest" if len(points) < 5 else "mirror")
-    return np.hypot(*np.diff(steady, axis=0).T)
+    return np.hypot(*np.diff(without_wild(points), axis=0).T)
 
 
 def _lasting_lengths(points: np.ndarray) -> np.ndarray:

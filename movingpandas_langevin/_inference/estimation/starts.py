@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..kalman.switching import Home
-from .leaps import BEYOND, FASTEST_ANIMAL, FEW, HABITUAL, steady_lengths
+from .leaps import BEYOND, FASTEST_ANIMAL, FEW, HABITUAL, steady_lengths, without_wild
 from .search import Search
 
 FAST = 0.98  # the quantile of the speeds between fixes at which the fast level starts
@@ -57,5 +57,4 @@ def home_of(times: np.ndarray, y: np.ndarray) -> Home:
 def steady_places(y: np.ndarray) -> np.ndarray:
     """(n, 2) where the animal roughly was at each time: the last fix, without lone wild ones."""
     seen = ~np.isnan(y[:, 0])
-    steady = ndimage.median_filter(y[seen], (3, 1), mode="nearest" if seen.sum() < 5 else "mirror")
-    return steady[np.maximum(np.cumsum(seen) - 1, 0)]
+    return without_wild(y[seen])[np.maximum(np.cumsum(seen) - 1, 0)]
