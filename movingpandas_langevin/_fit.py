@@ -28,6 +28,7 @@ from ._types import Duration, Moment, Times
 
 MOST_SAMPLES = 10_000  # paths, to bound the time
 MOST_HISTORY = 200_000_000  # particles × steps
+REPORTED = r"tau|nu|omega|rest_time|travel_time|(argos|gps|plain)_scale|rebound|habitat\[.*"
 
 
 @stored
@@ -60,7 +61,7 @@ class Fit(Measures):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The warnings that the fit gave, such as that it did not converge or rests on its priors."""
+        """The warnings that the fit gave, worst first."""
         return self.solution.notes
 
     @property
@@ -68,12 +69,19 @@ class Fit(Measures):
         """Each parameter's `estimate`, 95% interval (`lower`, `upper`), `unit`, whether `fixed`, and `source`."""
         return tables.parameter_table(self.solution)
 
+    @property
+    def levels(self) -> pd.DataFrame:
+        """A row for each level of speed in use: its mean `speed` in m/s, its `persistence` and mean `bout` in seconds,
+        its `share` of the time, and whether it `is_rest`."""
+        return tables.level_table(self.solution)
+
     @functools.cached_property
     def fixes(self) -> gpd.GeoDataFrame:
         """One row for each of the input's: `used` or the `reason` why not, `class`, `outlier_probability`, residuals.
 
         An outlier lies over five of its error scales from the true position. `residual_east` and `residual_north`
         are metres from the Kalman filter's one-step-ahead prediction; `z_east` and `z_north` are standardised.
+        `moved` is the metres from the fix to the best track.
         """
         return tables.fix_table(self.solution)
 
@@ -154,12 +162,18 @@ class Fit(Measures):
         origin = self.solution.error_origin
         return [f"Errors are from {origin}."] * bool(origin) + [f"Note: {note}" for note in self.notes]
 
+    def _reported(self) -> pd.DataFrame:
+        """The rows of `params` that a study would report."""
+        params = self.params
+        is_reported = params.index.str.fullmatch(REPORTED) & (params.estimate != 0)
+        return params[is_reported & ~(params.index.isin(["rest_time", "travel_time"]) & (params.source == "prior"))]
+
     def __repr__(self) -> str:
-        table = self.params.to_string(float_format="{:.3g}".format, na_rep="")
+        table = self._reported().to_string(float_format="{:.3g}".format, na_rep="")
         return "\n".join([self._headline(), table, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        table = self.params.to_html(float_format="{:.3g}".format, na_rep="")
+        table = self._reported().to_html(float_format="{:.3g}".format, na_rep="")
         remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
         return f"<div><b>{html.escape(self._headline())}</b>{table}{remarks}</div>"
 
@@ -181,6 +195,24 @@ class Fits(dict[Hashable, Fit], Measures):
         if not self:
             raise ValueError("there are no fits, so there are no parameters")
         return pd.concat([fit.params for fit in self.values()], keys=pd.Index(self, tupleize_cols=False, name="id"))
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """All the animals' `levels` in one table, indexed by id and level."""
+        if not self:
+            raise ValueError("there are no fits, so there are no levels")
+        return pd.concat([fit.levels for fit in self.values()], keys=pd.Index(self, tupleize_cols=False, name="id"))
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each animal, by which a doubtful one can be found.
+
+        It has the number of `fixes`, the share of them `set_aside` as unused or outliers, the `largest_move` of one,
+        the `raw_length` and the `cleaned_length` at their times, all in metres, its `warnings`, and lesser `remarks`.
+        An animal that failed has only its error, as its warning.
+        """
+        rows = {key: tables.summary_row(fit.solution, fit.fixes) for key, fit in self.items()}
+        rows |= {key: {"warnings": f"failed: {error}", "remarks": ""} for key, error in self.failures.items()}
+        return pd.DataFrame(rows.values(), pd.Index(rows, tupleize_cols=False, name="id"))
 
     def distance(
         self, start: Moment | None = None, end: Moment | None = None, max_gap: Duration | None = None

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import folium
     import xarray as xr
 
+UNRESOLVED = 1.7  # the ratio of the ends of an interval of distance: that of a random walk, whose length has no limit
 _PATHS: weakref.WeakKeyDictionary[Solution, Paths] = weakref.WeakKeyDictionary()  # drawn once for each fit
 
 
@@ -125,12 +126,14 @@ class Measures:
 
     def _distances(self, window: Window) -> dict[Hashable, Interval]:
         animals = periods_of(self._solutions, window)
-        if older := [solution.fixes.id for solution, _ in animals if solution.params and not solution.draws]:
+        found = {own.fixes.id: distance(own, paths, period) for own, period, paths in _with_paths(animals)}
+        if unresolved := [key for key, own in found.items() if own.upper > UNRESOLVED * own.lower]:
             warn(
-                f"{some_of(older)}: an earlier release stored this fit, without the uncertainty of its speed, so the "
-                "interval is too narrow; fit it again"
+                f"{some_of(unresolved)}: the fixes are too far apart to show how the path winds, so the distance is a "
+                "guess, and may lie even above its interval. Report its lower end as a minimum, or leave out long gaps "
+                "with max_gap"
             )
-        return {solution.fixes.id: distance(paths, period) for solution, period, paths in _with_paths(animals)}
+        return found
 
 
 def _with_paths(animals: list[tuple[Solution, Period]]) -> Iterator[tuple[Solution, Period, Paths]]:

@@ -17,12 +17,13 @@ from ._reading.selection import some_of
 from ._tracks.estimating import Estimated, estimate_together
 from ._tracks.fitting import solve
 from ._tracks.job import Job
+from ._tracks.notes import Note
 from ._tracks.options import Options
 from ._tracks.reports import best_track
 from ._tracks.schedule import Schedule
 from ._types import Duration, Times
 
-Outcome = tuple[Fit | mpd.Trajectory, tuple[str, ...]]  # and the fit's notes
+Outcome = tuple[Fit | mpd.Trajectory, list[Note]]  # and the fit's warnings
 
 
 class Report(NamedTuple):
@@ -54,9 +55,9 @@ class _Task(NamedTuple):
         return "-".join(map(str, (options.method, options.smooth, *absent, self.route)))
 
     def run(self, progress: bool) -> Outcome:
-        solution = solve(self.estimated or _alone(self.job, progress), progress)
+        solution, notes = solve(self.estimated or _alone(self.job, progress), progress)
         result = Fit(solution) if self.schedule is None else best_track(solution, self.schedule, self.route)
-        return result, solution.notes
+        return result, notes
 
 
 def fit_one(
@@ -65,7 +66,7 @@ def fit_one(
     with _naming(trajectory.id):
         _check_ids([trajectory.id], options, report)
         result, notes = _Task.of(trajectory, options, report).run(progress)
-    _tell(trajectory.id, notes)
+    _tell({trajectory.id: notes})
     return result
 
 
@@ -82,7 +83,7 @@ def fit_many(
     _check_ids(ids, options, report)
     checks.one_of("pool", pool, [False, True])
     tasks: dict[Hashable, _Task] = {}
-    results, failures = {}, {}
+    results, failures, notes = {}, {}, {}
     for trajectory in collection.trajectories:
         try:
             tasks[trajectory.id] = _Task.of(trajectory, options, report)
@@ -95,9 +96,9 @@ def fit_many(
         if isinstance(outcome, Exception):
             failures[key] = outcome
         else:
-            results[key] = outcome[0]
-            _tell(key, outcome[1])
+            results[key], notes[key] = outcome
     tell_failures(failures, len(ids))
+    _tell(notes)
     return results, failures
 
 
@@ -197,9 +198,13 @@ def _attempt(function: Callable[..., Result], *arguments: object) -> Result | Ex
         return error
 
 
-def _tell(identity: Hashable, notes: tuple[str, ...]) -> None:
-    for note in notes:
-        warn(f"{identity}: {note}")
+def _tell(notes: Mapping[Hashable, list[Note]]) -> None:
+    """One warning of each kind, worst first. It has the first animal's words, and names the others."""
+    for kind in sorted({note.kind for own in notes.values() for note in own}):
+        first, *others = (key for key, own in notes.items() if any(note.kind == kind for note in own))
+        text = ". Also, ".join(note.text for note in notes[first] if note.kind == kind)
+        likewise = f". Likewise for {', '.join(map(str, others))}; fits.summary() has each one's own" if others else ""
+        warn(f"{first}: {text}{likewise}")
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import animals
 import geopandas as gpd
 import movingpandas as mpd
 import numpy as np
@@ -24,6 +25,7 @@ from movingpandas_langevin._stored import packing
 
 SAMPLES = Path(__file__).with_name("stored")
 OF_USERS_CLASSES = {"ProjectedPotential"}  # which no sample can hold; test_extending.py stores them
+ONLY_OPENED = {"WindowedEnsemble"}  # which the samples of the formats before 8 become
 pytestmark = pytest.mark.xdist_group("stored")
 
 
@@ -34,12 +36,14 @@ def everything():
     lost = trajectory([HOME, (np.nan, np.nan)], id="lost")
     with pytest.warns(ml.LangevinWarning, match="1 of 2 animals failed"):
         fits = mpd.TrajectoryCollection([argos, lost]).langevin.fit(water, **options)
+    nesting = animals.gps(animals.forager(5, np.random.default_rng(0)), 120, 10, np.random.default_rng(0), lc="G")
     knots = np.linspace(-9, 9, 5)
     surface, plain = tabulate(knots, knots, np.cos(knots[:, None] + knots)), model(10)
     simulation = ml.simulate(plain)
     things = {
         "domain": water,
         "fits": fits,
+        "default fit": ml.read_tracks(nesting, crs=animals.CRS).trajectories[0].langevin.fit(smooth=False),
         "kalman fit": argos.langevin.fit(method="kalman", error=ml.Ellipse(900, 300, 80), **options),
         "paper's model": model(
             10, potential=WELLS, error=ml.ArgosX(0.2), domain=shapely.box(-2, -2, 2, 2), softness=0.1
@@ -56,7 +60,8 @@ def everything():
 
 def readings(things):
     y, found = things["simulation"].y, {}
-    for name, fit in (("fit", things["fits"]["seal"]), ("kalman fit", things["kalman fit"])):
+    fits = {"fit": things["fits"]["seal"]} | {name: own for name, own in things.items() if name.endswith(" fit")}
+    for name, fit in fits.items():
         track = fit.track(times="10min")
         found[f"{name}'s track"] = np.column_stack([xy(track) - HOME, track.df["radius_95"]])
         found[f"{name}'s params"] = fit.params["estimate"].to_numpy()
@@ -102,19 +107,21 @@ def test_what_was_stored_opens_whole(fresh, version):
     assert len(things["fits"]["seal"].sample(2, route=True)) == 2
 
 
-def test_real_fits_of_the_first_release_give_the_tracks_that_they_gave(shared):
-    stored = pd.read_pickle(shared.with_name("stored") / "5c0ccc3.pickle.gz")
+@pytest.mark.parametrize("release", ["5c0ccc3", "10251b8"])
+def test_real_fits_of_each_release_give_the_tracks_that_they_gave(shared, release):
+    stored = pd.read_pickle(shared.with_name("stored") / f"{release}.pickle.gz")
     for fit, (positions, estimates) in zip(stored["fits"], stored["readings"], strict=True):
         track = fit.track(times="3h")
         assert np.column_stack([xy(track), track.df["radius_95"]]) == pytest.approx(positions, rel=1e-7)
         assert fit.params["estimate"].to_dict() == pytest.approx(dict(estimates))
         assert track.df["p_rest"].between(0, 1).all()
+        assert fit.levels["share"].sum() == pytest.approx(1)
 
 
 def test_a_change_of_fields_comes_with_a_new_format(fresh):
     fields, modules = contents(fresh)
     assert modules == {_stored.__name__}
-    assert set(fields) == set(_stored.CLASSES) - OF_USERS_CLASSES
+    assert set(fields) == set(_stored.CLASSES) - OF_USERS_CLASSES - ONLY_OPENED
     assert fields == contents(sample(_stored.FORMAT))[0]
 
 

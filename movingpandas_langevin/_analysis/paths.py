@@ -1,8 +1,4 @@
-"""Whole paths from the posterior, for measures whose uncertainty depends on how one time goes with another.
-
-They are drawn in batches, each under its own draw of the parameters. Without that, the distance travelled between
-sparse fixes would be as certain as if the mean speed were known.
-"""
+"""Whole paths from the posterior, for measures whose uncertainty depends on how one time goes with another."""
 
 import zlib
 from typing import NamedTuple
@@ -11,68 +7,71 @@ import numpy as np
 
 from .._geometry.routes import lengths_along
 from .._inference.estimation.search import Z95, Interval
-from .._model.steps import make_steps, stretch_at
-from .._progress import progress_bar
+from .._model.steps import stretch_at
 from .._tracks.solution import Solution
 from .period import Period
 
 PATHS = 96  # in all; two or three then lie beyond each end of a 95% interval
-STEPS_A_TAU = 2  # a path is looked at so often, since the velocity has changed by then
-MOST_TIMES = 40_000  # unless that makes more than these, to bound the memory
+THINNING = 3  # the factor by which the fixes are thinned, to see how much length that loses
 
 
 class Paths(NamedTuple):
     times: np.ndarray  # (T,)
     points: np.ndarray  # (PATHS, T, 2) on the plane, inflated as `sample` gives them, in single precision
     travelled: np.ndarray  # (PATHS, T) ground metres since the first time, in single precision
+    straight: np.ndarray  # (PATHS, T) the same, by straight lines between where each path is at the fixes
+    thinned: np.ndarray  # (T,) the mean of that, if the lines skip to every third fix
 
 
 def draw_paths(solution: Solution, progress: bool) -> Paths:
     if not solution.options.smooth:
         raise ValueError(f"{solution.fixes.id}: this measure needs whole paths, so fit with smooth=True")
     rng = np.random.default_rng([solution.options.seed, 2, zlib.crc32(str(solution.fixes.id).encode())])
-    times = _times(solution)
-    centres = solution.posterior.positions(solution.compiled.dynamics, times)
+    dynamics, ensemble = solution.compiled.dynamics, solution.whole_paths(PATHS, rng, progress)
+    times = solution.path_times()
+    centres = solution.posterior.positions(dynamics, times)
     scale = np.hypot(*solution.fixes.jacobians(centres)[:, 0].T)
-    variants = [solution.with_parameters(values) for values in solution.draws] or [solution]
-    points, travelled = [], []
-    for variant in progress_bar(variants, "drawing paths", progress):
-        for clouds in variant.paths(PATHS // len(variants), times, rng, progress=False):
-            travelled.append(_travelled(solution, times, clouds, centres, scale).astype(np.float32))
-            variant.inflate(times, clouds, centres, rng)
-            points.append(clouds[..., :2].swapaxes(0, 1).astype(np.float32))
-    order = rng.permutation(PATHS)  # so that the animals of a study share no draw
-    return Paths(times, np.concatenate(points)[order], np.concatenate(travelled)[order])
+    clouds = ensemble.paths(dynamics, times, rng)
 
-
-def _times(solution: Solution) -> np.ndarray:
-    steps = solution.compiled.steps.times
-    longest = max(solution.model.tau / STEPS_A_TAU, np.ptp(steps) / MOST_TIMES)
-    return make_steps(steps, longest, graded=False).times
-
-
-def _travelled(
-    solution: Solution, times: np.ndarray, clouds: np.ndarray, centres: np.ndarray, scale: np.ndarray
-) -> np.ndarray:
-    """(M, T) the running integral of each path's speed.
-
-    That leaves out milling, which shows only in the path's steps. So where these add up to more, they are taken. A leap
-    has no meaningful speed, and counts as the best track's length.
-    """
     h = np.diff(times)
-    stretch = stretch_at(solution.compiled.dynamics.spells, times[1:] - h / 2)
-    speeds = np.hypot(clouds[..., 2], clouds[..., 3]).T
-    by_speed = (speeds[:, 1:] + speeds[:, :-1]) / 2 * h * stretch
-    by_steps = np.linalg.norm(np.diff(clouds[..., :2], axis=0), axis=2).T
-    is_leap = stretch > 1
-    by_speed[:, is_leap] = by_steps[:, is_leap] = np.diff(lengths_along(centres))[is_leap]
-    lengths = np.where((by_steps.sum(axis=1) > by_speed.sum(axis=1))[:, None], by_steps, by_speed)
-    return np.pad(np.cumsum(lengths / scale[1:], axis=1), ((0, 0), (1, 0)))
+    stretch = stretch_at(dynamics.spells, times[1:] - h / 2)
+    velocities = ensemble.states(dynamics, times[1:] - h / 2, rng)[..., 2:4]
+    lengths = np.linalg.norm(velocities, axis=2).T * h * stretch
+    lengths[:, stretch > 1] = np.diff(lengths_along(centres))[stretch > 1]  # a leap has no meaningful speed
+    travelled = np.pad(np.cumsum(lengths / scale[1:], axis=1), ((0, 0), (1, 0)))
+
+    at_fixes = np.searchsorted(times, solution.model.times[solution.fixes.seen])
+    straight = _by_straight_lines(times, clouds, scale, at_fixes)
+    skipping = [np.union1d(at_fixes[first::THINNING], at_fixes[[0, -1]]) for first in range(THINNING)]
+    thinned = np.mean([_by_straight_lines(times, clouds, scale, rows) for rows in skipping], axis=(0, 1))
+
+    solution.inflate(times, clouds, centres, rng)
+    points = clouds[..., :2].swapaxes(0, 1)
+    return Paths(times, points.astype(np.float32), travelled.astype(np.float32), straight.astype(np.float32), thinned)
 
 
-def distance(paths: Paths, period: Period) -> Interval:
-    """The paths have few distinct parameters, so the interval is a log-normal's and not their own quantiles."""
-    metres = np.array([period.gain(paths.times, totals) for totals in paths.travelled])
-    logs = np.log(np.maximum(metres, 1e-3))
-    lower, upper = np.exp(logs.mean() + Z95 * logs.std(ddof=1) * np.array([-1, 1]))
-    return Interval(float(np.exp(logs.mean())), float(lower), float(upper))
+def _by_straight_lines(times: np.ndarray, clouds: np.ndarray, scale: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """(M, T) the running length of each path, if it went straight from each of these rows to the next."""
+    lengths = np.linalg.norm(np.diff(clouds[rows, :, :2], axis=0), axis=2) / scale[rows[1:], None]
+    return np.array([np.interp(times, times[rows], np.append(0, own.cumsum())) for own in lengths.T])
+
+
+def distance(solution: Solution, paths: Paths, period: Period) -> Interval:
+    """The estimate is the integral of the paths' speed, which between the fixes rests on the model.
+
+    The lower end of the interval does not: no path is shorter than straight lines between its places at the fixes.
+    The upper end allows for the turns that the fixes miss. Straight lines lose length when the fixes are thinned, and
+    they may gain as much again on fixes that are as much denser: the divider method of Mandelbrot (1967, Science 156).
+    """
+    travelled, straight = (
+        np.log([max(period.gain(paths.times, totals), 1e-3) for totals in own])
+        for own in (paths.travelled, paths.straight)
+    )
+    growth = max(straight.mean() - np.log(max(period.gain(paths.times, paths.thinned), 1e-3)), 0)
+    unresolved = max(-np.expm1(straight.mean() - travelled.mean()), 0)
+    nu = solution.params.get("nu")
+    by_speed = np.hypot(Z95 * travelled.std(ddof=1), unresolved * np.log(nu.upper / nu.estimate) if nu else 0)
+    by_lines = Z95 * straight.std(ddof=1)
+    lower = min(straight.mean() - by_lines, travelled.mean() - Z95 * travelled.std(ddof=1))
+    upper = max(straight.mean() + by_lines + growth, travelled.mean() + by_speed)
+    return Interval(*np.exp([travelled.mean(), lower, upper]).tolist())

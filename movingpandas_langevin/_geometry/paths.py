@@ -32,11 +32,13 @@ def step_lengths(shore: Shore, path: np.ndarray) -> np.ndarray:
     return water_distances(shore, points[:-1].reshape(-1, 2), points[1:].reshape(-1, 2)).reshape(points[1:].shape[:-1])
 
 
-def follow(shore: Shore, targets: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[int]]:
+def follow(
+    shore: Shore, targets: np.ndarray, reach: np.ndarray, leeway: np.ndarray | None = None
+) -> tuple[np.ndarray, list[int]]:
     """The path through (n, 2) wet targets that covers at most `reach` in each link, and the links where it gave up.
 
     Where a target is too far, the path goes as far as it may along the route there, and so on until it has caught up.
-    Where that is hopeless, it jumps.
+    It goes faster rather than be over `leeway` from a target, as the crow flies. Where it is hopeless, it jumps.
     """
     path = np.array(targets, order="C")
     jumps, caught_up = [], 0
@@ -44,12 +46,14 @@ def follow(shore: Shore, targets: np.ndarray, reach: np.ndarray) -> tuple[np.nda
         for link in range(first, len(reach) if first >= caught_up else 0):
             route, caught_up = _route(shore, path[link], path[link + 1]), link + 1
             length = lengths_along(route)[-1]
-            if length <= reach[link]:
+            direct = math.dist(route[0], route[-1])
+            allowed = reach[link] if leeway is None else max(reach[link], direct - leeway[link + 1])
+            if length <= allowed:
                 break
-            if length > max(reach[link : link + PATIENCE].sum(), FAR_ROUND * math.dist(route[0], route[-1])):
+            if length > max(reach[link : link + PATIENCE].sum(), FAR_ROUND * direct):
                 jumps.append(link)
                 break
-            path[link + 1] = _along(route, reach[link : link + 1] / length)[0]
+            path[link + 1] = _along(route, np.array([allowed / length]))[0]
     return path, jumps
 
 

@@ -22,7 +22,8 @@ def folder_name(layer: str) -> str:
 
     numba itself notices edits only to a kernel's own file, not to what it calls, nor to constants and named tuples.
     """
-    paths = [path for name in LAYERS[: LAYERS.index(layer) + 1] for path in sorted((PACKAGE / name).rglob("*.py"))]
+    layers = LAYERS[: LAYERS.index(layer) + 1] if layer in LAYERS else LAYERS
+    paths = [path for name in layers for path in sorted((PACKAGE / name).rglob("*.py"))]
     return "kernels-" + hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:16]
 
 

@@ -161,6 +161,15 @@ def whitener(cov: Matrix) -> Matrix:
 
 
 @scalar
+def solve_lower(root: Matrix, u: Vector) -> Vector:
+    """root⁻¹ u, for a lower triangular root."""
+    a = u[0] / root[0][0]
+    b = (u[1] - root[1][0] * a) / root[1][1]
+    c = (u[2] - root[2][0] * a - root[2][1] * b) / root[2][2]
+    return a, b, c, (u[3] - root[3][0] * a - root[3][1] * b - root[3][2] * c) / root[3][3]
+
+
+@scalar
 def log_determinant(triangular: Matrix) -> float:
     return np.log(triangular[0][0] * triangular[1][1] * triangular[2][2] * triangular[3][3])
 

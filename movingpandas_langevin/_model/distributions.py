@@ -12,9 +12,18 @@ from particles.distributions import ProbDist
 from .._jit import kernel
 from .algebra import plus, put_vector, vector_at
 from .dynamics.forces import force
-from .dynamics.splitting import Draws, Step, closing_kick, predict, prepare_step, take_step, write_cloud
+from .dynamics.splitting import (
+    Draws,
+    Step,
+    chance_of,
+    closing_time,
+    predict,
+    prepare_step,
+    take_step,
+    unit_kick,
+    write_cloud,
+)
 from .dynamics.state import LEVEL, WIDTH, Dynamics, X, Y, hard_shore
-from .dynamics.switches import level_chance
 from .dynamics.wall import images
 from .errors.noise import Noise, draw_errors, log_density
 from .steps import Steps
@@ -63,14 +72,14 @@ class Transition(ProbDist):
         dynamics, h = self.dynamics, self.steps.h[self.t]
         states = _with_levels(dynamics, x)
         n = max(len(states), len(self.cloud))
-        states = np.broadcast_to(states, (n, LEVEL + 1)).copy()
+        ends = np.broadcast_to(states, (2, n, LEVEL + 1)).copy()
         origins = Origins(np.arange(n) % len(self.cloud), np.empty(n, np.int64), np.empty((n, 4)), np.empty(n))
-        _retrace(dynamics, h, self.cloud, self.step, states, origins)
-        owners, free, log_growth = np.arange(n), states[:, :4].copy(), np.zeros(n)
+        _retrace(dynamics, self.cloud, self.step, ends, origins)
+        owners, free, log_growth = np.arange(n), ends[0, :, :4].copy(), np.zeros(n)
         if h > 0 and len(hard_shore(dynamics).edges):
             starts = self.cloud[origins.ancestors]
             reach = self._reach(starts[:, :2], origins)
-            owners, free, log_growth = images(dynamics, h, self.steps.stretch[self.t], starts, states, reach)
+            owners, free, log_growth = images(dynamics, h, self.steps.stretch[self.t], starts, ends, reach)
         log_densities = self._log_free(free, Origins(*(column[owners] for column in origins)))
         total = np.full(n, -np.inf)
         np.logaddexp.at(total, owners, log_densities + log_growth)
@@ -105,16 +114,18 @@ class Origins(NamedTuple):
 
 
 @kernel
-def _retrace(dynamics: Dynamics, h: float, cloud: np.ndarray, step: Step, states: np.ndarray, origins: Origins) -> None:
-    """Undo each state's closing kick, which only shears and so keeps its density, and fill in its origins."""
+def _retrace(dynamics: Dynamics, cloud: np.ndarray, step: Step, ends: np.ndarray, origins: Origins) -> None:
+    """Fill in each state's origins, and undo its closing kick, which only shears and so keeps its density. `ends` are
+    the states twice: for a step that went on, and for one that was turned back."""
     for i, ancestor in enumerate(origins.ancestors):
-        level, state = int(states[i, LEVEL]), vector_at(states, i)
+        level, state = int(ends[0, i, LEVEL]), vector_at(ends[0], i)
         gx, gy = force(dynamics, state[X], state[Y])
-        kick = closing_kick(dynamics, step, step.centre[ancestor], level, state, gx, gy)
-        put_vector(states, i, plus(state, kick, 1.0))
+        kick = unit_kick(dynamics, step.centre[ancestor], state, gx, gy)
+        put_vector(ends[0], i, plus(state, kick, closing_time(step, level, False)))
+        put_vector(ends[1], i, plus(state, kick, closing_time(step, level, True)))
         origins.modes[i], mean = predict(dynamics, step, cloud, ancestor, level)
         put_vector(origins.means, i, mean)
-        origins.log_chances[i] = np.log(level_chance(dynamics, h, step.chances, cloud, ancestor, level))
+        origins.log_chances[i] = np.log(chance_of(step, cloud, ancestor, level))
 
 
 class Observation(ProbDist):

@@ -7,8 +7,10 @@ import numpy as np
 from .. import _checks as checks
 from .dynamics.linear import displacement_variances
 from .errors.noise import Noise, scales
+from .movement import Movement
 
 WITNESSES = 9  # the first fixes, whose median tells whether the very first is a gross outlier; by judgement
+LADDER_WITNESSES = 5  # fewer where any speed can be followed, so that three fixes which agree are believed
 
 
 def checked_law(initial: object) -> tuple[np.ndarray, np.ndarray]:
@@ -20,20 +22,25 @@ def checked_law(initial: object) -> tuple[np.ndarray, np.ndarray]:
     return mean, cov
 
 
-def initial_law(
-    times: np.ndarray, y: np.ndarray, noise: Noise, tau: float, nu: float, top_nu: float
-) -> tuple[np.ndarray, np.ndarray]:
+def initial_law(times: np.ndarray, y: np.ndarray, noise: Noise, movement: Movement) -> tuple[np.ndarray, np.ndarray]:
     """A broad law about the first fix, or about the median of the first few if they disown it."""
-    rows = np.flatnonzero(~np.isnan(y[:, 0]))[:WITNESSES]
+    rows = np.flatnonzero(~np.isnan(y[:, 0]))[: LADDER_WITNESSES if movement.ladder else WITNESSES]
     if len(rows) == 0:
         raise ValueError("y holds no fix, so the model needs initial=(mean, cov)")
-    errors = scales(Noise(*(column[rows] for column in noise)))
-    moved = displacement_variances(tau, top_nu, times[rows] - times[0])
+    errors = scales(noise.rows(rows))
+    top_nu = movement.levels.speeds[movement.usage > 0].max()
+    moved = displacement_variances(movement.tau, top_nu, times[rows] - times[0])
     centre, median = y[rows[0]], np.median(y[rows], axis=0)
     variance = 25 * errors[0] ** 2 + moved[min(2, len(rows) - 1)]
     about_median = 25 * np.median(errors) ** 2 + moved[len(rows) // 2]
     if len(rows) > 2 and ((centre - median) ** 2).sum() > 12 * about_median:
         centre, variance = median, 4 * about_median
-    elif top_nu > nu:  # a fast level can reach a first fix that is wild, so the law must cover the others too
+    elif (
+        len(movement.usage) > 1
+    ):  # a fast level can reach a first fix that is wild, so the law must cover the others too
         variance += 25 * ((centre - median) ** 2).sum()
-    return np.append(centre, (0, 0)), np.diag([variance, variance, 2 * nu**2 / math.pi, 2 * nu**2 / math.pi])
+    if home := movement.home:  # times its stationary density
+        share = variance / (variance + home.radius**2)
+        centre, variance = centre + share * (np.array([home.x, home.y]) - centre), variance * (1 - share)
+    temp = 2 * movement.nu**2 / math.pi
+    return np.append(centre, (0, 0)), np.diag([variance, variance, temp, temp])

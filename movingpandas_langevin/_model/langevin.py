@@ -20,20 +20,26 @@ from .._geometry.water import Water, open_water
 from .._types import Area
 from .compiled import CompiledModel
 from .distributions import Observation, Transition, state_width, to_cloud
+from .dynamics.linear import displacement_variances
 from .dynamics.state import Dynamics
 from .errors.echo import Repeats, given_fixes
 from .errors.models import ErrorModel, noise_of
 from .errors.noise import Noise, scales
 from .habitat import Habitat
+from .home import Home
 from .initial import checked_law, initial_law
+from .ladder import Ladder
 from .levels import Pace, Rest
 from .movement import Movement
 from .potentials import GaussianMixture, Potential
-from .steps import GENEROUS, NO_SPELLS, Budget, Stepping, Steps, checked_spells, make_steps
+from .steps import GENEROUS, NO_SPELLS, Budget, Stepping, Steps, checked_spells, make_steps, usual_gap
 
 CLOSING = {"strang": 0.5, "lie-trotter": 0.0}  # the share of a step's kick that comes after its linear flow
 STEPS_A_TAU = 4  # so many steps follow a path closely enough to be taken as straight; by judgement
 STEPS_A_BOUT = 6  # and so many seldom hold two changes of level; by judgement
+STEPS_A_GAP = 2.5  # so that a ladder's level can change twice between fixes, however these jitter
+WHOLE_GAP = 1.5  # usual gaps between fixes: a step so long takes most gaps at once
+LADDER_BUDGET = Budget(0.7, 60_000)  # but on a long track it changes less often, to bound the time and the memory
 
 
 class LangevinModel(StateSpaceModel):
@@ -56,6 +62,8 @@ class LangevinModel(StateSpaceModel):
         centered: bool = False,
         max_step: float | None = None,
         guide: str = "adapted",
+        ladder: Ladder | None = None,
+        home: Home | None = None,
     ) -> None:
         self.times = checks.finite("times", times, (None,))
         checks.require("the number of times", len(self.times), len(self.times) > 0, "at least 1")
@@ -75,6 +83,7 @@ class LangevinModel(StateSpaceModel):
         self.centered = checks.one_of("centered", centered, [False, True])
         self.max_step = None if max_step is None else checks.positive("max_step", max_step, infinite=True)
         self.guide = checks.one_of("guide", guide, ["adapted", "paper"])
+        self.ladder, self.home = ladder, home
         self.held_stepping: tuple[float, bool] | None = None  # in place of the model's own choice
         self._start = self.initial
         self.noise = noise_of(self.error, len(self.times))  # now, so that a mismatch with the times is told now
@@ -85,7 +94,13 @@ class LangevinModel(StateSpaceModel):
         super().__setattr__(name, value)
 
     def replace(self, **changes: Any) -> "LangevinModel":
-        return LangevinModel(**self._settings | changes)
+        return LangevinModel(**self._changed(changes))
+
+    def with_ladder(self, ladder: Ladder, tau: float | None = None) -> Self:
+        """The model with these levels, and with the nu, rest, pace and, unless it is given, tau that sum them up."""
+        summary = ladder.summary()
+        changes: dict[str, Any] = summary._asdict() | {"ladder": ladder, "tau": tau or summary.tau}
+        return type(self)(**self._settings | changes)
 
     @property
     def step_times(self) -> np.ndarray:
@@ -136,13 +151,21 @@ class LangevinModel(StateSpaceModel):
         y = checks.numbers("y", y, (len(self.times), 2))
         is_whole = np.isfinite(y).all(axis=1) | np.isnan(y).all(axis=1)
         checks.require("each row of y", y, is_whole, "two finite numbers, or two NaN for no fix")
-        mean, cov = self.initial or initial_law(self.times, y, self.noise, self.tau, self.nu, self.movement.top_nu)
+        mean, cov = self.initial or initial_law(self.times, y, self.noise, self.movement)
         noise = given_fixes(self.noise, Repeats.of(self.error.echo(), self.times, y))
         return CompiledModel(self._dynamics._replace(start_mean=mean, start_cov=cov), self._steps, y, noise)
 
+    def final_law(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A broad law of the last state, from which a filter can run backwards."""
+        if np.isnan(y).all():
+            mean, cov = self.compile(y).dynamics[-2:]
+            roaming = displacement_variances(self.tau, self.movement.top_nu, np.ptp(self.times))
+            return mean * (1, 1, 0, 0), np.diag([100 * (cov[0, 0] + roaming)] * 2 + [2 * self.nu**2 / math.pi] * 2)
+        return initial_law(-self.times[::-1], y[::-1], self.noise.rows(slice(None, None, -1)), self.movement)
+
     @property
     def movement(self) -> Movement:
-        return Movement(self.tau, self.nu, self.omega, self.potential, self.rest, self.pace)
+        return Movement(self.tau, self.nu, self.omega, self.potential, self.rest, self.pace, self.ladder, self.home)
 
     @property
     def has_wells(self) -> bool:
@@ -166,18 +189,18 @@ class LangevinModel(StateSpaceModel):
         if self.max_step is not None or len(self.times) == 1:
             return Stepping(self.max_step or math.inf, graded=False)
         accurate, stable = [math.inf], [math.inf]
-        if len(self.water.shore.edges):
+        if len(self.water.shore.edges) or self.ladder:  # so that land far off changes no default fit
             accurate += [self.tau / STEPS_A_TAU, float(np.median(scales(self.noise))) / self.nu]
-            stable += [math.sqrt(self.softness) / 2] if self.softness else []
+        if len(self.water.shore.edges) and self.softness:
+            stable.append(math.sqrt(self.softness) / 2)
         if self.potential:
             (stable if self.has_wells else accurate).append(self.potential.longest_step(self.nu))
-        if self.rest:
-            accurate.append(min(self.rest.rest_time, self.rest.travel_time) / STEPS_A_BOUT)
-        if self.pace:
-            accurate.append(self.pace.redraw_time(self.tau) / STEPS_A_BOUT)
+        accurate.append(self._step_for_levels())
         if min(stable) < math.inf:
             accurate.append(self.tau / 2)
         longest = min(*stable, max(min(accurate), budget.shortest_step(self.times)))
+        if self.ladder:
+            longest = min(longest, max(self._step_for_levels(), LADDER_BUDGET.shortest_step(self.times)))
         if isinstance(self.potential, Habitat):  # whatever the budget, or its coefficients would lose their meaning
             longest = min(longest, self.potential.longest_step(self.movement.top_nu))
         return Stepping(longest, graded=min(stable) == math.inf > longest)
@@ -186,6 +209,25 @@ class LangevinModel(StateSpaceModel):
         model = copy.copy(self)  # which leaves out all that was worked out from the old steps
         model.held_stepping = stepping.longest, stepping.graded
         return model
+
+    def _step_for_levels(self) -> float:
+        if self.ladder:
+            levels, is_used, gap = self.ladder.levels, self.ladder.usage > 0, usual_gap(self.times)
+            if len(set(levels.is_rest[is_used])) > 1:  # then much depends on when in a gap the animal set out
+                return gap / STEPS_A_GAP
+            return float(np.clip(levels.bouts[is_used].min() / STEPS_A_BOUT, gap / STEPS_A_GAP, WHOLE_GAP * gap))
+        bouts = [self.rest.rest_time, self.rest.travel_time] if self.rest else [math.inf]
+        return min(*bouts, self.pace.redraw_time(self.tau) if self.pace else math.inf) / STEPS_A_BOUT
+
+    def _changed(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The settings with these changes. A ladder follows tau and nu, and gives way to another rest or pace."""
+        settings = self._settings | changes
+        if self.ladder and changes.keys() & {"rest", "pace"}:
+            settings["ladder"] = None
+        elif self.ladder and changes.keys() & {"tau", "nu"}:
+            tau, nu = (checks.positive(name, settings[name]) for name in ("tau", "nu"))
+            settings["ladder"] = self.ladder.scaled(tau / self.tau, nu / self.nu)
+        return settings
 
     @property
     def _settings(self) -> dict[str, Any]:
@@ -212,7 +254,7 @@ class LangevinModel(StateSpaceModel):
             softness=self.softness if self.softness and len(shore.edges) else 0.0,
             spells=NO_SPELLS if self.spells is None else self.spells,
             closing=CLOSING[self.scheme],
-            centered=self.centered and self.has_wells,
+            centered=self.centered and self.has_wells and not self.home,
             longest_kick=longest_kick if stepping.graded else math.inf,
             straight_time=persistence / STEPS_A_TAU if self.max_step is None else math.inf,
         )

@@ -1,19 +1,44 @@
-"""Levels of speed: rest, and the changes of pace within travel.
+"""Levels of speed. Each has its own mean speed and its own persistence.
 
-The level is a Markov chain in continuous time, as in Blackwell (1997, Ecological Modelling 100). It multiplies the
-velocity, so every level has the same persistence and the same stationary density of position.
+The level is a reversible Markov chain in continuous time, as in Blackwell (1997, Ecological Modelling 100). `Levels` is
+the general form. `Rest` and `Pace` build small ones by hand, and the default fit estimates a `Ladder`.
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import positive, require
 from .._stored import stored
 from .parameters import Parameter
-from .surface import FLAT, Surface
 
-CRUISE, REST, SLOW, FAST = range(4)  # the levels, as the fifth column of a state numbers them
+CRUISE, REST, SLOW, FAST = range(4)  # the levels of `Rest` and `Pace`, as the fifth column of a state numbers them
+
+
+@stored
+class Levels(NamedTuple):
+    """K levels. At a change the velocity is scaled to the new speed, and partly drawn anew."""
+
+    speeds: np.ndarray  # (K,) the mean speed at each
+    persistences: np.ndarray  # (K,) of the velocity while the level holds
+    shares: np.ndarray  # (K,) of the time, in the long run
+    rates: np.ndarray  # (K, K) the chain's generator
+    is_rest: np.ndarray  # (K,)
+    kept: float  # the correlation of the velocity across a change
+    milling_time: float  # the persistence of a second, quick velocity; 0 for none
+
+    @property
+    def bouts(self) -> np.ndarray:
+        """(K,) the mean time for which each level holds."""
+        with np.errstate(divide="ignore"):
+            return 1 / np.abs(np.diag(self.rates))
+
+
+def generator(rates: np.ndarray) -> np.ndarray:
+    """These rates between levels, with the diagonal that makes each row sum to 0."""
+    between = rates - np.diag(np.diag(rates))
+    return between - np.diag(between.sum(axis=1))
 
 
 @stored
@@ -28,7 +53,6 @@ class Rest:
     speed: float
     rest_time: float
     travel_time: float
-    sites: Surface = dataclasses.field(default=FLAT, repr=False, compare=False)  # where travel tends to end
 
     def __post_init__(self) -> None:
         for name in ("speed", "rest_time", "travel_time"):
@@ -49,7 +73,7 @@ class Rest:
 
     def with_values(self, **values: float) -> "Rest":
         times = values.get("rest_time", self.rest_time), values.get("travel_time", self.travel_time)
-        return Rest(values.get("rest_speed", self.speed), *times, self.sites)
+        return Rest(values.get("rest_speed", self.speed), *times)
 
 
 @stored
@@ -97,7 +121,26 @@ class Pace:
         return dataclasses.replace(self, **{name.removeprefix("pace_"): value for name, value in values.items()})
 
 
-def speeds_and_shares(rest: Rest | None, pace: Pace | None) -> tuple[np.ndarray, np.ndarray]:
+def levels_of(tau: float, nu: float, rest: Rest | None, pace: Pace | None) -> Levels:
+    """One level, two with a `Rest`, or four with a `Pace`. Without a `Rest`, that level is never entered."""
+    speeds, travel = _speeds_and_shares(rest, pace)
+    is_rest = np.arange(len(speeds)) == REST
+    rates = np.tile(travel / pace.redraw_time(tau) if pace else np.zeros(len(speeds)), (len(speeds), 1))
+    if rest:
+        rates[:, REST] = 1 / rest.travel_time
+        rates[REST] = travel / rest.rest_time
+    return Levels(
+        speeds=nu * speeds,
+        persistences=np.full(len(speeds), tau / (1 - pace.turn_share) if pace else tau),
+        shares=(1 - rest.share) * travel + rest.share * is_rest if rest else travel,
+        rates=generator(rates),
+        is_rest=is_rest,
+        kept=0.0 if pace else 1.0,
+        milling_time=float(pace.milling_time) if pace else 0.0,
+    )
+
+
+def _speeds_and_shares(rest: Rest | None, pace: Pace | None) -> tuple[np.ndarray, np.ndarray]:
     """Each level's mean speed as a multiple of nu, and its share of the time spent travelling."""
     if pace is None:
         return (np.array([1.0, rest.speed]), np.array([1.0, 0.0])) if rest else (np.ones(1), np.ones(1))
@@ -107,6 +150,6 @@ def speeds_and_shares(rest: Rest | None, pace: Pace | None) -> tuple[np.ndarray,
     series[[SLOW, CRUISE, FAST]] = 1 / pace.ratio, 1, pace.ratio
     series /= series @ shares
     if rest is None:
-        series[REST] = series[SLOW]  # a level that is never entered
+        series[REST] = series[SLOW]
         return series, shares
     return rest.speed + (1 - rest.speed) * series, shares

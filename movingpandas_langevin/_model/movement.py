@@ -3,9 +3,17 @@
 import math
 from typing import Any, NamedTuple
 
-from .levels import Pace, Rest, speeds_and_shares
+import numpy as np
+
+from .dynamics.state import NO_SITES
+from .dynamics.switches import chain_of
+from .home import Home
+from .ladder import Ladder
+from .levels import Levels, Pace, Rest, levels_of
 from .potentials import NO_WELLS, Potential
 from .surface import FLAT
+
+COMMON = 0.02  # the share of the travel from which a level is in common use; by judgement
 
 
 class Movement(NamedTuple):
@@ -15,38 +23,65 @@ class Movement(NamedTuple):
     potential: Potential | None
     rest: Rest | None
     pace: Pace | None
+    ladder: Ladder | None  # in place of `rest` and `pace`, which then only sum it up
+    home: Home | None
+
+    @property
+    def levels(self) -> Levels:
+        return self.ladder.levels if self.ladder else levels_of(self.tau, self.nu, self.rest, self.pace)
+
+    @property
+    def usage(self) -> np.ndarray:
+        """The share of the time at each level."""
+        return self.ladder.usage if self.ladder else self.levels.shares
+
+    @property
+    def bouts(self) -> np.ndarray:
+        """The mean time for which each level holds. Trips also end at the sites, so that as many end as begin."""
+        levels, usage = self.levels, self.usage
+        if not (self.home and len(self.home.sites) and usage[~levels.is_rest].any()):
+            return levels.bouts
+        unended = max(usage @ levels.rates @ ~levels.is_rest, 0.0)
+        return 1 / (1 / levels.bouts + ~levels.is_rest * unended / usage[~levels.is_rest].sum())
 
     @property
     def mean_nu(self) -> float:
         """The nu of a single level with the same mean square velocity."""
-        speeds, shares = speeds_and_shares(self.rest, self.pace)
-        square = speeds**2 @ shares
-        if self.rest:
-            square += self.rest.share * (self.rest.speed**2 - square)
-        return self.nu * math.sqrt(square)
+        return math.sqrt(self.levels.speeds**2 @ self.usage)
 
     @property
     def top_nu(self) -> float:
-        """The mean speed at the fastest level."""
-        return self.nu * float(speeds_and_shares(self.rest, self.pace)[0].max())
+        """The mean speed at the fastest level that is in common use."""
+        levels, usage = self.levels, self.usage
+        return float(levels.speeds[usage > COMMON * usage[~levels.is_rest].sum()].max())
+
+    def averaged(self) -> "Movement":
+        """With one level, of the same mean square velocity."""
+        return self._replace(nu=self.mean_nu, rest=None, pace=None, ladder=None) if self.rest or self.pace else self
+
+    def motions(self, levels: Levels) -> np.ndarray:
+        """(K, 5) the `Motion` of each of its levels."""
+        precision = self.home.radius**-2 if self.home else 0.0
+        columns = levels.persistences, levels.speeds, self.omega, levels.milling_time, precision
+        return np.column_stack(np.broadcast_arrays(*columns))
 
     def as_numbers(self) -> dict[str, Any]:
         """The fields of `Dynamics` that these decide."""
-        rest, pace = self.rest, self.pace
+        levels = self.levels
         wells, log_density = self.potential.compile(self.nu) if self.potential else (NO_WELLS, FLAT)
-        speeds, shares = speeds_and_shares(rest, pace)
         return {
             "tau": self.tau,
             "nu": self.nu,
+            "mean_nu": self.mean_nu,
+            "top_nu": self.top_nu,
             "omega": self.omega,
             "wells": wells,
             "log_density": log_density,
-            "speeds": speeds,
-            "shares": shares,
-            "rest_time": rest.rest_time if rest else 1.0,
-            "travel_time": rest.travel_time if rest else math.inf,
-            "pace_time": pace.redraw_time(self.tau) if pace else math.inf,
-            "steady_tau": self.tau / (1 - pace.turn_share) if pace else self.tau,
-            "milling_time": float(pace.milling_time) if pace else 0.0,
-            "rest_sites": rest.sites if rest else FLAT,
+            "home": (self.home.x, self.home.y, 0.0, 0.0) if self.home else (0.0, 0.0, 0.0, 0.0),
+            "sites": self.home.compiled_sites() if self.home else NO_SITES,
+            "speeds": levels.speeds / self.nu,
+            "motions": self.motions(levels),
+            "is_rest": levels.is_rest,
+            "chain": chain_of(levels),
+            "kept": levels.kept,
         }

@@ -5,6 +5,8 @@ as well, a logit. They are weak, so that a few dozen fixes outweigh them. Each c
 and its source. "The benchmark" is the animals of docs/accuracy.md.
 """
 
+import math
+
 from .parameters import Parameter
 
 HOUR = 3600.0
@@ -19,17 +21,14 @@ def _below(most: float, centre: float, spread: float, least: float = 0.0) -> Par
 
 
 PRIORS = {
-    # Movement. The ranges are our judgement of what tagged animals do.
+    # Movement without a ladder. The ranges are our judgement of what tagged animals do.
     "tau": _above(0, 2 * HOUR, 1.5),  # 6 min to 38 h: from a foraging penguin to a migrating whale
     "nu": _above(0, 0.5, 1.5),  # 0.03 to 9 m/s: from a grazer to a seabird
     "rest_speed": _below(1, 0.03, 1.5),  # 0.2 to 37% of nu: from a nest to drifting ice
     "travel_time": _above(0, 12 * HOUR, 1.5),  # 40 min to 9 days, which is an animal that hardly rests
-    "turn_share": _below(0.6, 0.2, 1.5),  # 2 to 54%. With no steady turning, no particle could steer to its fix.
-    "fast_share": _below(1, 0.2, 1.2),  # 2 to 72%
-    # The likelihood cannot see that trips end where they began, and so takes a faithful animal for one that never
-    # leaves. These bounds keep a trip cheap: rest may end within a day, and slow travel is no second rest.
-    "rest_time": _below(12 * HOUR, 4 * HOUR, 1.2),  # 33 min to 10 h
-    "pace_ratio": _below(5, 1.5, 1.4, least=1),  # 1.04 to 3.8
+    "rest_time": _below(
+        12 * HOUR, 4 * HOUR, 1.2
+    ),  # 33 min to 10 h, so that with one level of travel a trip stays cheap
     # Errors, as factors of the calibrated ones. Each has a least value, so that repeated fixes cannot collapse it.
     "argos_scale": _above(0.25, 1.0, 0.6),  # 0.5 to 2.7: the benchmark's tags, against their GPS
     "poor_scale": _above(0.25, 1.0, 1.2),  # 0.3 to 8: least-squares fixes are at the top (Costa et al. 2010)
@@ -39,10 +38,30 @@ PRIORS = {
     "ellipse_trust": _below(1, 0.2, 2.0),  # 0.5 to 93%
     "df": _above(3, 4.5, 1.0),  # 3.2 to 14. Heavier tails are the gross errors' part, and would swallow short trips.
     "gps_scale": _above(0.04, 0.7, 1.0),  # 3 to 120 m: from a logger to 4-satellite Fastloc (Wensveen et al. 2015)
-    "gps_df": _above(2, 3.5, 1.5),  # 2.1 to 30: from Fastloc with few satellites to a logger (the same source)
-    "wild_share": _below(0.02, 0.004, 1.5),  # 0.03 to 1.7%: loggers have almost none, and Fastloc some
+    "gps_df": _above(4, 6.0, 1.5),  # 4.1 to 40. Heavier tails would swallow short moves.
+    "wild_share": _below(0.005, 0.001, 1.5),  # 0.007 to 0.4%: loggers have almost none, and Fastloc some
     "plain_scale": _above(1, 200.0, 2.0),  # 5 m to 10 km: from GPS to poor Argos
 }
+
+# Those of `estimation/ladder.py`, by judgement. Times are in usual gaps between fixes.
+LADDER_PRIORS = {
+    "persistence": _above(0.3, 2.0, 1.5),  # 0.4 to 32
+    "own_persistence": _above(0.3, 1.0, 0.7),  # a rung's factor of that: 0.5 to 3
+    "holding": _above(0.02, 1.0, 1.5),  # 0.07 to 19. Its bound and the next keep the chain well conditioned.
+    "attraction": _below(100, math.exp(-12), 5.0),  # from none to 0.1; a level in common use has about 1
+    "decay": _above(0, 1.0, 0.5),  # 0.4 to 2.7
+    "kept": _below(1, 0.5, 1.5),  # 5 to 95%
+}
+
+
+def speed_prior(rung: float, most: float) -> Parameter:
+    """A rung's speed: within a factor of 2 of its place, and never beyond the next rung's."""
+    return _below(min(4 * rung, most), rung, 0.6, least=rung / 4)
+
+
+def nu_prior(most: float) -> Parameter:
+    """That of PRIORS, where a speed is known that the animal does not reach."""
+    return _below(most, min(PRIORS["nu"].centre, most / 2), PRIORS["nu"].spread)
 
 
 def milling_prior(gap: float) -> Parameter:
@@ -51,13 +70,14 @@ def milling_prior(gap: float) -> Parameter:
     return _above(0.005 * gap, 0.04 * gap, 1.3)
 
 
-def fastest_nu(fastest_seen: float) -> float:
-    """The most that the fast level's mean speed can be. Beyond what the fixes show, any speed fits as well as any
-    other with a shorter tau, and the margins leave room for a path that winds and for an animal that was never seen
-    to hurry."""
-    return 1.5 * fastest_seen + 0.5
+def home_prior(spread: float, farthest: float, error: float) -> Parameter:
+    """The radius of home: about the distance within which most fixes lie. It is too wide to pass for error, or to keep
+    the animal from the farthest place where it stayed."""
+    least = max(2 * error, farthest / 5)
+    return _above(least, least + spread + error, 1.5)
 
 
-def home_range_prior(spread: float, error: float) -> Parameter:
-    """The prior of the home range's radius: about twice the spread of the fixes, and above their usual error."""
-    return _above(error, 2 * (spread + error), 1.5)
+def site_priors(error: float, gap: float) -> dict[str, Parameter]:
+    """From the error of a good fix, and the usual gap between fixes. An animal that settled faster than the fixes can
+    show could never pass its site by."""
+    return {"site_radius": _above(0.1 * error, 0.5 * error, 1.0), "homing_time": _above(0.7 * gap, 1.7 * gap, 1.5)}

@@ -42,6 +42,12 @@ class Budget(NamedTuple):
 GENEROUS = Budget(2.4, 2000)  # for a model on arrays, which may be simulated; by judgement
 
 
+def usual_gap(times: np.ndarray) -> float:
+    """The mean time between fixes, with each long gap cut to five times the median."""
+    gaps = np.diff(times)
+    return float(np.minimum(gaps, 5 * np.median(gaps)).mean())
+
+
 def make_steps(fix_times: np.ndarray, longest: float, graded: bool, spells: np.ndarray = NO_SPELLS) -> Steps:
     """Cut the gaps between the fixes and the ends of spells into equal steps of at most `longest`.
 

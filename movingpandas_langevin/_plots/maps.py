@@ -58,19 +58,23 @@ def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
 
 def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     model = solution.model
-    if model.potential is None:
+    if model.potential is None and model.home is None:
         raise ValueError("this fit's potential is flat: it has no habitat, and none was given or learnt from the track")
     scene = Scene.of([solution], None, None, False)
     ax = _base(scene, ax)
     xs, ys = np.linspace(scene.bounds[:2], scene.bounds[2:], 300).T
     points = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-    decades = model.potential.log_use(points, model.nu) / np.log(10)
+    log_use = model.potential.log_use(points, model.nu) if model.potential else 0.0
+    decades = (log_use + (model.home.log_use(points) if model.home else 0.0)) / np.log(10)
     is_wet = contains(model.water.shore, points)
     in_water = decades[is_wet] if is_wet.any() else decades
     levels = MaxNLocator(12).tick_values(-np.clip(np.ptp(in_water), *DECADES), 0)
     relative = np.clip(decades - in_water.max(), levels[0], 0).reshape(len(ys), len(xs))
     bands = ax.contourf(xs, ys, relative, levels, cmap="YlGnBu", zorder=0)
     ax.figure.colorbar(bands, ax=ax, shrink=0.7, label="log₁₀ of relative use, exp(-H / T)")
+    if model.home and len(model.home.sites):
+        ax.plot(*model.home.sites[:, :2].T, "*", color="white", mec="black", ms=12, label="where trips end")
+        ax.legend()
     return ax
 
 

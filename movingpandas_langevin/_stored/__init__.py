@@ -40,7 +40,7 @@ def restore(version: int, name: str, fields: Fields) -> object:
     if name == MERGED:
         return fields
     if name not in CLASSES:
-        for module in (".._running", ".._model.simulation"):  # between them they import every stored class
+        for module in (".._running", ".._model.simulation", ".released"):  # between them they import every stored class
             importlib.import_module(module, __package__)
     fields = {key: restore(*value) if isinstance(value, Part) else value for key, value in fields.items()}
     return _build(CLASSES[name], fields)

@@ -84,4 +84,18 @@ def from_format_6(name: str, fields: Fields) -> tuple[str, Fields]:
     return name, fields | {"habitat": ()} if name == "Options" else fields
 
 
-UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4, from_format_5, from_format_6]
+def from_format_7(name: str, fields: Fields) -> tuple[str, Fields]:
+    """A fit keeps its posterior, and the way that it was read; see `released.py`. Paths that are drawn anew from it
+    have no sites of rest, and no draws of the parameters."""
+    added: dict[str, Fields] = {
+        "PenalizedLangevin": {"ladder": None, "home": None},
+        "TagError": {"_rounding": 0.0},
+        "Solution": {"remarks": ()},
+    }
+    fields = {
+        key: value for key, value in fields.items() if (name, key) not in {("Rest", "sites"), ("Solution", "draws")}
+    }
+    return {"Ensemble": "WindowedEnsemble"}.get(name, name), fields | added.get(name, {})
+
+
+UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4, from_format_5, from_format_6, from_format_7]

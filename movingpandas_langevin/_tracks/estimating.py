@@ -3,33 +3,41 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._earth import LON_LAT, unit_vectors
-from .._inference.estimation.default import Problem, for_particles
+from .._inference.estimation.default import (
+    LAST_SAMPLE,
+    Problem,
+    best_search,
+    estimate_of,
+    for_particles,
+    tolerance,
+    with_ladder,
+)
 from .._inference.estimation.drift import Drift
 from .._inference.estimation.pooling import pooled
 from .._inference.estimation.population import Animal, Population, with_habitat
-from .._inference.estimation.search import HOME_RANGE, Estimate, Interval, Search, with_parameters
+from .._inference.estimation.search import Estimate, Search, parameters_of
 from .._inference.estimation.selection import estimate_selection
 from .._inference.estimation.starts import steady_places
 from .._inference.estimation.workers import Workers
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.habitat import Habitat
+from .._model.ladder import Ladder
 from . import notes
 from .coast import margin_lacking
 from .habitat import of_likeness
 from .job import Job
 
-SHARED = ("tau", "nu")  # by a pool; they come first among a problem's parameters
+RESOLVED = 2.0  # usual gaps between fixes, that tau must exceed to be told from a habitat's hold; by judgement
 
 
 class Estimated(NamedTuple):
     job: Job
     estimate: Estimate
-    draws: list[dict[str, float]]  # of the parameters, from their posterior
     shared: tuple[str, ...] = ()  # the parameters that other animals informed too
 
     @property
@@ -43,51 +51,106 @@ def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
     habitats = [job.habitat for job in jobs if job.habitat]
     if habitats:
         likeness = of_likeness(habitats)
-        jobs = [job.noting(likeness) for job in jobs]
+        jobs = [job.noting(notes.Kind.RASTERS, likeness) for job in jobs]
     problems = [job.problem for job in jobs]
-    shared = [name for name in SHARED if name in problems[0].free and len(jobs) > 1]
+    if jobs[0].has_ladder:
+        problems = with_ladder(problems, jobs[0].options.tau)
 
-    searches = workers(Problem.searched, [(problem,) for problem in problems])
-    if shared:
-        jobs, searches = _pooled(jobs, problems, searches, len(shared), workers)
+    common = list(problems[0].rungs or [name for name in ("tau", "nu") if name in problems[0].free])
+    q = len(common) if len(jobs) > 1 else 0  # they come first among a problem's parameters
+    if q:
+        jobs, searches = _pooled(jobs, problems, q, workers)
+    else:
+        searches = workers(best_search, [(problem,) for problem in problems])
     jobs = [_with_enough_coast(job, search) for job, search in zip(jobs, searches, strict=True)]
+    estimates = workers(_estimate, list(zip(jobs, searches, strict=True)))
     if habitats:
-        drifts = [problem.drift for problem in problems]
-        animals = workers(_animal, list(zip(jobs, searches, habitats, drifts, strict=True)))
-        selection = estimate_selection(Population(animals, list(habitats[0].parameters()), len(shared), workers))
-        searches = selection.searches
-        shared += selection.coefficients
+        estimates = _in_habitats(jobs, problems, searches, estimates, workers)
+    estimates = workers(_completed, list(zip(jobs, estimates, strict=True)))
+    found = [Estimated(replace(job, habitat=None), own) for job, own in zip(jobs, estimates, strict=True)]
+    return _agreed(found) if len(jobs) > 1 else found
 
-    found = []
-    for job, search in zip(jobs, searches, strict=True):
-        estimate = search.result()
-        params = {name: interval for name, interval in estimate.params.items() if name != HOME_RANGE}
-        model = _model(job, search)
-        if isinstance(habitat := job.habitat or model.potential, Habitat):
-            model = with_habitat(model, habitat)
-        estimate = replace(estimate, model=model, params=params)
-        if job.habitat:
-            estimate = selection.applied_to(estimate)
-        found.append(Estimated(replace(job, habitat=None), estimate, search.draws()))
-    return _agreed(found, tuple(shared)) if len(jobs) > 1 else found
+
+def _in_habitats(
+    jobs: Sequence[Job],
+    problems: Sequence[Problem],
+    searches: Sequence[Search],
+    estimates: Sequence[Estimate],
+    workers: Workers,
+) -> list[Estimate]:
+    """The estimates with the coefficients, and with the movement and the errors that go with these.
+
+    Indirect inference is too noisy for all of a ladder's parameters, so the ladder keeps its shape.
+    """
+    if jobs[0].has_ladder:
+        searches = [problem.of_scales(search) for problem, search in zip(problems, searches, strict=True)]
+    q = len(searches[0].parameters.keys() & {"tau", "nu"}) if len(jobs) > 1 else 0
+    animals = workers(_animal, list(zip(jobs, searches, [problem.drift for problem in problems], strict=True)))
+    names = list(cast(Habitat, jobs[0].habitat).parameters())
+    selection = estimate_selection(Population(animals, names, q, workers))
+    later = workers(_estimate, list(zip(jobs, selection.searches, strict=True)))
+    found = [selection.applied_to(own.updated(update)) for own, update in zip(estimates, later, strict=True)]
+    return [_with_confounded(own, problem.gap) for own, problem in zip(found, problems, strict=True)]
+
+
+def _with_confounded(estimate: Estimate, gap: float) -> Estimate:
+    """Between sparse fixes, an animal that a habitat holds looks like one that rests or has large errors."""
+    if estimate.model.tau > RESOLVED * gap:
+        return estimate
+    groups = parameters_of(estimate.model)
+    confounded = [name for group in ("tau", "nu", "error", "rest", "pace") for name in groups[group]]
+    return replace(estimate, vague=tuple(name for name in estimate.params if name in (*estimate.vague, *confounded)))
 
 
 def _pooled(
-    jobs: Sequence[Job], problems: Sequence[Problem], alone: list[Search], q: int, workers: Workers
+    jobs: Sequence[Job], problems: Sequence[Problem], q: int, workers: Workers
 ) -> tuple[list[Job], list[Search]]:
-    """The searches at the pool's mode, and the jobs with a note if the animal does not belong there."""
-    own = [search.result().params for search in alone]
-    ceiling = max(search.top_nu for search in alone)
-    for search in alone:
-        search.top_nu = ceiling
-    searches = pooled(alone, [problem.tolerance() for problem in problems], q, workers)
-    nu = searches[0].values_at(searches[0].z).get("nu")
-    return [job.noting(notes.of_misfit(params.get("nu"), nu)) for job, params in zip(jobs, own, strict=True)], searches
+    """The searches at the pool's mode, and the jobs with a note if the animal does not belong there.
+
+    With a ladder the animals share all its levels, and each has its own nu by its use of them.
+    """
+    starts = workers(_start_in_pool, [(problem,) for problem in problems])
+    own = [search.result().params["nu"][1:] if "nu" in search.parameters else None for search in starts]
+    searches = pooled(starts, sum(map(tolerance, starts)), q, workers)
+    for k, search in enumerate(searches):
+        if search.space:
+            levels = search.space.levels(search.values_at(search.z))
+            own[k] = (Ladder(levels, search.space.usage(search.seen_times)).summary().nu,) * 2
+    nu = searches[0].model_at(searches[0].z).nu
+    told = [
+        notes.of_misfit(ends, nu) if search.n_read >= notes.FEW_FIXES else []
+        for search, ends in zip(searches, own, strict=True)
+    ]
+    return [job.noting(notes.Kind.MISFIT, its) for job, its in zip(jobs, told, strict=True)], searches
+
+
+def _start_in_pool(problem: Problem) -> Search:
+    """Ladders that were fitted apart have no meaningful mean, so they start together."""
+    if not problem.space:
+        return problem.searched()
+    search = problem.search()
+    search.read(LAST_SAMPLE)
+    return search
+
+
+def _estimate(job: Job, search: Search) -> Estimate:
+    return estimate_of(search, job.start.replace(potential=job.habitat) if job.habitat else job.start, job.learns_home)
+
+
+def _completed(job: Job, estimate: Estimate) -> Estimate:
+    """With any home beside a habitat, which leaves the coefficients as they are; and with the habitat's detail."""
+    model = estimate.model
+    if job.habitat and job.learns_home:
+        alone = Problem.of(model, job.fixes.y, job.leaps, [], has_home=True)
+        model = estimate_of(alone.searched(), model, keeps_home=True).model
+    if isinstance(model.potential, Habitat):
+        model = with_habitat(model, model.potential)
+    return replace(estimate, model=model)
 
 
 def _model(job: Job, search: Search) -> PenalizedLangevin:
     """The job's whole model, with the values where the search stands."""
-    return with_parameters(job.start, search.values_at(search.z))
+    return search.model_at(search.z, job.start)
 
 
 def _with_enough_coast(job: Job, search: Search) -> Job:
@@ -95,17 +158,22 @@ def _with_enough_coast(job: Job, search: Search) -> Job:
     return job.with_coast(job.region, margin) if job.region and margin else job
 
 
-def _animal(job: Job, search: Search, habitat: Habitat, drift: Drift) -> Animal:
+def _animal(job: Job, search: Search, drift: Drift) -> Animal:
     fixes, places = job.fixes, steady_places(job.fixes.y)
     if fixes.plane:
         places = unit_vectors(fixes.to_crs(places, LON_LAT))
     rng = np.random.default_rng([job.options.seed, 3, zlib.crc32(str(fixes.id).encode())])
-    model = for_particles(_model(job, search), fixes.y, job.leaps, False, rng, False)
-    return Animal(search, drift, model.replace(potential=habitat), places, int(rng.integers(2**63)))
+    model = for_particles(_model(job, search), job.leaps)
+    return Animal(search, drift, model.replace(potential=job.habitat), places, int(rng.integers(2**63)))
 
 
-def _agreed(animals: list[Estimated], shared: tuple[str, ...]) -> list[Estimated]:
-    """The same numbers for all. The bound on the fastest level bends nu a little differently for each animal."""
-    medians = {name: np.median([animal.estimate.params[name] for animal in animals], axis=0) for name in shared}
-    intervals = {name: Interval(*median.tolist()) for name, median in medians.items()}
-    return [animal._replace(estimate=animal.estimate.with_intervals(intervals), shared=shared) for animal in animals]
+def _agreed(animals: list[Estimated]) -> list[Estimated]:
+    """With the same intervals for what they share, which rounding would leave a little different."""
+    first = animals[0]
+    groups = ["omega", "error"] + ["rest"] * (not first.job.has_ladder)
+    own = {name for animal in animals for group in groups for name in parameters_of(animal.estimate.model)[group]}
+    shared = {name: interval for name, interval in first.estimate.params.items() if name not in own}
+    return [
+        Estimated(job, replace(estimate, params=estimate.params | shared), tuple(shared))
+        for job, estimate, _ in animals
+    ]

@@ -9,7 +9,8 @@ import movingpandas as mpd
 import numpy as np
 
 from .._geometry.region import Region
-from .._inference.estimation.default import Problem, with_levels
+from .._inference.estimation.default import Problem, with_rest
+from .._inference.estimation.failing import failing_runs
 from .._inference.estimation.leaps import Leaps
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.errors.models import noise_of
@@ -22,9 +23,12 @@ from . import notes
 from .coast import coast_in_reserve, water_on_plane
 from .fixes import Fixes
 from .habitat import habitat_on_plane
+from .notes import Kind, Note, noted
 from .options import AUTO, BOTH, Options
 from .projection import error_on_plane, error_origin, potential_on_plane
 from .still import still_spells
+
+POOR = ["0", "A", "B", "Z"]  # the Argos classes that promise no accuracy
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Job:
     start: PenalizedLangevin  # with what the user gave, and the priors' centres for the rest
     habitat: Habitat | None  # the rasters on the plane, whose coefficients are yet to be estimated
     leaps: Leaps
-    notes: tuple[str, ...]  # what the user should be warned of
+    notes: tuple[Note, ...]
     error_origin: str  # in words
     credit: str  # that maps owe to the source of the coastline
     reserve: Region | None  # what the fit will keep of its domain; see `coast_in_reserve`
@@ -45,15 +49,9 @@ class Job:
         fixes = Fixes.of(trajectory)
         origin, quality_notes = error_origin(fixes, options.error)
         told = notes.of_unused(fixes) + quality_notes
-        error = error_on_plane(fixes, options.error)
-        times = fixes.seconds(fixes.times)
+        fixes, dropped = _within_reach(fixes, options)
+        error, times = error_on_plane(fixes, options.error), fixes.seconds(fixes.times)
         sizes = scales(noise_of(error, len(times)))
-        leaps = Leaps.of(times, fixes.y, sizes, options.max_speed)
-        if unreachable := leaps.out_of_reach():
-            told += notes.of_unreachable(fixes, unreachable, options.max_speed)
-            fixes = fixes.without(np.concatenate(unreachable), "an impossible leap")
-            error = error_on_plane(fixes, options.error)
-            leaps = Leaps.of(times, fixes.y, sizes, options.max_speed)
 
         region = options.domain.region if options.domain else None
         water, water_notes = water_on_plane(fixes, region, sizes) if region else (None, [])
@@ -75,16 +73,14 @@ class Job:
         habitat, habitat_notes = (
             habitat_on_plane(fixes, options.habitat, start.water.shore, sizes) if options.habitat else (None, [])
         )
-        has_pace = options.rest == AUTO and options.nu is None
+        told += dropped + noted(Kind.OTHER_WATER, water_notes) + noted(Kind.CLOCK, still_notes)
         return cls(
             fixes=fixes,
             options=replace(options, domain=None, error=None, still=None, habitat=()),
-            start=with_levels(start, has_pace)
-            if not options.is_gaussian and (has_pace or options.rest is True)
-            else start,
+            start=with_rest(start) if options.rest is True and not options.is_gaussian else start,
             habitat=habitat,
-            leaps=leaps,
-            notes=(*water_notes, *told, *still_notes, *habitat_notes),
+            leaps=Leaps.of(times, fixes.y, sizes, options.max_speed),
+            notes=(*told, *noted(Kind.RASTERS, habitat_notes)),
             error_origin=origin,
             credit=region.credit if region else "",
             reserve=coast_in_reserve(fixes, region) if region else None,
@@ -96,18 +92,34 @@ class Job:
         """What is estimated of the movement and the errors."""
         start = self.start
         free = [name for name in ("tau", "nu", "omega") if getattr(self.options, name) is None]
-        free += ["rest", "pace"] + ["error"] * bool(tag_error_in(start.error))
-        has_home = bool(start.rest) if start.potential or start.softness else self.learns_places
+        free += ["rest"] + ["error"] * bool(tag_error_in(start.error))
+        has_levels = self.has_ladder or bool(start.rest)
+        has_home = has_levels if start.potential or start.softness else self.learns_home
         problem = Problem.of(start, self.fixes.y, self.leaps, free, has_home)
         return problem.in_habitat(self.habitat) if self.habitat else problem
 
     @property
-    def learns_places(self) -> bool:
+    def has_ladder(self) -> bool:
+        return self.options.rest == AUTO and self.options.nu is None and not self.options.is_gaussian
+
+    @property
+    def learns_home(self) -> bool:
         return self.options.potential in (AUTO, BOTH) and not self.options.is_gaussian
 
-    def noting(self, told: list[str]) -> "Job":
-        return replace(self, notes=(*self.notes, *told))
+    def noting(self, kind: Kind, told: list[str]) -> "Job":
+        return replace(self, notes=(*self.notes, *noted(kind, told)))
 
     def with_coast(self, region: Region, margin: float) -> "Job":
         water = water_on_plane(self.fixes, region, scales(self.start.noise), margin)[0]
         return replace(self, start=self.start.replace(domain=water), region=None)
+
+
+def _within_reach(fixes: Fixes, options: Options) -> tuple[Fixes, list[Note]]:
+    """Without the runs of fixes that no animal could have made, and with notes on these."""
+    times = fixes.seconds(fixes.times)
+    sizes = scales(noise_of(error_on_plane(fixes, options.error), len(times)))
+    failing = failing_runs(times, fixes.y, sizes, np.isin(fixes.quality.classes, POOR), options.max_speed)
+    fixes = fixes.without(np.concatenate(failing), "a failing tag") if failing else fixes
+    unreachable = Leaps.of(times, fixes.y, sizes, options.max_speed).out_of_reach()
+    fixes = fixes.without(np.concatenate(unreachable), "an impossible leap") if unreachable else fixes
+    return fixes, notes.of_failing(fixes, failing) + notes.of_unreachable(fixes, unreachable, options.max_speed)

@@ -54,6 +54,11 @@ class Options:
     def is_gaussian(self) -> bool:
         return self.method in ("kalman", "ekf")
 
+    @property
+    def thoroughness(self) -> int:
+        """The factor of the usual numbers of particles and paths."""
+        return 3 if self.method == "particle" else 1
+
 
 def fit_options(
     domain: "Area | Domain | None" = None,
@@ -80,10 +85,10 @@ def fit_options(
     error : an error model in metres. By default it is chosen row by row, and its scales are estimated.
     tau, nu : persistence time and mean speed. Estimated unless given.
     omega : angular velocity in rad/s, 0 by default, or "estimate".
-    potential : "auto" learns one from the track if the animal keeps to places; None is flat; or a Potential.
+    potential : "auto" learns a pull to home if the animal keeps to a range; None is flat; or a Potential.
     habitat : a GeoTIFF or an xarray.DataArray for each name. Use of space is proportional to exp(sum of coefficient ×
-        value), and the coefficients are estimated. This replaces the learnt potential, unless potential is "both".
-    rest : "auto" has four levels of speed, of which rest is the slowest, unless nu is given. True has two, False one.
+        value), and the coefficients are estimated. This replaces the pull to home, unless potential is "both".
+    rest : "auto" has a ladder of speeds from rest to flight, unless nu is given. True has two levels, False one.
     max_speed : what the animal cannot keep up, in m/s.
     still : pairs of timestamps between which it is known not to have moved, or a mapping from id to these.
     rebound : None for a reflecting wall; a duration for the paper's soft wall, with lambda its square.
@@ -165,7 +170,7 @@ def _potential(potential: "Potential | str | None", has_habitat: bool) -> "Poten
         return potential
     checks.one_of("potential (unless a GaussianMixture or another Potential)", potential, [AUTO, BOTH, None])
     if potential == BOTH and not has_habitat:
-        raise ValueError('potential="both" adds the learnt potential to a habitat, but there is no habitat')
+        raise ValueError('potential="both" adds a pull to home to a habitat, but there is no habitat')
     return None if has_habitat and potential == AUTO else potential
 
 

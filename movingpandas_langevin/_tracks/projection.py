@@ -13,6 +13,8 @@ from .._reading.columns.quality import classes_of, sources, unusable
 from .._stored import stored
 from .fixes import Fixes
 from .habitat import given_on_plane
+from .notes import Kind, Note, noted
+from .rounding import rounding_sd
 
 
 def error_on_plane(fixes: Fixes, error: ErrorModel | None) -> Projected:
@@ -24,16 +26,19 @@ def error_on_plane(fixes: Fixes, error: ErrorModel | None) -> Projected:
     read = fixes.quality
     axes = np.column_stack([read.semi_major, read.semi_minor])
     sd = np.column_stack([read.sd_east, read.sd_north])
-    rows = Reported(read.classes, axes, read.orientation, read.satellites, read.hdop, sd, read.is_argos)
+    rows = Reported(
+        read.classes, axes, read.orientation, read.satellites, read.hdop, sd, read.is_argos, rounding_sd(fixes)
+    )
     return Projected(TagError(rows, fixes.seconds(fixes.times), fixes.y), jacobians)
 
 
-def error_origin(fixes: Fixes, error: ErrorModel | None) -> tuple[str, list[str]]:
+def error_origin(fixes: Fixes, error: ErrorModel | None) -> tuple[str, list[Note]]:
     """Where the errors come from, in words, and notes on quality that they could not make use of."""
     if error is not None:
         return f"the given {type(error).__name__}", []
     frame, read = fixes.frame[fixes.timed], fixes.quality
-    notes = read.unit_notes + unusable(frame, read) + overlooked(frame, read)
+    many, few = unusable(frame, read)
+    notes = noted(Kind.QUALITY, read.unit_notes + many + overlooked(frame, read)) + noted(Kind.REMARK, few)
     if used := sources(frame, read):
         return f"the column{'s' * (len(used) > 1)} {', '.join(used)}", notes
     return "no column, so their size is estimated from the track", notes

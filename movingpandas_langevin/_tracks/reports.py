@@ -20,6 +20,9 @@ from .routing import waypoints
 from .schedule import Schedule
 from .solution import Solution
 
+PATHS_A_RUN = 100  # of the smoother; more paths take more runs
+MOST_STATES = 10_000_000  # steps × paths that are held at once
+
 
 def best_track(solution: Solution, schedule: Schedule, route: bool) -> mpd.Trajectory:
     _check_route(solution, route)
@@ -73,7 +76,9 @@ def sampled_tracks(
     times = np.union1d(seconds, steps) if len(shore.edges) else seconds
     centres = solution.posterior.positions(dynamics, times)
     tracks: list[mpd.Trajectory] = []
-    for clouds in solution.paths(n, times, rng, progress):
+    most = min(PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
+    for done in range(0, n, most):
+        clouds = solution.drawn_paths(min(n - done, most), rng, progress).paths(dynamics, times, rng)
         solution.inflate(times, clouds, centres, rng)
         clouds[..., 2:4] *= stretch_at(dynamics.spells, times)[:, None, None]
         for states in clouds.swapaxes(0, 1):

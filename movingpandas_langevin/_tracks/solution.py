@@ -10,30 +10,31 @@ from .._geometry.paths import limit_step_lengths
 from .._geometry.region import Region
 from .._geometry.routes import SHORE_MARGIN
 from .._geometry.shore import project_to_water
-from .._inference.estimation.search import Interval, with_parameters
-from .._inference.kalman.filters import gaussian_form
+from .._inference.estimation.search import Interval
 from .._inference.particle.allocation import Allocation
 from .._inference.particle.guided import PenalizedLangevin
+from .._inference.particle.smoother import Smoother
 from .._inference.posterior.best_path import fastest_steps
 from .._inference.posterior.chain import GaussianChain
 from .._inference.posterior.ensemble import Ensemble
-from .._inference.posterior.fitted import gaussian_chain
+from .._inference.posterior.fitted import drawn_ensemble
 from .._inference.posterior.inflation import Inflation
 from .._inference.posterior.summary import Summary
-from .._inference.posterior.whole_paths import gaussian_paths, particle_paths
 from .._model.compiled import CompiledModel
 from .._model.dynamics.state import hard_shore
 from .._model.errors.noise import scales
+from .._model.steps import make_steps
+from .._notices import warn
 from .._stored import stored
+from . import notes
 from .coast import margin_lacking, water_on_plane
 from .fixes import Fixes
 from .options import Options
 from .stranding import admitting
 
-THOROUGH = 3  # times as many particles for method="particle"
-PATHS_A_RUN = 100  # of the smoother; more paths take more runs
-PARTICLES_A_PATH = 20  # so that few paths share an ancestor; by judgement
-MOST_STATES = 10_000_000  # steps × paths that are held at once
+PARTICLES_A_PATH = 10  # near a wall, so that few paths share an ancestor; by judgement
+STEPS_A_TAU = 2  # a path is looked at so often, since the velocity has changed by then
+MOST_TIMES = 40_000  # unless that makes more than these, to bound the memory
 
 
 @stored
@@ -44,12 +45,12 @@ class Solution:
     model: PenalizedLangevin
     params: dict[str, Interval]  # those that were estimated
     sources: dict[str, str]  # what decided each of them: "data" or "prior"
-    draws: list[dict[str, float]]  # of them from their posterior; none if the fit was stored before these were kept
     posterior: Ensemble | GaussianChain
     inflation: Inflation
     misses: np.ndarray  # of fixes that lie outside the water, as `misses_of` gives them
     ess: np.ndarray | None  # (T, 2) each step's time and effective sample size, where there were particles
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # the warnings, worst first
+    remarks: tuple[str, ...]  # on what would change no conclusion
     error_origin: str  # "" if the fit was stored before that was recorded
     credit: str
     reserve: Region | None
@@ -71,19 +72,29 @@ class Solution:
             self.inflation.spread(shore, seconds[rows], wet, centres[rows], rng.standard_normal(wet.shape))
             yield rows, wet
 
-    def paths(self, n: int, seconds: np.ndarray, rng: np.random.Generator, progress: bool) -> Iterator[np.ndarray]:
-        """n whole paths at these times, not yet inflated, in batches of (times, M, 5) states."""
-        dynamics, steps = self.compiled.dynamics, self.compiled.steps
-        most = min(PATHS_A_RUN, max(MOST_STATES // max(len(steps.h), len(seconds)), 1))
-        for done in range(0, n, most):
-            count = min(n - done, most)
-            if isinstance(self.posterior, GaussianChain):
-                paths = gaussian_paths(dynamics, self.posterior, count, rng)
-            else:
-                allocation = allocation_for(self.options, self.compiled).at_least(PARTICLES_A_PATH * count)
-                paths = particle_paths(self.compiled, allocation, count, rng, progress)
-            # Milling between the steps is left out: no fix measured it, and it would lengthen a finely sampled path.
-            yield paths.paths(dynamics._replace(milling_time=0.0), seconds, rng)
+    def path_times(self) -> np.ndarray:
+        """The model's steps, and as many times between them as a path needs to show its bends."""
+        steps = self.compiled.steps.times
+        return make_steps(steps, max(self.model.tau / STEPS_A_TAU, np.ptp(steps) / MOST_TIMES), graded=False).times
+
+    def whole_paths(self, n: int, rng: np.random.Generator, progress: bool) -> Ensemble:
+        """n paths, not yet inflated: the posterior's own, if it has whole ones."""
+        if not (isinstance(self.posterior, Ensemble) and self.posterior.is_whole):
+            return self.drawn_paths(n, rng, progress)
+        chosen = np.resize(rng.permutation(self.posterior.offsets.shape[1]), n)
+        return replace(self.posterior, offsets=self.posterior.offsets[:, chosen])
+
+    def drawn_paths(self, n: int, rng: np.random.Generator, progress: bool) -> Ensemble:
+        """n fresh ones."""
+        if isinstance(self.posterior, GaussianChain):
+            return self.posterior.drawn(self.compiled.dynamics, n, rng)
+        allocation = allocation_for(self.options, len(self.compiled.steps.h))
+        allocation = allocation._replace(held=max(allocation.held, PARTICLES_A_PATH * n))
+        smoother = Smoother(self.model, self.fixes.y, allocation.at_least(4 * n), n, rng)
+        ensemble = drawn_ensemble(smoother, progress)
+        for note in notes.of_jumps(self.fixes, smoother.jumps):
+            warn(f"{self.fixes.id}: in the sampled paths, {note.text}")
+        return ensemble
 
     def inflate(self, seconds: np.ndarray, paths: np.ndarray, centres: np.ndarray, rng: np.random.Generator) -> None:
         """Spread a batch of paths in place, about the best track's positions at their times."""
@@ -92,14 +103,6 @@ class Solution:
         self.inflation.spread(shore, seconds, paths, centres, rng.standard_normal((paths.shape[1], 2)))
         if len(shore.edges):  # which may have stopped some shifts short
             limit_step_lengths(shore, paths, drawn, fastest_steps(dynamics, seconds))
-
-    def with_parameters(self, values: dict[str, float]) -> "Solution":
-        """The solution from which `paths` come under other values of the parameters."""
-        model = with_parameters(self.model, values).with_stepping(self.model.stepping())
-        if isinstance(self.posterior, Ensemble):
-            return replace(self, model=model)
-        chain = gaussian_chain(gaussian_form(model, self.fixes.y), self.options.method == "ekf", smooth=True)
-        return replace(self, model=model, posterior=chain)
 
     def reaching(self, seconds: np.ndarray) -> "Solution":
         """The solution with all the coast that the animal could touch at these times."""
@@ -112,7 +115,7 @@ class Solution:
         return replace(self, model=model.replace(domain=water).with_stepping(model.stepping()))
 
 
-def allocation_for(options: Options, model: CompiledModel) -> Allocation:
+def allocation_for(options: Options, steps: int) -> Allocation:
     if options.n_particles:
         return Allocation(options.n_particles, options.n_particles)
-    return Allocation.default(len(model.steps.h), THOROUGH if options.method == "particle" else 1)
+    return Allocation.default(steps, options.thoroughness)

@@ -1,4 +1,4 @@
-"""A fit's tables: its parameters, and its fixes."""
+"""A fit's tables: its parameters, its levels of speed, its fixes, and its row in a summary."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from .._earth import GEOD, LON_LAT
+from .._geometry.routes import lengths_along
 from .._inference.estimation.search import parameters_of
 from .._inference.kalman.filters import gaussian_form
 from .._inference.kalman.recursions import forward
+from .._inference.posterior.ensemble import Ensemble
 from .._model.errors.noise import inverse
 from .._model.errors.tags import tag_error_in
 from .._model.habitat import Habitat, coefficient_rows
 from .._model.potentials import UseDensity
 from .._reading.columns.quality import classes_of
+from .fixes import Fixes
 from .solution import Solution
 
 OUTLYING = 5.0  # error scales, beyond which a fix is an outlier; by judgement
@@ -25,6 +29,7 @@ UNITS |= {"habitat": "per unit", "raster_resolution": "m"}
 
 def parameter_table(solution: Solution) -> pd.DataFrame:
     groups = parameters_of(solution.model)
+    del groups["home"]
     if not tag_error_in(solution.model.error):
         del groups["error"]
     rows = {}
@@ -49,6 +54,8 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         yield "echo", float(tags.echo_share > 0.5), "data"
     if isinstance(model.potential, UseDensity):
         yield "use_bandwidth", model.potential.bandwidth, "data"
+    if model.home and model.home.radius < np.inf:
+        yield "use_bandwidth", model.home.radius, "data"
     if isinstance(model.potential, Habitat):
         yield "raster_resolution", model.potential.resolution, "data"
     if inflation.widening != 1:
@@ -59,11 +66,43 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         yield "rebound", model.softness**0.5, "given"
 
 
+def level_table(solution: Solution) -> pd.DataFrame:
+    """A row for each level in use, slowest first. Its speed and its share of the time are the posterior's."""
+    movement, levels = solution.model.movement, solution.model.movement.levels
+    speeds, shares = levels.speeds, levels.shares
+    if isinstance(solution.posterior, Ensemble):
+        times, lengths = solution.posterior.by_level(solution.compiled.dynamics, solution.compiled.steps.times)
+        speeds, shares = np.divide(lengths, times, out=speeds.copy(), where=times > 0), times / times.sum()
+    columns = speeds, levels.persistences, movement.bouts, shares, levels.is_rest
+    names = ["speed", "persistence", "bout", "share", "is_rest"]
+    table = pd.DataFrame(dict(zip(names, columns, strict=True))).rename_axis("level")
+    return table[movement.usage > 0].sort_values("speed")
+
+
+def summary_row(solution: Solution, table: pd.DataFrame) -> dict[str, object]:
+    """`table` is that of its fixes."""
+    fixes = solution.fixes
+    cleaned = solution.posterior.positions(solution.compiled.dynamics, solution.model.times[fixes.seen])
+    return {
+        "fixes": len(table),
+        "set_aside": float((~table["used"] | (table["outlier_probability"] > 0.5)).mean()),
+        "largest_move": table["moved"].max(),
+        "raw_length": _ground_length(fixes, fixes.y[fixes.seen]),
+        "cleaned_length": _ground_length(fixes, cleaned),
+        "warnings": "\n".join(solution.notes),
+        "remarks": "\n".join(solution.remarks),
+    }
+
+
+def _ground_length(fixes: Fixes, points: np.ndarray) -> float:
+    return float(GEOD.line_length(*fixes.to_crs(points, LON_LAT).T) if fixes.plane else lengths_along(points)[-1])
+
+
 def fix_table(solution: Solution) -> gpd.GeoDataFrame:
     fixes, model, y = solution.fixes, solution.model, solution.fixes.y
     whitener = model.noise.whitener
-    outlying = np.empty(len(y))
-    for rows, clouds in solution.posterior.clouds(solution.compiled.dynamics, model.times):
+    outlying, dynamics = np.empty(len(y)), solution.compiled.dynamics
+    for rows, clouds in solution.posterior.clouds(dynamics, model.times):
         sizes = np.linalg.norm((y[rows, None] - clouds[..., :2]) @ whitener[rows, 0].swapaxes(1, 2), axis=2)
         outlying[rows] = (sizes > OUTLYING).mean(axis=1)
 
@@ -79,6 +118,7 @@ def fix_table(solution: Solution) -> gpd.GeoDataFrame:
         "residual_north": north,
         "z_east": east / np.sqrt(cov[:, 0, 0]),
         "z_north": north / np.sqrt(cov[:, 1, 1]),
+        "moved": np.hypot(*np.einsum("nij,nj->in", back, y - solution.posterior.positions(dynamics, model.times))),
     }
     table = pd.DataFrame({"used": fixes.reason == "", "reason": fixes.reason}, index=fixes.frame.index)
     table["class"] = classes_of(fixes.frame)

@@ -6,29 +6,20 @@ from scenes import seal
 
 import movingpandas_langevin as ml
 from movingpandas_langevin._inference.estimation import bhhh, default
-from movingpandas_langevin._inference.particle import blocks
 from movingpandas_langevin._inference.particle.allocation import FREE, HELD, Allocation
-from movingpandas_langevin._inference.particle.jitter import symmetric_roots
 from movingpandas_langevin._inference.particle.smoother import Smoother
-from movingpandas_langevin._inference.posterior.fitted import smoothed_ensemble
-
-KALMAN = {"tau": "2h", "nu": 0.5, "method": "kalman"}
+from movingpandas_langevin._inference.posterior.fitted import drawn_ensemble
 
 
-def test_particles_are_many_by_a_shore_and_few_in_open_water(monkeypatch):
-    times, counts, run = np.arange(600.0), {}, blocks.BlockFilter.run
+def test_particles_are_many_by_a_shore_and_few_in_open_water():
+    times = np.arange(600.0)
     y = np.c_[times, np.zeros(600)]
     water = shapely.box(-100, -100, 700, 100) - shapely.box(280, 0.1, 320, 5)
     model = ml.PenalizedLangevin(times=times, tau=20, nu=1, error=ml.Gaussian(0.3), domain=water, max_step=np.inf)
-
-    def counted(runner, start, cloud, log_weights, n):
-        counts.setdefault(start, n)
-        return run(runner, start, cloud, log_weights, n)
-
-    monkeypatch.setattr(blocks.BlockFilter, "run", counted)
-    smoothed_ensemble(model.compile(y), Allocation(FREE, HELD), np.random.default_rng(0), progress=False)
-    assert {n for start, n in counts.items() if start < 200 or start > 350} == {FREE}
-    assert min(n for start, n in counts.items() if 270 < start < 320) >= HELD
+    smoother = Smoother(model, y, Allocation(FREE, HELD), 16, np.random.default_rng(0))
+    smoother.run()
+    assert {*smoother.counts[:200], *smoother.counts[351:]} == {FREE}
+    assert smoother.counts[271:320].min() >= HELD
 
 
 def test_a_search_that_starts_on_a_sample_ends_where_one_on_all_the_fixes_does(monkeypatch):
@@ -52,18 +43,11 @@ def test_bhhh_finds_the_mode_of_a_gaussian_posterior_from_far_off():
     assert miss @ information @ miss < 0.5
 
 
-def test_the_spread_of_a_collapsed_cloud_does_not_flip_between_steps():
-    covs = np.array([[[4, correlation], [correlation, 1.0]] for correlation in (-1e-6, 1e-6, 2.0)] + [np.zeros((2, 2))])
-    roots = symmetric_roots(covs)
-    assert np.allclose(roots @ roots, covs)
-    assert np.allclose(roots[0], roots[1], atol=1e-5)
-
-
-def test_a_collapsed_cloud_keeps_one_path_as_it_was_swum():
+def test_drawn_paths_differ_and_each_could_be_swum():
     times, start = np.cumsum(np.tile([3600.0, 1.0], 150)), (np.zeros(4), np.diag([1e7, 1e7, 0.2, 0.2]))
     model = ml.PenalizedLangevin(times=times, tau=7200, nu=0.5, error=ml.StudentT(3000, 3), initial=start)
-    compiled = model.compile(ml.simulate(model).y)
-    run = Smoother(compiled, Allocation(2, 2), 16, np.random.default_rng(0), lambda window: window).run()
-    shifts = np.concatenate([window.paths[..., :2] - window.traced for window in run.windows])
-    assert np.abs(shifts[:, 1:]).mean() > 100
-    assert not shifts[:, 0].any()
+    smoother = Smoother(model, ml.simulate(model).y, Allocation(FREE, FREE), 16, np.random.default_rng(0))
+    paths = drawn_ensemble(smoother, progress=False)
+    places = paths.anchors[:, None, :2] + paths.offsets[..., :2]
+    assert places.std(axis=1).mean() > 100
+    assert (np.linalg.norm(np.diff(places, axis=0), axis=2) / np.diff(paths.knots)[:, None]).max() < 3

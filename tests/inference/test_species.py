@@ -283,3 +283,25 @@ def test_a_users_own_p_rest_keeps_its_name(sleeper):
     clean = fit_of(sleeper[1].assign(p_rest=7.0, Speed_Mean=8.0), method="kalman").track().df
     assert clean[["p_rest", "Speed_Mean", "p_rest_langevin"]].drop_duplicates().to_numpy().tolist() == [[7, 8, 0]]
     assert 0.2 < clean["speed_mean_langevin"].median() < 0.4
+
+
+def test_an_animal_that_crosses_its_range_between_fixes_is_no_still_one_with_large_errors():
+    rng, kept = np.random.default_rng(0), np.exp(-1 / 150)
+    track, velocity = np.zeros((20 * 1440, 2)), np.zeros(2)
+    for minute in range(1, len(track)):  # a spring with a period of four hours
+        velocity = kept * velocity - (2 * np.pi / 240) ** 2 * track[minute - 1] + rng.normal(0, 3, 2)
+        track[minute] = track[minute - 1] + velocity
+    fit = fit_of(animals.gps(track, 60, 150, rng))
+    assert fit.params.estimate["plain_scale"] < 300
+    assert covered(fit, track) > 0.9
+
+
+@pytest.mark.parametrize("row", [-1, 99])
+def test_a_poor_fix_that_no_later_one_vouches_for_keeps_its_tails(row):
+    """The last of all, or the last before a long gap."""
+    rng = np.random.default_rng(0)
+    track = animals.migrant(10, rng, speed=0.4)
+    table = animals.gps(track, 20, 700 / np.sqrt(rng.chisquare(3, 720) / 3), rng).drop(range(100, 400))
+    pulled = table.copy()
+    pulled.loc[table.index[row], "x"] += 7000
+    assert np.hypot(*(xy(fit_of(pulled).track()) - xy(fit_of(table).track()))[row]) < 1500

@@ -8,7 +8,7 @@ from scenes import model, textbook
 from scipy import linalg, special, stats
 
 import movingpandas_langevin as ml
-from movingpandas_langevin._inference.kalman.switching import NO_HOME, switching_filter
+from movingpandas_langevin._inference.kalman.switching import switching_filter
 from movingpandas_langevin._jit import kernel
 from movingpandas_langevin._model.dynamics import linear, switches
 from movingpandas_langevin._model.errors import tags
@@ -21,17 +21,17 @@ LEVELS = [{"rest": REST}, {"pace": PACE}, {"rest": REST, "pace": PACE}]
 
 
 def switching_loglik(m, y):
-    return switching_filter(m.compile(y), NO_HOME)[0].sum()
+    return switching_filter(m.compile(y)).logliks.sum()
 
 
 @pytest.mark.parametrize("h", [1e-3, 0.7, 50.0])
 def test_the_levels_chances_are_the_exponential_of_their_rates(h):
     dynamics, found = model(rest=REST, pace=PACE)._dynamics, np.empty((4, 4))
     shares = np.array([0.4, 0, 0.4, 0.2])
-    rates = np.tile(shares / dynamics.pace_time + np.array([0, 1 / 3, 0, 0]), (4, 1))
+    rates = np.tile(shares / PACE.redraw_time(dynamics.tau) + np.array([0, 1 / 3, 0, 0]), (4, 1))
     rates[1] = shares / 2
     np.fill_diagonal(rates, 0)
-    switches.level_chances.py_func(dynamics, h, found)
+    switches.level_chances.py_func(dynamics.chain, h, found)
     assert found == pytest.approx(linalg.expm(h * (rates - np.diag(rates.sum(axis=1)))), abs=1e-12)
 
 

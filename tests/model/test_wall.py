@@ -133,3 +133,28 @@ def test_good_fixes_well_inland_get_a_warning_and_a_radius_that_reaches_them():
     assert (xy(clean)[:, 0] < HOME[0]).all()
     assert np.mean(clean.df["radius_95"][inland] > np.hypot(*(xy(clean) - xy(track))[inland].T)) > 0.9
     assert clean.df["radius_95"][east < -4000].max() < 500
+
+
+@pytest.mark.parametrize("scheme", ["strang", "lie-trotter"])
+def test_steps_that_are_turned_back_leave_the_law_along_a_channel_as_it_is_in_open_water(scheme):
+    knots = np.linspace(-9, 9, 181)
+    trough = ml.Habitat(knots, knots, {"height": np.tile(knots[:, None] ** 2 / 2, 181)}, {"height": -1.0})
+    settings = {"times": np.arange(150_000) * 0.4, "tau": 2, "nu": 1, "error": ml.Gaussian(1), "max_step": np.inf}
+    settings |= {"potential": trough, "scheme": scheme, "initial": (np.zeros(4), np.diag([1e-6, 1e-6, 0.6, 0.6]))}
+    open_water, channel = (
+        ml.simulate(ml.PenalizedLangevin(domain=domain, **settings), 1).states[:, 1].var()
+        for domain in (None, shapely.box(-0.06, -10, 0.06, 10))
+    )
+    assert open_water == pytest.approx(1, abs=0.08)
+    assert channel == pytest.approx(open_water, rel=0.06)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_steady_swimmer_rounds_a_headland_in_a_gap_at_its_own_pace(seed):
+    land = shapely.Point(HOME).buffer(5000) | shapely.box(HOME[0] - 150, HOME[1], HOME[0] + 150, HOME[1] + 11e3)
+    coast, seconds = land.buffer(500).exterior, np.arange(0, 3 * 86400, 400)
+    seconds = seconds[seconds % 80_000 < 50_000]
+    truth = shapely.get_coordinates(shapely.line_interpolate_point(coast, 0.5 * seconds % coast.length))
+    fixes = truth + np.random.default_rng(0).normal(0, 20, truth.shape)
+    track = trajectory(fixes, T0 + pd.to_timedelta(seconds, "s"), lc="G")
+    assert speeds(track.langevin.fit(ml.Domain.from_land(land), seed=seed).track("5min", route=True)).max() < 2.5

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 Logliks = Callable[[np.ndarray], np.ndarray]  # from a point to each fix's log predictive density
+Slopes = Callable[[np.ndarray], np.ndarray]  # and to the (batches, p) slopes of their sums
 
 IMPOSSIBLE = 1e100  # the cost where a filter fails
 DIFFERENCE = 1e-3  # for derivatives, in the prior's sds
@@ -58,11 +59,11 @@ def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
     return float(cost) if np.isfinite(cost) else IMPOSSIBLE
 
 
-def maximize(logliks: Logliks, start: np.ndarray, tolerance: float) -> Mode:
+def maximize(logliks: Logliks, start: np.ndarray, tolerance: float, slopes: Slopes | None = None) -> Mode:
     """Climb for as long as a step gains more than `tolerance` in log posterior."""
     here, earlier = _Trial.at(logliks, start), None
     for _ in range(MOST_STEPS):
-        gradient, information = quadratic = _derivatives(logliks, here)
+        gradient, information = quadratic = quadratic_of(here.point, (slopes or differenced(logliks))(here.point))
         step = damped_step(quadratic)
         best = _line_search(logliks, here, step, gradient @ step)
         if earlier is not None:
@@ -93,17 +94,19 @@ def observed_information(logliks: Logliks, point: np.ndarray, rough: np.ndarray)
     return vectors * np.maximum(values, 1) @ vectors.T
 
 
-def quadratic_at(logliks: Logliks, point: np.ndarray) -> Quadratic:
+def quadratic_of(point: np.ndarray, slopes: np.ndarray) -> Quadratic:
     """The cost's gradient, and the BHHH curvature."""
-    return _derivatives(logliks, _Trial.at(logliks, point))
+    slopes = np.where(np.isfinite(slopes), slopes, 0)
+    return Quadratic(point - slopes.sum(axis=0), slopes.T @ slopes + np.eye(len(point)))
 
 
-def _derivatives(logliks: Logliks, here: _Trial) -> Quadratic:
-    axes = np.eye(len(here.point))
-    slopes = np.array([(logliks(here.point + DIFFERENCE * axis) - here.logliks) / DIFFERENCE for axis in axes])
-    slopes = slopes.reshape(len(axes), len(here.logliks))
-    slopes[~np.isfinite(slopes)] = 0
-    return Quadratic(here.point - slopes.sum(axis=1), slopes @ slopes.T + axes)
+def differenced(logliks: Logliks) -> Slopes:
+    def slopes(point: np.ndarray) -> np.ndarray:
+        here = logliks(point)
+        changes = [logliks(point + DIFFERENCE * axis) - here for axis in np.eye(len(point))]
+        return np.reshape(changes, (len(point), len(here))).T / DIFFERENCE
+
+    return slopes
 
 
 def damped_step(quadratic: Quadratic) -> np.ndarray:

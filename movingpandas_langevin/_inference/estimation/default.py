@@ -1,66 +1,71 @@
 """The model that a track supports, with nothing to tune. Units are metres and seconds.
 
-Movement and errors are estimated together, once, under `priors.py`. The model is then made ready for the smoother:
-with spells for its leaps and its long ways round land, and with few steps. The constants were set by trial on the
+Movement, home and errors are estimated together, once, under `priors.py`. The constants were set by trial on the
 animals of docs/accuracy.md.
 """
 
-import math
-from collections.abc import Collection, Iterable
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..._geometry.shore import nearest_points
-from ..._model.dynamics.linear import displacement_variances
 from ..._model.errors.noise import scales
 from ..._model.habitat import Habitat
-from ..._model.levels import Pace, Rest
+from ..._model.home import Home
+from ..._model.ladder import Ladder
+from ..._model.levels import Rest
 from ..._model.parameters import Parameter
-from ..._model.priors import PRIORS, fastest_nu, home_range_prior, milling_prior
-from ..._model.steps import Budget, Steps
-from ..kalman.filters import gaussian_form
-from ..kalman.recursions import robust_smoother
-from ..kalman.switching import NO_HOME
-from ..particle.detours import Detour, find_detours
+from ..._model.priors import PRIORS, nu_prior
+from ..._model.steps import Budget, usual_gap
 from ..particle.guided import PenalizedLangevin
 from .drift import Drift
-from .leaps import FASTEST_ANIMAL, Leap, Leaps
-from .places import keeps_to_places, with_places
-from .search import HOME_RANGE, Search, parameters_of
-from .starts import home_of, speeds_seen, start_from_data
+from .ladder import LadderSpace
+from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
+from .search import Estimate, Search, parameters_of
+from .sites import with_sites
+from .starts import home_of, speeds_seen, steady_places, with_error_scales
+from .summaries import with_summaries
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
 LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the search
-GAIN_A_FIX = 3e-3  # or this for each fix, if that is more
-FIRST_SAMPLE = 400  # the fixes that a search starts on
-LEAST_THINNING = 3  # if the track has at least so many times more
+GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
+FIRST_SAMPLE, LAST_SAMPLE = 600, 4000  # fixes that a search starts on, if the track has twice as many; and ends on
+FAST = 0.9  # the quantile of the speeds between fixes at which one level of travel starts
+ABOUT_TAU = {"tau": (-1.6, -0.8, 0.0, 0.8)}  # and the shifts, in the prior's sds, from which its best tau is the start
+WORTH_A_HOME = 4.0  # the log likelihood that a home must gain, for its centre and its radius: about Akaike's price
+WORTH_A_RUNG = 20.0  # and that the fastest rung must, if it is rare. A flight on GPS gains hundreds.
+RARE = 0.1  # the share of the time below which it is
+HOPELESS = 8.0  # times that worth: a loss that no refitting of the other rungs has made good
+OUT_OF_USE = 1e-10  # an attraction that is far below the pseudo-counts
+BOUNDLESS = 1e12  # a radius of home at which no pull is felt
+FILLING, SMALLER = 0.2, 0.2  # errors over the sd of the places, from which a search starts again; and their factor then
 FRUGAL = Budget(1.0, 500)  # a smoother needs fewer steps than a simulation, for the fixes hold it to a path
 FREE_LEAP = 0.1  # the sds of movement that a leap is given in the search, where it then costs nothing
 LIKELY_LEAP = 2.0  # and in the smoother
 
 
-def with_levels(model: PenalizedLangevin, has_pace: bool) -> PenalizedLangevin:
-    """The model with rest, and perhaps a pace, at their priors' centres."""
-    usual = {name: prior.centre for name, prior in _priors(model).items()}
-    rest = Rest(usual["rest_speed"], usual["rest_time"], usual["travel_time"])
-    pace = Pace(usual["pace_ratio"], usual["turn_share"], usual["fast_share"], usual["milling_time"])
-    return model.replace(rest=rest, pace=pace if has_pace else None)
+def with_rest(model: PenalizedLangevin) -> PenalizedLangevin:
+    """The model with a level of rest, at its priors' centres."""
+    return model.replace(rest=Rest(*(PRIORS[name].centre for name in ("rest_speed", "rest_time", "travel_time"))))
 
 
 class Problem(NamedTuple):
-    """One animal's estimation: the posterior mode of the groups in `free`, on the main track and without its leaps.
+    """One animal's estimation: the posterior mode of the groups in `free`, on the main track.
 
-    With `has_home`, a pull to the home range stands in for the potential and the wall, which no switching filter feels.
+    No switching filter feels a potential or a wall.
     """
 
     start: PenalizedLangevin
     y: np.ndarray
     leaps: Leaps
     free: Collection[str]
-    has_home: bool
-    top_nu: float  # the most that the fastest level's mean speed can be
+    home: Home | None  # to start from
+    homing: dict[str, Parameter]  # the parameters of that
+    space: LadderSpace | None = None
+    rungs: dict[str, Parameter] | None = None  # the parameters of that
     drift: Drift | None = None  # that stands in for a habitat
+    crossing: float = 1.0  # see `Search`
 
     @classmethod
     def of(
@@ -69,100 +74,164 @@ class Problem(NamedTuple):
         y = y.copy()
         for rows in leaps.loose_ends():
             y[rows] = np.nan
-        top_nu = (leaps.max_speed or math.inf) / HEADROOM
-        if start.pace:
-            top_nu = min(top_nu, fastest_nu(speeds_seen(start.times, y).max()))
-        return cls(start, y, leaps, free, has_home, top_nu)
+        if "error" in free:
+            start = start.replace(error=with_error_scales(start.error, start.times, y, "nu" not in free))
+        home, homing = home_of(y, start.noise) if has_home else (None, {})
+        return cls(start, y, leaps, free, home, homing)
 
     def in_habitat(self, habitat: Habitat) -> "Problem":
         """With a rough drift, and no wall. What the two leave out is corrected for later, by `indirect.py`."""
         start = self.start.replace(domain=None, softness=None)
-        return self._replace(start=start, has_home=False, drift=Drift.of(habitat, start.times, self.y))
+        return self._replace(start=start, home=None, homing={}, drift=Drift.of(habitat, start.times, self.y))
+
+    def with_sites(self) -> "Problem":
+        if self.home is None:
+            return self
+        home, homing = with_sites(self.home, self.start.water.shore, self.y, scales(self.start.noise), self.gap)
+        return self._replace(home=home, homing=self.homing | homing)
 
     @property
-    def parameters(self) -> dict[str, Parameter]:
-        offered, priors = parameters_of(self.start), _priors(self.start)
-        return {name: priors.get(name, own) for group in self.free for name, own in offered[group].items()}
+    def speeds(self) -> np.ndarray:
+        return speeds_seen(self.start.times, self.y, scales(self.start.noise))
+
+    @property
+    def gap(self) -> float:
+        return usual_gap(self.start.times[~np.isnan(self.y[:, 0])])
 
     @property
     def n_fixes(self) -> int:
         return int((~np.isnan(self.y[:, 0])).sum())
 
-    def tolerance(self, thinning: int = 1) -> float:
-        return max(LEAST_GAIN, GAIN_A_FIX * self.n_fixes / thinning)
-
-    def _search(self) -> Search:
-        start, parameters = self.start, self.parameters
-        model, home = start.replace(spells=self.leaps.spells(start, start.nu, FREE_LEAP)), NO_HOME
-        if self.has_home and parameters:
-            model, home = model.replace(potential=None, domain=None, softness=None), home_of(model.times, self.y)
-            parameters[HOME_RANGE] = home_range_prior(home.radius, float(np.median(scales(model.noise))))
-        return Search(model, self.y, parameters, home, self.top_nu)
+    def search(self) -> Search:
+        """At its start. The parameters of the movement come first."""
+        model, parameters = self._model(), self._parameters() | self.homing
+        if self.home or self.space:
+            model = model.replace(potential=None, domain=None, softness=None, home=self.home)
+        search = Search(model, self.y, parameters, self.space)
+        search.crossing = self.crossing
+        search.read(FIRST_SAMPLE if self.n_fixes > 2 * FIRST_SAMPLE else LAST_SAMPLE)
+        if "tau" in parameters:
+            search.scan(ABOUT_TAU)
+        return self.drift.search_on(search, self.y) if self.drift else search
 
     def searched(self) -> Search:
-        """The search at its mode. A long track is searched on a sample of its fixes, a larger one, and then all."""
-        search = self._search()
-        if not search.parameters:
-            return search
-        first = self.n_fixes // FIRST_SAMPLE if search.is_switching else 1
-        thinnings = [thinning for thinning in (first, math.isqrt(first)) if thinning >= LEAST_THINNING] + [1]
-        search.thinning = thinnings[0]
-        start_from_data(search)
-        if self.drift:
-            search = self.drift.search_on(search, self.y)
-        for search.thinning in thinnings:
-            search.run(self.tolerance(search.thinning))
+        """At its mode. A long track is searched on a sample of its fixes, and then on a larger one."""
+        search = self.search()
+        if search.parameters and search.is_switching and self.n_fixes > 2 * FIRST_SAMPLE:
+            search.run(tolerance(search))
+        search.read(LAST_SAMPLE if search.is_switching else np.inf)
+        if search.parameters:
+            search.run(tolerance(search))
+        return without_dashes(search) if search.space else search
+
+    def of_scales(self, search: Search) -> Search:
+        """A search of ladders as one in which the ladder keeps its shape, and only follows tau and nu."""
+        model = search.model_at(search.z)
+        offered, values = parameters_of(model), search.values_at(search.z)
+        scales = {name: offered[name][name] for name in ("tau", "nu") if name in self.free}
+        if self.leaps.max_speed:
+            scales["nu"] = nu_prior(self.leaps.max_speed / HEADROOM)._replace(value=model.nu)
+        others = {name: own._replace(value=values[name]) for name, own in self._parameters().items()}
+        held = Search(model, self.y, scales | {name: others[name] for name in others if name not in (self.rungs or {})})
+        held.read(LAST_SAMPLE)
+        return held
+
+    def _model(self) -> PenalizedLangevin:
+        model = self.start
+        if self.space and self.rungs:
+            levels = self.space.levels({name: own.value for name, own in self.rungs.items()})
+            usage = np.pad(self.space.counts(self.speeds), 1)
+            model = model.with_ladder(Ladder(levels, usage / usage.sum()), self.space.tau)
+        elif "nu" in self.free:
+            most = (self.leaps.max_speed or np.inf) / HEADROOM
+            model = model.replace(nu=min(float(np.quantile(self.speeds[:, 1], FAST)), most / 2))
+        return model.replace(spells=self.leaps.spells(model, FREE_LEAP))
+
+    def _parameters(self) -> dict[str, Parameter]:
+        offered, priors = parameters_of(self._model()), dict(PRIORS)
+        if self.leaps.max_speed:
+            priors["nu"] = nu_prior(self.leaps.max_speed / HEADROOM)
+        groups = [group for group in self.free if not (self.space and group in ("tau", "nu", "rest"))]
+        own = {name: own for group in groups for name, own in offered[group].items()}
+        return (self.rungs or {}) | {name: priors.get(name, one)._replace(value=one.value) for name, one in own.items()}
+
+
+def with_ladder(problems: Sequence[Problem], tau: float | None) -> list[Problem]:
+    """The problems with one space of ladders, in which they all start at the same place.
+
+    Its reserve is that of max_speed. Without one it is that of any animal, unless the fixes habitually go faster.
+    """
+    problems = [problem.with_sites() for problem in problems]
+    speeds = [problem.speeds for problem in problems]
+    habitual = max(float(np.quantile(own[:, 0], 1 - HABITUAL)) for own in speeds)
+    fastest = problems[0].leaps.max_speed or (FASTEST_ANIMAL if habitual < FASTEST_ANIMAL else HEADROOM**2 * habitual)
+    gap = float(np.median([problem.gap for problem in problems]))
+    space = LadderSpace(gap, sum(own.n_fixes for own in problems), fastest / HEADROOM, tau)
+    rungs = space.parameters(speeds)
+    return [problem._replace(space=space, rungs=rungs) for problem in problems]
+
+
+def best_search(problem: Problem) -> Search:
+    """At the mode. Where fixes report no quality, an animal that crosses its range from one to the next can pass for a
+    still one with large errors. So if the errors are found to fill much of the range, smaller ones are tried too,
+    with a tighter home."""
+    search = problem.searched()
+    scale = search.values_at(search.z).get("plain_scale", 0.0)
+    if not (problem.space and problem.home and scale > FILLING * steady_places(problem.y).std(axis=0).mean()):
         return search
+    start = problem.start.replace(error=problem.start.error.with_values(plain_scale=SMALLER * scale))
+    home, homing = home_of(problem.y, start.noise)
+    other = problem._replace(start=start, home=home, homing=homing, crossing=SMALLER)
+    second = with_ladder([other], problem.space.tau)[0].searched()
+    return second if second.cost(second.z) < search.cost(search.z) - WORTH_A_RUNG else search
 
 
-def _priors(model: PenalizedLangevin) -> dict[str, Parameter]:
-    return PRIORS | {"milling_time": milling_prior(float(np.median(np.diff(model.times))))}
+def without_dashes(search: Search) -> Search:
+    """The search with its fastest rungs out of use, for as long as these are rare and gain little.
+
+    Real errors are never quite the model's, so a few poor fixes could else buy a level of dashes.
+    """
+    for rung in np.flatnonzero(search.usage[1:-1])[::-1]:
+        if search.usage[1 + rung :].sum() > RARE:
+            break
+        faster = range(rung, len(search.usage) - 2)
+        cost, slower = search.cost(search.z), search.holding({f"attraction[{k}]": OUT_OF_USE for k in faster})
+        if slower.cost(slower.z) > cost + HOPELESS * WORTH_A_RUNG:
+            break
+        slower.run(tolerance(slower))
+        if slower.cost(slower.z) > cost + WORTH_A_RUNG:
+            break
+        search = slower
+    return search
+
+
+def tolerance(search: Search) -> float:
+    return max(LEAST_GAIN, GAIN_A_FIX * search.n_read)
+
+
+def estimate_of(search: Search, model: PenalizedLangevin, keeps_home: bool) -> Estimate:
+    """Where a search stands, for the whole `model`."""
+    estimate, model = search.result(), search.model_at(search.z, model)
+    estimate = with_summaries(estimate, search) if search.space else estimate
+    if search.members["home"]:
+        model = model.replace(home=_worthy_home(search, cast(Home, model.home)) if keeps_home else None)
+    params = {name: interval for name, interval in estimate.params.items() if name not in search.members["home"]}
+    return dataclasses.replace(estimate, model=model, params=params)
+
+
+def _worthy_home(search: Search, home: Home) -> Home | None:
+    """Without its spring, unless the fixes call for that."""
+    springless = search.holding({"home_radius": BOUNDLESS})
+    if search.logliks(search.z).sum() - springless.logliks(springless.z).sum() > WORTH_A_HOME:
+        return home
+    return home.with_values(home_radius=np.inf) if len(home.sites) else None
 
 
 def with_leaps(model: PenalizedLangevin, leaps: Leaps) -> PenalizedLangevin:
-    return model.replace(spells=leaps.spells(model, model.movement.mean_nu, LIKELY_LEAP))
+    return model.replace(spells=leaps.spells(model, LIKELY_LEAP))
 
 
-def for_particles(
-    model: PenalizedLangevin, y: np.ndarray, leaps: Leaps, learns_places: bool, rng: np.random.Generator, progress: bool
-) -> PenalizedLangevin:
-    """The estimated model, with its spells, its steps and perhaps its places, going by a Kalman smoother's track."""
-    gaussian = gaussian_form(with_leaps(model, leaps), y)
-    approximation = robust_smoother(gaussian, extended=False)
-    positions = approximation.mean[gaussian.steps.fixes, :2]
-    detours = find_detours(model.compile(y)._replace(steps=gaussian.steps), approximation)
-    model = with_leaps(model, leaps.with_links(_journeys(model, gaussian.steps, detours, leaps)))
-    is_coastal = _is_coastal(model, positions)
-    model = _with_few_steps(model, is_coastal)
-    if learns_places and keeps_to_places(model, y, positions):
-        return _with_few_steps(with_places(model, y, rng, progress), is_coastal)
-    return model
-
-
-def _journeys(model: PenalizedLangevin, steps: Steps, detours: Iterable[Detour], leaps: Leaps) -> list[Leap]:
-    """The detours that are leaps: too long to be wandered, though the animal could swim them in the time."""
-    journeys, top_nu = [], model.movement.top_nu
-    known = {link.before for link in leaps.links}
-    for detour in detours:
-        duration = steps.times[detour.last] - steps.times[detour.first]
-        leap = Leap(steps.row[detour.first], steps.row[detour.last], detour.length, duration, detour.length / duration)
-        fastest = leaps.max_speed or (FASTEST_ANIMAL if leap.before in known else HEADROOM * top_nu)
-        if leap.in_sds(model.tau, top_nu) > LIKELY_LEAP and leap.speed <= fastest:
-            journeys.append(leap)
-    return journeys
-
-
-def _with_few_steps(model: PenalizedLangevin, is_coastal: bool) -> PenalizedLangevin:
-    felt = model if is_coastal else model.replace(domain=None)
-    return model.with_stepping(felt.stepping(FRUGAL))
-
-
-def _is_coastal(model: PenalizedLangevin, positions: np.ndarray) -> bool:
-    """Whether the animal could have met the shore."""
-    if len(model.water.shore.edges) == 0:
-        return False
-    distances = np.hypot(*(nearest_points(model.water.shore, positions) - positions).T)
-    gaps = np.diff(model.times, append=model.times[-1])
-    lengths = np.hypot(*np.diff(positions, axis=0, append=positions[-1:]).T)
-    sds = np.sqrt(displacement_variances(model.tau, model.movement.top_nu, gaps))
-    return bool((distances < lengths + 3 * sds + 3 * scales(model.noise)).any())
+def for_particles(model: PenalizedLangevin, leaps: Leaps) -> PenalizedLangevin:
+    """The estimated model, with its spells and with few steps."""
+    model = with_leaps(model, leaps)
+    return model.with_stepping(model.stepping(FRUGAL))

@@ -12,9 +12,11 @@ import numpy as np
 
 from ..._model.habitat import Habitat
 from ..._model.surface import Surface, values_at
+from ..kalman.switching import Drifts
 from .search import Search
 
 LONGEST = 0.95  # the quantile to which longer steps are cut, so that wild fixes and leaps do not lead the regression
+STRONGEST = 4.0  # a level's factor of the drift, at the most. By Einstein's relation it is that of its squared speed.
 SHARES = (0.0, 0.5, 1.0)  # of the drift, at which the filter is tried
 
 
@@ -30,15 +32,13 @@ class Drift(NamedTuple):
 
     def search_on(self, search: Search, y: np.ndarray) -> Search:
         """The search on these fixes, with the share of their drift that is best where it stands, by a parabola."""
-        drifts, found = self._regressed(y), search.on(y)
-        costs = []
-        for share in SHARES:
-            found.home = found.home._replace(drifts=share * drifts)
-            costs.append(found.cost(search.z))
+        squares = search.movement_of(search.values_at(search.z)).levels.speeds ** 2
+        drifts, by_level = self._regressed(y), np.minimum(squares / (squares @ search.usage), STRONGEST)
+        found = search.on(y, Drifts(drifts, by_level))
+        costs = [found.on(y, Drifts(share * drifts, by_level)).cost(search.z) for share in SHARES]
         bend, slope, _ = np.polyfit(SHARES, costs, 2)
         best = np.clip(-slope / (2 * bend), 0, 1) if bend > 0 else SHARES[np.argmin(costs)]
-        found.home = found.home._replace(drifts=best * drifts)
-        return found
+        return found.on(y, Drifts(best * drifts, by_level))
 
     def _regressed(self, y: np.ndarray) -> np.ndarray:
         """(n, 2) the drift in the step after each fix."""

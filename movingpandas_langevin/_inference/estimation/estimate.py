@@ -26,7 +26,7 @@ from ..particle.smoother import MOST_PARTICLES, Smoother
 from .bhhh import observed_information
 from .drift import Drift
 from .population import Animal, Population
-from .search import Estimate, Search, parameters_of, with_parameters
+from .search import Estimate, Search, parameters_of
 from .selection import estimate_selection
 from .starts import steady_places
 from .workers import in_turn
@@ -53,11 +53,14 @@ def estimate(
     of a `Habitat` are estimated as a fit estimates them, starting from 0.
     """
     compiled, offered = model.compile(y), parameters_of(model)
+    del offered["home"]
     names = [free] if isinstance(free, str) else list(free)
     known = [*(group for group in offered if offered[group]), *itertools.chain(*offered.values())]
     if not names or set(names) - set(known):
         raise ValueError(f"free must name some of {list(dict.fromkeys(known))}, not {names}")
     chosen = {k: v for group in offered for k, v in offered[group].items() if group in names or k in names}
+    if chosen.keys() & {*offered["rest"], *offered["pace"]}:
+        model = model.replace(ladder=None)  # which they only summed up
     n_particles = checks.count("n_particles", n_particles, MOST_PARTICLES, least=0)
     if isinstance(model.potential, Habitat) and chosen.keys() & offered["potential"].keys():
         return _in_habitat(model, model.potential, compiled.y, chosen, np.random.default_rng(seed))
@@ -81,7 +84,7 @@ def _in_habitat(
         search.run(TOLERANCE)
     animal = Animal(search, Drift.of(habitat, model.times, y), model, steady_places(y), int(rng.integers(2**63)))
     selection = estimate_selection(Population([animal], names, 0, in_turn))
-    found = selection.applied_to(replace(search.result(), model=with_parameters(model, search.values_at(search.z))))
+    found = selection.applied_to(replace(search.result(), model=search.model_at(search.z, model)))
     return replace(found, loglik=Search(found.model, y, {}).result().loglik)
 
 
@@ -96,8 +99,10 @@ def _score_by_particles(search: Search, n: int, rng: np.random.Generator) -> np.
         return np.array([[cost(search.z + sign * move) - here for move in reach[:, None] * axes] for sign in (-1, 1)])
 
     def particle_cost(stepping: Stepping, z: np.ndarray) -> float:
-        model = search.model_at(z).with_stepping(stepping).compile(search.y)
-        return z @ z / 2 - Smoother(model, Allocation(n, n), 0, rng, lambda _: None, recover=False).run().loglik
+        smoother = Smoother(
+            search.model_at(z).with_stepping(stepping), search.y, Allocation(n, n), n, rng, is_exact=True
+        )
+        return z @ z / 2 - smoother.run()
 
     kalman = probe(search.cost)
     skew = np.subtract(*kalman)  # what the probes show at a mode

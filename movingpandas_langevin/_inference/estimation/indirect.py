@@ -18,7 +18,7 @@ from ..._geometry.shore import project_to_water
 from ..._model.dynamics.splitting import Draws
 from ..._model.simulation import simulate_on_steps
 from ..particle.guided import PenalizedLangevin
-from .bhhh import Quadratic, quadratic_at
+from .bhhh import Quadratic
 from .drift import Drift
 from .search import Search
 
@@ -34,9 +34,9 @@ def corrected_quadratic(
     search: Search, drift: Drift, model: PenalizedLangevin, replicates: int, seed: int
 ) -> Quadratic:
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
-    gradient, information = quadratic_at(drift.search_on(search, search.y).logliks, search.z)
+    gradient, information = drift.search_on(search, search.y).quadratic()
     for y in simulated_fixes(model, search.y, replicates, seed):
-        simulated = quadratic_at(drift.search_on(search, y).logliks, search.z)
+        simulated = drift.search_on(search, y).quadratic()
         gradient = gradient - (simulated.gradient - search.z) / replicates  # the prior's slope, z, stays
     return Quadratic(gradient, information)
 
@@ -50,6 +50,7 @@ def with_simulation_noise(quadratic: Quadratic, replicates: int) -> Quadratic:
 def simulated_fixes(model: PenalizedLangevin, y: np.ndarray, replicates: int, seed: int) -> list[np.ndarray]:
     """Tracks with the gaps of y, that start at some of its fixes. A seed gives the same draws to any model."""
     held = model.replace(spells=None if model.spells is None else model.spells[model.spells[:, 2] <= 1])  # no leaps
+    held = held.replace(ladder=model.ladder.in_use()) if model.ladder else held
     dynamics, steps, _, _ = held.with_stepping(model.stepping()).compile(y)
     seen = y[~np.isnan(y[:, 0])]
     starts = project_to_water(held.water.shore, seen[np.arange(replicates) * len(seen) // replicates], 1e-3)

@@ -1,8 +1,9 @@
 """Leaps: places where the fixes move for good, by far more than anywhere else in the track.
 
-A tag that is tested in a workshop and then flown to its animal makes one, and so does a migration within a gap, or a
-rare dash. Each would bend the parameters of the whole track, so estimation leaves leaps out, and the model gets a
-spell for each. The constants are by judgement, and are tried on the animals of tests/inference/test_species.py.
+A tag that is tested in a workshop and then flown to its animal makes one. The fixes before it must not bend the
+estimates, and those that no animal could reach must not be followed. A ladder takes any other leap as a rare level; a
+model without one gets a spell for each. The constants are by judgement, and are tried on the animals of
+tests/inference/test_species.py.
 """
 
 import dataclasses
@@ -22,6 +23,7 @@ BEYOND = 5.0  # and exceeds all the others by this factor
 HABITUAL = 0.25  # where this share of the links is too fast, that is how the fixes move, and none is a leap for it
 SLACK = 10.0  # error scales that a link may owe to its two fixes
 FASTEST_ANIMAL = 50.0  # m/s: what none keeps up, where no max_speed is given
+WITHIN_RESERVE = 3.0  # sds that the fastest level of a ladder can go
 MINOR = 0.1  # the share of the fixes below which a cluster is not the main track
 
 
@@ -44,6 +46,7 @@ class Leaps:
     links: list[Leap]
     clusters: list[np.ndarray]  # the rows of each; there is one more than there are links
     max_speed: float | None
+    transports: tuple[Leap, ...] = ()  # those that cut off a minor cluster at an end, from well outside the rest
 
     @classmethod
     def of(cls, times: np.ndarray, y: np.ndarray, errors: np.ndarray, max_speed: float | None) -> "Leaps":
@@ -63,15 +66,18 @@ class Leaps:
         at = np.flatnonzero(is_leap)
         durations = np.diff(times[rows])
         links = [Leap(rows[i], rows[i + 1], distances[i], durations[i], speeds[i]) for i in at]
-        return cls(links, np.split(rows, at + 1), max_speed)
-
-    def with_links(self, links: list[Leap]) -> "Leaps":
-        """The same clusters, with these links beside or in place of their own."""
-        return dataclasses.replace(self, links=list({link.before: link for link in self.links + links}.values()))
+        leaps = cls(links, np.split(rows, at + 1), max_speed)
+        transports = []
+        for end in (0, -1) if links else ():
+            others = without_wild(y[np.setdiff1d(rows, leaps.clusters[end])])
+            extent = np.hypot(*np.subtract(*np.quantile(others, [1 - MINOR, MINOR], axis=0)))
+            transports += [links[end]] * bool(leaps._is_minor(leaps.clusters[end]) and links[end].distance > extent)
+        return dataclasses.replace(leaps, transports=tuple(transports))
 
     def loose_ends(self) -> list[np.ndarray]:
-        """The first and last clusters, where they are minor: the tag may then not have been on its animal."""
-        return [cluster for cluster in (self.clusters[0], self.clusters[-1]) if self._is_minor(cluster)]
+        """The minor clusters at either end, beyond a transport: the tag may then not have been on its animal."""
+        first, last = self.clusters[0], self.clusters[-1]
+        return [first if link.before == first[-1] and self._is_minor(first) else last for link in self.transports]
 
     def out_of_reach(self) -> list[np.ndarray]:
         """The minor clusters that the animal can have neither come to nor left."""
@@ -84,15 +90,17 @@ class Leaps:
         sizes = [len(rows) for rows in self.clusters]
         return len(cluster) < min(MINOR * sum(sizes), max(sizes) / 2)
 
-    def spells(self, model: LangevinModel, nu: float, sds: float) -> np.ndarray:
-        """The model's spells, and outside these, spells in which it makes each leap in so many sds at the speed nu."""
+    def spells(self, model: LangevinModel, sds: float) -> np.ndarray:
+        """The model's spells. Outside these, a leap that it could not make gets one in which it is so many sds."""
         still = NO_SPELLS if model.spells is None else model.spells
-        spells = list(still)
+        spells, tau, nu = list(still), model.tau, model.movement.mean_nu
+        if model.ladder:
+            tau, nu, sds = model.ladder.levels.persistences[-1], model.ladder.levels.speeds[-1], WITHIN_RESERVE
         for link in self.links:
             start, end = model.times[link.before], model.times[link.after]
             within = still[(still[:, 0] < end) & (still[:, 1] > start), :2]
             free = np.concatenate([[start], within.ravel(), [end]]).reshape(-1, 2)
-            if (factor := link.in_sds(model.tau, nu) / sds) > 1:
+            if (factor := link.in_sds(tau, nu) / sds) > 1:
                 spells += [(first, last, factor) for first, last in free if last > first]
         return np.reshape(spells, (-1, 3))
 

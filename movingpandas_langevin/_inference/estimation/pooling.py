@@ -1,43 +1,41 @@
 """Parameters that several animals share: the first q of each one's search. Each keeps all its others.
 
-The shared ones are found by Newton's method on the profile posterior (Murphy and van der Vaart 2000, JASA 95), from
-the precision-weighted mean of the animals' own estimates. In a round, each animal fits its own parameters for the
-shared values, and reports the slope and curvature that remain. All are in the standard units z of `search.py`.
+They are found together by Newton's method. Only the shared parameters link the animals, so each one's own are taken out
+by a Schur complement. All are in the standard units z of `search.py`.
 """
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
 
-from .bhhh import UNKEPT, Quadratic, damped_step, maximize, quadratic_at
+from .bhhh import MOST_STEPS, UNKEPT, Quadratic, damped_step
 from .search import Search
 from .workers import Workers
 
-MOST_ROUNDS = 8
-LEAST_GAIN = 0.5  # in log posterior, that is worth another round: a step of one sd
+LENGTHS = (2.0, 1.0, 0.3, 0.1)  # of Newton's step, which are tried
 
 
-def pooled(searches: Sequence[Search], tolerances: Sequence[float], q: int, workers: Workers) -> list[Search]:
-    """The searches, which stand at their own modes, moved to the pool's."""
-    quadratics = workers(_quadratic, [(search,) for search in searches])
-    profiles = [_profile(search.z, own, q) for search, own in zip(searches, quadratics, strict=True)]
-    pulls = [own.information @ search.z[:q] - own.gradient for search, own in zip(searches, profiles, strict=True)]
-    trial = np.linalg.solve(_joint(searches, quadratics, q).information, sum(pulls))
-    cost = gain = np.inf
-    for _ in range(MOST_ROUNDS):
-        arguments = [(search, trial, tolerance) for search, tolerance in zip(searches, tolerances, strict=True)]
-        tried, tried_quadratics, costs = zip(*workers(_given, arguments), strict=True)
-        if (tried_cost := trial @ trial / 2 + sum(costs)) > cost:
-            trial = (searches[0].z[:q] + trial) / 2
-            continue
-        searches, quadratics, cost = tried, list(tried_quadratics), tried_cost
-        joint = _joint(searches, quadratics, q)
-        if (gain := joint.gain) < LEAST_GAIN:
-            break
-        trial = trial + damped_step(joint)
+def pooled(searches: Sequence[Search], tolerance: float, q: int, workers: Workers) -> list[Search]:
+    """The searches, moved to the pool's mode from the mean of their shared parameters."""
+    shared = np.average([search.z[:q] for search in searches], axis=0, weights=[own.n_read for own in searches])
     for search in searches:
-        search.converged = search.converged and gain < UNKEPT + 2 * sum(tolerances)
+        search.z = np.append(shared, search.z[q:])
+    for _ in range(MOST_STEPS):
+        quadratics, costs, times = zip(*workers(_standing, [(search,) for search in searches]), strict=True)
+        starts, promised = [search.z for search in searches], _joint(searches, quadratics, q).gain
+        step_together(searches, quadratics, q)
+        trials = np.array([0, *LENGTHS])[:, None]
+        points = [start + trials * (search.z - start) for search, start in zip(searches, starts, strict=True)]
+        tried = workers(_costs, [(search, own[1:]) for search, own in zip(searches, points, strict=True)])
+        totals = np.sum(np.column_stack([costs, tried]), axis=0)
+        totals -= (len(searches) - 1) * (points[0][:, :q] ** 2).sum(axis=1) / 2  # the shared prior counts once
+        for search, own in zip(searches, points, strict=True):
+            search.z = own[totals.argmin()]
+        if has_ended := totals[0] - totals.min() < tolerance:
+            break
+    for search, own in zip(searches, times, strict=True):
+        search.converged, search.seen_times = has_ended and promised < UNKEPT + 10 * tolerance, own
+        search.usage = search.space.usage(np.sum(times, axis=0)) if search.space else search.usage
     inform(searches, quadratics, q)
     return list(searches)
 
@@ -50,17 +48,12 @@ def step_together(searches: Sequence[Search], quadratics: Sequence[Quadratic], q
         search.z = search.z + np.append(shared, damped_step(own))
 
 
-def _quadratic(search: Search) -> Quadratic:
-    return quadratic_at(search.logliks, search.z)
+def _standing(search: Search) -> tuple[Quadratic, float, np.ndarray]:
+    return search.quadratic(), search.cost(search.z), search.seen_times
 
 
-def _given(start: Search, shared: np.ndarray, tolerance: float) -> tuple[Search, Quadratic, float]:
-    """An animal's search with its own parameters at their best for these, and its cost without the shared prior."""
-    search, own = copy.copy(start), start.z[len(shared) :]
-    if len(own):
-        own, _, search.converged = maximize(lambda own: search.logliks(np.append(shared, own)), own, tolerance)
-    search.z = np.append(shared, own)
-    return search, _quadratic(search), search.cost(search.z) - shared @ shared / 2
+def _costs(search: Search, points: np.ndarray) -> list[float]:
+    return [search.cost(point) for point in points]
 
 
 def _profile(z: np.ndarray, quadratic: Quadratic, q: int) -> Quadratic:

@@ -41,16 +41,18 @@ class Animal(NamedTuple):
     seed: int
 
     def model_at(self, coefficients: dict[str, float]) -> PenalizedLangevin:
-        model = with_parameters(self.model, self.search.values_at(self.search.z) | coefficients)
+        model = with_parameters(self.search.model_at(self.search.z, self.model), coefficients)
         model = with_habitat(model, cast(Habitat, model.potential))
         return model.with_stepping(model.stepping(FRUGAL))
 
     def log_spread(self, z: np.ndarray) -> float:
         """The log of the variance of its displacement over the usual gap, if no force held it."""
-        movement = self.search.model_at(z).movement
-        gap = float(np.median(np.diff(self.model.times)))
-        persistences = [movement.tau, movement.pace.milling_time if movement.pace else 0.0]
-        return math.log(sum(displacement_variances(tau, movement.mean_nu, gap) for tau in persistences if tau))
+        movement = self.search.movement_of(self.search.values_at(z))
+        levels, gap = movement.levels, float(np.median(np.diff(self.model.times)))
+        variances = displacement_variances(levels.persistences, levels.speeds, gap)
+        if levels.milling_time:
+            variances += displacement_variances(levels.milling_time, levels.speeds, gap)
+        return math.log(variances @ (levels.shares * (movement.usage > 0)))
 
 
 class Evidence(NamedTuple):
@@ -114,8 +116,8 @@ def _quadratic(animal: Animal, coefficients: dict[str, float], replicates: int) 
 def _evidence(animal: Animal, coefficients: dict[str, float], tiles: np.ndarray, run: int) -> Evidence:
     """A step counts for the tile of the last fix before it."""
     model, search = animal.model_at(coefficients), animal.search
-    compiled = model.compile(search.y)
-    scores = coefficient_scores(compiled, _layers(model, list(coefficients)), np.random.default_rng([animal.seed, run]))
+    compiled, rng = model.compile(search.y), np.random.default_rng([animal.seed, run])
+    scores = coefficient_scores(model, search.y, _layers(model, list(coefficients)), rng)
     steps = len(compiled.steps.h)
     last_fixes = np.maximum(np.searchsorted(compiled.steps.fixes, np.arange(steps)) - 1, 0)
     is_in_tile = tiles[last_fixes] == np.arange(TILES)[:, None]

@@ -5,6 +5,7 @@ The likelihood is the extended Kalman filter's, or with levels of speed the swit
 Laplace's approximation, from the (p, p) information matrix at the mode.
 """
 
+import copy
 import dataclasses
 import functools
 import itertools
@@ -13,32 +14,32 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.state import Dynamics
+from ..._model.dynamics.linear import displacement_variances
 from ..._model.errors.echo import Repeats, given_fixes
 from ..._model.errors.models import noise_of
 from ..._model.errors.noise import Noise
+from ..._model.ladder import Ladder
 from ..._model.langevin import LangevinModel
 from ..._model.movement import Movement
 from ..._model.parameters import Parameter
-from ..._model.steps import Steps, make_steps
+from ..._model.steps import make_steps, usual_gap
 from ..._stored import stored
 from ..kalman.filters import gaussian_form
 from ..kalman.recursions import forward
-from ..kalman.switching import NO_HOME, Home, switching_filter
+from ..kalman.switching import NO_DRIFTS, Drifts
 from ..particle.guided import PenalizedLangevin
-from .bhhh import cost_of, maximize
+from .bhhh import Quadratic, cost_of, differenced, maximize, quadratic_of
+from .ladder import LadderSpace
+from .likelihood import Evaluation, blocks_of
+from .starts import sample_of
 
 Z95 = 1.96  # the normal quantile of a central 95% interval
 FARTHEST = 12.0  # the largest |z| that is searched, which keeps the model's numbers finite
 RUN_OFF = 6.0  # a mode beyond this z has a prior chance of 1e-9, so the search has failed
 VAGUE = 0.5  # a posterior sd in z, above which the prior still has a quarter of the say
-HOME_RANGE = "home_range"  # the radius of a search's `home`, as a parameter that is no part of the model
-TYPICAL = 0.1  # the sd of the log of the mean speed seen, about that of nu; by judgement
-DRAWS = 12  # of the parameters, that a fit keeps; each costs a run of the smoother when paths are measured
-BLOCK_FIXES = 200  # in each block of a thinned track: many more than a filter needs to forget its start
+NUDGE = 1e-5  # of z, by which the model's numbers are differenced
 
 
 @stored
@@ -63,6 +64,11 @@ class Estimate:
         model = with_parameters(self.model, {name: interval.estimate for name, interval in intervals.items()})
         return dataclasses.replace(self, model=model, params=self.params | intervals)
 
+    def updated(self, later: "Estimate") -> "Estimate":
+        """A later estimate, with this one's rows for the parameters that it held. What was vague here stays so."""
+        vague = tuple(dict.fromkeys(self.vague + later.vague))
+        return dataclasses.replace(later, params=self.params | later.params, vague=vague)
+
 
 def parameters_of(model: LangevinModel) -> dict[str, dict[str, Parameter]]:
     """All that can be estimated, by group, with priors about the model's own values."""
@@ -74,6 +80,7 @@ def parameters_of(model: LangevinModel) -> dict[str, dict[str, Parameter]]:
         "potential": model.potential.parameters() if model.potential else {},
         "rest": model.rest.parameters() if model.rest else {},
         "pace": model.pace.parameters() if model.pace else {},
+        "home": model.home.parameters() if model.home else {},
     }
 
 
@@ -87,41 +94,71 @@ def with_parameters(model: PenalizedLangevin, values: Mapping[str, float]) -> Pe
 
 
 class Search:
-    """With `home` the likelihood feels a home range. `top_nu` bounds the fastest level's mean speed."""
+    """With a `space`, the parameters that it offers decide the model's ladder."""
 
     def __init__(
         self,
         model: PenalizedLangevin,
         y: np.ndarray,
         parameters: Mapping[str, Parameter],
-        home: Home = NO_HOME,
-        top_nu: float = math.inf,
+        space: LadderSpace | None = None,
     ) -> None:
-        self.start, self.y, self.parameters, self.home, self.top_nu = model, y, parameters, home, top_nu
-        self.members = {group: set(names) & set(parameters) for group, names in parameters_of(model).items()}
+        self.start, self.y, self.parameters, self.space = model, y, parameters, space
+        offered = {group: names for group, names in parameters_of(model).items() if not (space and group == "pace")}
+        self.members = {group: set(offered.get(group, ())) & set(parameters) for group in parameters_of(model)}
         self.z = np.array([parameter.standardise(parameter.value) for parameter in parameters.values()])
         self.information = np.eye(len(parameters))
         self.converged = True
-        self.thinning = 1  # the switching filter reads one block of fixes in so many
-        has_forces = bool(model.softness) or model.has_wells
-        self.is_switching = home is not NO_HOME or (bool(model.rest or model.pace) and not has_forces)
+        self.crossing = 1.0  # the least variance of a home, as a share of that of a free step between fixes
+        self.drifts = NO_DRIFTS
+        self.gap = usual_gap(model.times) if len(model.times) > 1 else 0.0
+        self.usage = model.movement.usage  # of the levels, as the fixes saw it where the search last ended
+        self.seen_times = self.usage  # at each level, where the slopes were last taken
+        self.is_switching = bool(model.rest or model.pace or model.home) and not (model.softness or model.has_wells)
         self.repeats = Repeats.of(model.error.echo(), model.times, y)
         self._hold_steps(model)
+        self.read(math.inf)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_noise_at"}
+        return {name: value for name, value in vars(self).items() if name != "_noise_at"} | {"latest": None}
 
-    def on(self, y: np.ndarray) -> "Search":
-        """The same search on other fixes, and by the switching filter, so that it can be given a drift."""
-        search = Search(self.start, y, self.parameters, NO_HOME._replace(drifts=np.zeros_like(y)), self.top_nu)
-        search.z = self.z
+    def read(self, most: float) -> None:
+        """From now on the switching filter reads a sample of about so many fixes, if there are more."""
+        self.runs = sample_of(self.start.times, self.y, most)
+        self.blocks = blocks_of(self.start, self.y, self.runs) if self.is_switching and len(self.y) > 1 else []
+        self.latest: tuple[bytes, Evaluation] | None = None
+
+    @property
+    def n_read(self) -> int:
+        return sum(len(rows) for rows, _ in self.runs)
+
+    def on(self, y: np.ndarray, drifts: Drifts) -> "Search":
+        """The same search on other fixes at the same times, and by the switching filter, which can take drifts."""
+        search = copy.copy(self)
+        search.y, search.drifts, search.is_switching = y, drifts, True
+        if y is not self.y or not self.is_switching:
+            search.repeats = Repeats.of(self.start.error.echo(), self.start.times, y)
+            search.blocks = blocks_of(self.start, y, self.runs)
+        return search
+
+    def holding(self, values: Mapping[str, float]) -> "Search":
+        """The same search, with these parameters held at these values by priors of no width."""
+        search = copy.copy(self)
+        search.parameters = {**self.parameters, **{name: Parameter.positive(own, 0.0) for name, own in values.items()}}
+        search.z, search.latest = np.where([name in values for name in self.parameters], 0.0, self.z), None
         return search
 
     def run(self, tolerance: float) -> None:
-        self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance)
+        self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance, self.slopes)
         if self.start.has_wells or self.dynamics.softness:  # the steps were chosen for the start
             self._hold_steps(self.model_at(self.z))
-            self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance)
+            self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance, self.slopes)
+        self.settle()
+
+    def settle(self) -> None:
+        """Note the levels' usage as the latest slopes found it."""
+        if self.space:
+            self.usage = self.space.usage(self.seen_times)
 
     def scan(self, grid: Mapping[str, Sequence[float]]) -> None:
         """Move to the best point of a grid of shifts in z."""
@@ -129,122 +166,116 @@ class Search:
         if len(shifts) > 1:
             self.z = min((self.z + shift for shift in shifts), key=self.cost)
 
-    def move_to(self, name: str, value: float) -> None:
-        z = self.parameters[name].standardise(value)
-        self.z[list(self.parameters).index(name)] = np.clip(z, -FARTHEST, FARTHEST)
-
     def cost(self, z: np.ndarray) -> float:
         return cost_of(z, self.logliks(z))
 
+    def quadratic(self) -> Quadratic:
+        return quadratic_of(self.z, self.slopes(self.z))
+
     def logliks(self, z: np.ndarray) -> np.ndarray:
         """The log predictive density of each step's fix."""
-        values = self._values(z)
-        movement = self._movement(values)
-        dynamics = self.dynamics._replace(**movement.as_numbers())
+        if self.blocks:
+            return self._evaluation(z).logliks
+        values = self.values_at(z)
+        movement = self.movement_of(values)
+        dynamics = self.dynamics._replace(**movement.averaged().as_numbers())
         if self.start.initial is None:  # the first velocity is a stationary one, so it follows nu
             start_cov = dynamics.start_cov.copy()
             start_cov[2:, 2:] = 2 * movement.nu**2 / math.pi * np.eye(2)
             dynamics = dynamics._replace(start_cov=start_cov)
-        model = CompiledModel(dynamics, self.steps, self.y, self._noise_at(**self._of("error", values)))
-        if not self.is_switching:
-            return forward(model._replace(dynamics=dynamics._replace(nu=movement.mean_nu)), True).loglik
-        logliks, times = self._switching(model, self.home._replace(radius=values.get(HOME_RANGE, self.home.radius)))
-        return np.append(logliks, _log_typical(dynamics, times)) if movement.pace else logliks
+        return forward(CompiledModel(dynamics, self.steps, self.y, self._noise_of(values)), True).loglik
+
+    def slopes(self, z: np.ndarray) -> np.ndarray:
+        """(batches, p) the slopes of the log likelihood of batches of fixes."""
+        if not self.blocks:
+            return differenced(self.logliks)(z)
+        values, nudged = self.values_at(z), self.values_at(z + NUDGE)
+        moving = [name for name in self.parameters if name not in self.members["error"]]
+        erring = [name for name in self.parameters if name in self.members["error"]]
+        movements = [self.movement_of(values | {name: nudged[name]}) for name in moving]
+        noises = [self._noise_for(**self._of("error", values | {name: nudged[name]})) for name in erring]
+        gains, self.seen_times = self._evaluation(z).gains(self.movement_of(values), movements, noises)
+        return gains[:, [[*moving, *erring].index(name) for name in self.parameters]] / NUDGE
 
     def values_at(self, z: np.ndarray) -> dict[str, float]:
-        values = self._values(z)
-        return values | {"nu": self._movement(values).nu} if "nu" in values else values
+        clipped = np.clip(z, -FARTHEST, FARTHEST).tolist()
+        return {name: self.parameters[name].at(own) for name, own in zip(self.parameters, clipped, strict=True)}
 
-    def model_at(self, z: np.ndarray) -> PenalizedLangevin:
-        return with_parameters(self.start, self.values_at(z))
+    def movement_of(self, values: dict[str, float]) -> Movement:
+        start = self.start.movement
+        changes: dict[str, Any] = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
+        for group in ("potential", "rest", "pace", "home"):
+            if self.members[group]:
+                changes[group] = getattr(start, group).with_values(**self._of(group, values))
+        movement = start._replace(**changes)
+        if self.space:
+            movement = movement._replace(ladder=Ladder(self.space.levels(values), self.usage))
+        elif start.ladder:
+            movement = movement._replace(ladder=start.ladder.scaled(movement.tau / start.tau, movement.nu / start.nu))
+        if self.members["home"] and movement.home:
+            # An animal that crossed its range between fixes would scatter them as errors do, at any speed.
+            levels = movement.levels
+            stride2 = levels.shares @ displacement_variances(levels.persistences, levels.speeds, self.gap)
+            movement = movement._replace(
+                home=movement.home.with_values(home_radius=math.sqrt(movement.home.radius**2 + self.crossing * stride2))
+            )
+        return movement
 
-    def draws(self) -> list[dict[str, float]]:
-        """Values from the posterior, by a Latin hypercube whose first axis is nu's, so that its spread is exact."""
-        if not self.parameters:
-            return []
-        order = np.argsort([name != "nu" for name in self.parameters], kind="stable")
-        root = np.linalg.cholesky(np.linalg.inv(self.information)[np.ix_(order, order)])
-        strata = special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
-        normals = np.random.default_rng(0).permuted(np.tile(strata / strata.std(), (len(order), 1)), axis=1)
-        return [self.values_at(self.z + shift) for shift in (root @ normals)[order.argsort()].T]
+    def model_at(self, z: np.ndarray, model: PenalizedLangevin | None = None) -> PenalizedLangevin:
+        """The search's own model at z, or another with those values."""
+        values = self.values_at(z)
+        movement, names = self.movement_of(values), set().union(*self.members.values()) - self.members["home"]
+        model = model or self.start
+        if self.start.ladder and not model.ladder:
+            model = model.with_ladder(self.start.ladder, self.start.tau)
+        model = with_parameters(model, {name: values[name] for name in names})
+        model = model.replace(home=movement.home) if self.members["home"] else model
+        return model.with_ladder(movement.ladder, self.space.tau) if self.space and movement.ladder else model
 
     def result(self, cov: np.ndarray | None = None) -> Estimate:
-        """The estimate where the search stands. `cov` is that of z, if the information does not give it."""
-        model = self.model_at(self.z)
+        """The estimate where the search stands, but for a ladder's own parameters. `cov` is that of z, if the
+        information does not give it."""
         sds = np.sqrt(np.minimum(np.diag(np.linalg.inv(self.information) if cov is None else cov), 1))
-        params = {
-            name: Interval(*(parameter.at(np.clip(z, -FARTHEST, FARTHEST) + k * sd) for k in (0, -Z95, Z95)))
-            for (name, parameter), z, sd in zip(self.parameters.items(), self.z, sds, strict=True)
-        }
-        if "nu" in params:
-            params["nu"] = Interval(*(self._held_down(nu, model.movement) for nu in params["nu"]))
-        vague = tuple(name for name, sd in zip(params, sds, strict=True) if sd > VAGUE)
+        named, params, vague, has_run_off = set().union(*self.members.values()), {}, [], False
         levels = self.members["rest"] | self.members["pace"]  # whose z may be vast: a nest is perfectly still
-        has_run_off = any(abs(z) > RUN_OFF for name, z in zip(params, self.z, strict=True) if name not in levels)
-        return Estimate(model, params, float(self.logliks(self.z).sum()), self.converged and not has_run_off, vague)
+        for (name, parameter), z, sd in zip(self.parameters.items(), self.z, sds, strict=True):
+            if name in named:
+                params[name] = Interval(
+                    *(parameter.at(np.clip(z, -FARTHEST, FARTHEST) + k * sd) for k in (0, -Z95, Z95))
+                )
+                vague += [name] * bool(sd > VAGUE)
+                has_run_off |= abs(z) > RUN_OFF and name not in levels and not (z < 0 < parameter.least)
+        loglik = float(self.logliks(self.z).sum())
+        return Estimate(self.model_at(self.z), params, loglik, self.converged and not has_run_off, tuple(vague))
 
     def _hold_steps(self, model: PenalizedLangevin) -> None:
         """Fix the steps and the first position's law, so that the likelihood is smooth in the parameters."""
         self.dynamics, self.steps, _, _ = gaussian_form(model, self.y)
-        longest = 3 * float(np.median(np.diff(model.times))) if self.is_switching else np.inf
-        if self.is_switching or not (model.potential or self.dynamics.softness):  # times without a fix need no step
+        if not (model.potential or self.dynamics.softness):  # times without a fix need no step
             rows = np.union1d(0, np.flatnonzero(~np.isnan(self.y[:, 0])))
-            steps = make_steps(model.times[rows], longest, self.is_switching, self.dynamics.spells)
+            steps = make_steps(model.times[rows], np.inf, False, self.dynamics.spells)
             self.steps = steps._replace(row=np.where(steps.row < 0, -1, rows[steps.row]))
 
-    def _values(self, z: np.ndarray) -> dict[str, float]:
-        clipped = np.clip(z, -FARTHEST, FARTHEST).tolist()
-        return {name: self.parameters[name].at(own) for name, own in zip(self.parameters, clipped, strict=True)}
+    def _evaluation(self, z: np.ndarray) -> Evaluation:
+        if self.latest is None or self.latest[0] != z.tobytes():
+            values = self.values_at(z)
+            dynamics = self.dynamics._replace(**self.movement_of(values)._replace(potential=None).as_numbers())
+            earlier = self.latest[1] if self.latest else None
+            self.latest = (
+                z.tobytes(),
+                Evaluation(self.blocks, dynamics, self.y, self._noise_of(values), self.drifts, earlier),
+            )
+        return self.latest[1]
 
     def _of(self, group: str, values: dict[str, float]) -> dict[str, float]:
         return {name: values[name] for name in self.members[group]}
 
-    def _movement(self, values: dict[str, float]) -> Movement:
-        changes: dict[str, Any] = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
-        for group in ("potential", "rest", "pace"):
-            if self.members[group]:
-                changes[group] = getattr(self.start, group).with_values(**self._of(group, values))
-        movement = self.start.movement._replace(**changes)
-        return movement._replace(nu=self._held_down(movement.nu, movement)) if "nu" in values else movement
-
-    def _held_down(self, nu: float, movement: Movement) -> float:
-        """A free value of nu, bent smoothly so that the fastest level stays below `top_nu`."""
-        excess = nu * (movement.top_nu / movement.nu) / self.top_nu
-        return nu / (1 + excess**4) ** 0.25
+    def _noise_of(self, values: dict[str, float]) -> Noise:
+        return self._noise_at(**self._of("error", values))
 
     @functools.cached_property
     def _noise_at(self) -> Callable[..., Noise]:
-        return functools.lru_cache(maxsize=2)(self._noise_for)  # most moves leave the errors as they are
+        return functools.lru_cache(maxsize=2)(self._noise_for)  # many moves leave the errors as they are
 
     def _noise_for(self, **values: float) -> Noise:
         return given_fixes(noise_of(self.start.error.with_values(**values), len(self.y)), self.repeats)
-
-    def _switching(self, model: CompiledModel, home: Home) -> tuple[np.ndarray, np.ndarray]:
-        """The log likelihood of each step that is read, and the time at each level, in mean steps."""
-        dynamics = model.dynamics
-        logliks, times = [], np.zeros(len(dynamics.speeds))
-        for steps in _blocks(self.steps, self.thinning):
-            if steps.times[0] > self.steps.times[0]:  # start afresh, at the block's first fix
-                dynamics = dynamics._replace(start_mean=np.append(self.y[steps.row[0]], (0.0, 0.0)))
-            block_logliks, chances = switching_filter(model._replace(dynamics=dynamics, steps=steps), home)
-            logliks.append(block_logliks)
-            times += steps.h @ chances / self.steps.h.mean()
-        return np.concatenate(logliks), times
-
-
-def _log_typical(dynamics: Dynamics, times: np.ndarray) -> float:
-    """The log of a prior that the track's own mean level of travel, by its `times` at each, is the stationary one.
-
-    Where levels seldom change, the likelihood cannot tell a slow animal at its fast level from a fast one at its slow
-    level. This keeps nu the mean speed of the travel that was seen.
-    """
-    travel = (times + dynamics.shares) * (dynamics.shares > 0)
-    return -0.5 * (math.log(travel @ dynamics.speeds / travel.sum()) / TYPICAL) ** 2 if travel.sum() > 0 else 0.0
-
-
-def _blocks(steps: Steps, thinning: int) -> list[Steps]:
-    """All the steps, or one in `thinning` of the blocks that they fall into."""
-    if thinning == 1:
-        return [steps]
-    blocks = list(itertools.pairwise([0, *steps.fixes[BLOCK_FIXES::BLOCK_FIXES], len(steps.h)]))
-    return [Steps(*(column[first:last] for column in steps)) for first, last in blocks[::thinning]]

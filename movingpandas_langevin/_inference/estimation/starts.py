@@ -1,57 +1,86 @@
-"""Where the default's search begins: at an animal that did what its fixes say.
+"""Where the default's search begins, and on which fixes: at an animal that did what its fixes say.
 
-A posterior can have a second mode, where the animal never moves and its trips are gross errors. A search from the
-priors' centres can end there, so this one starts from the speeds between the fixes.
+A posterior can have a second mode, where the animal hardly moves and its trips are errors. So the search starts from
+the speeds between the fixes, and from errors no larger than the track's stillest or straightest stretches allow.
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 from scipy import ndimage
 
-from ..kalman.switching import Home
-from .leaps import BEYOND, FASTEST_ANIMAL, FEW, HABITUAL, steady_lengths, without_wild
-from .search import Search
+from ..._model.errors.models import ErrorModel, noise_of
+from ..._model.errors.noise import Noise, scales
+from ..._model.errors.tags import tag_error_in
+from ..._model.home import Home
+from ..._model.parameters import Parameter
+from ..._model.priors import home_prior
+from ..._model.steps import usual_gap
+from .leaps import steady_lengths, without_wild
 
-FAST = 0.98  # the quantile of the speeds between fixes at which the fast level starts
-LATELY = 7 * 86_400.0  # seconds of earlier fixes whose median is home
-# Grids in the priors' sds, scanned one after the other. Like the rest here, they are by judgement.
-GRIDS: list[dict[str, Sequence[float]]] = [
-    {"tau": (-1.6, -0.8, 0.0, 0.8)},
-    {"rest_speed": (-3.6, -2.4, -1.2, 0.0, 1.0), "gps_scale": (-1.5, 0.0, 1.5), "plain_scale": (-1.6, -0.8, 0.0, 0.8)},
-    {"argos_scale": (0.0, 1.0, 2.0), "poor_scale": (0.0, 0.8, 1.6)},
-]
-
-
-def start_from_data(search: Search) -> None:
-    model = search.model_at(search.z)
-    if "nu" in search.parameters:
-        fast = min(np.quantile(speeds_seen(model.times, search.y), FAST), search.top_nu)
-        search.move_to("nu", fast * model.nu / model.movement.top_nu)
-    for grid in GRIDS:
-        search.scan(grid)
+SLACK = 3.0  # error scales that a link may owe to its two fixes
+STILLEST = 0.1  # the quantile of the fixes' bends that is taken for error alone
+LASTING = 7  # fixes, whose running median shows where the animal surely went
+BLOCK = 100  # fixes in each block of a sample: many more than a filter needs to forget its start
+FASTEST_BLOCKS = 2  # that every sample holds
 
 
-def speeds_seen(times: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The speeds between fixes, without lone wild fixes, the errors of close ones, or a few that stand far apart."""
+def speeds_seen(times: np.ndarray, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """(links, 2) the least and the greatest speed that each link allows, once lone wild fixes are taken out."""
     seen = ~np.isnan(y[:, 0])
-    gaps = np.diff(times[seen])
-    speeds = steady_lengths(y[seen]) / np.maximum(gaps, np.median(gaps))
-    if len(speeds) > 2 * FEW:
-        speeds = speeds[speeds <= BEYOND * np.sort(speeds)[-FEW - 1]]
-    is_possible = speeds <= FASTEST_ANIMAL
-    return speeds[is_possible] if is_possible.mean() > 1 - HABITUAL else speeds
+    lengths, slack = steady_lengths(y[seen]), SLACK * np.maximum(errors[seen][1:], errors[seen][:-1])
+    durations = np.maximum(np.diff(times[seen]), usual_gap(times[seen]))
+    is_sure = lengths > slack
+    return np.column_stack([is_sure * lengths, np.maximum(lengths, slack / SLACK)]) / durations[:, None]
 
 
-def home_of(times: np.ndarray, y: np.ndarray) -> Home:
-    """For each fix, the median of those lately before it; and how far most fixes lie from the median of all."""
+def with_error_scales(error: ErrorModel, times: np.ndarray, y: np.ndarray, knows_speed: bool) -> ErrorModel:
+    """The default errors, with the scale of GPS and of rows that report nothing taken from the fixes.
+
+    A *bend* is a fix's distance from the line between its neighbours. Movement only adds to it. So unless the
+    speed is known, GPS starts no poorer than it claims to be.
+    """
+    rows = np.flatnonzero(~np.isnan(y[:, 0]))
+    if not (tags := tag_error_in(error)) or len(rows) < 1 / STILLEST:
+        return error
+    later = ((times[rows[1:-1]] - times[rows[:-2]]) / (times[rows[2:]] - times[rows[:-2]]))[:, None]
+    bends = np.hypot(*(y[rows[1:-1]] - (1 - later) * y[rows[:-2]] - later * y[rows[2:]]).T)
+    bends /= scales(noise_of(error, len(y)))[rows[1:-1]] * np.sqrt(1 + later**2 + (1 - later) ** 2)[:, 0]
+    values, parameters = {}, error.parameters()
+    for name, is_own in tags.scaled_rows().items():
+        if (own := bends[is_own[rows[1:-1]]]).size >= 1 / STILLEST:
+            factor = np.quantile(own, STILLEST) / math.sqrt(-2 * math.log(1 - STILLEST))  # Rayleigh's quantile
+            factor = min(factor, 1.0) if name == "gps_scale" and not knows_speed else factor
+            values[name] = max(parameters[name].value * factor, 2 * parameters[name].least)
+    return error.with_values(**values)
+
+
+def home_of(y: np.ndarray, noise: Noise) -> tuple[Home, dict[str, Parameter]]:
+    """A home about the median fix, and the prior of its radius. It reaches any place that two fixes in a row agree on,
+    unless they may be echoes."""
     seen = ~np.isnan(y[:, 0])
-    half = int(seen.sum() * min(LATELY / np.ptp(times[seen]), 1)) // 2
-    centres = np.tile(y[seen][0], (len(y), 1))
-    for axis in range(2):
-        centres[seen, axis] = ndimage.median_filter(y[seen, axis], 2 * half + 1, origin=half)
-    spread = np.quantile(np.hypot(*(y[seen] - np.median(y[seen], axis=0)).T), 0.9)
-    return Home(centres, float(spread))
+    centre = np.median(y[seen], axis=0)
+    distances, may_echo = np.hypot(*(y[seen] - centre).T), noise.weight[seen, 1:-1].any(axis=1)
+    lasting = ndimage.median_filter(distances, LASTING, mode="mirror")
+    farthest = max(lasting.max(), ndimage.median_filter(distances[~may_echo], 3, mode="mirror").max(initial=0))
+    prior = home_prior(float(np.quantile(lasting, 0.9)), float(farthest), float(np.median(scales(noise))))
+    return Home(float(centre[0]), float(centre[1]), prior.value), {"home_radius": prior}
+
+
+def sample_of(times: np.ndarray, y: np.ndarray, most: float) -> list[tuple[np.ndarray, float]]:
+    """Runs of about `most` fixes in all, each with the number of runs that it stands for. They are spread evenly, but
+    those with the fastest links are always among them, so that a rare flight is seen."""
+    rows = np.flatnonzero(~np.isnan(y[:, 0]))
+    if len(rows) <= most:
+        return [(rows, 1.0)]
+    speeds = np.append(0, steady_lengths(y[rows]) / np.maximum(np.diff(times[rows]), usual_gap(times[rows])))
+    blocks = np.array_split(np.arange(len(rows)), len(rows) // BLOCK)
+    by_speed = np.argsort([np.sort(speeds[block])[-3] for block in blocks], kind="stable")  # a flight has three links
+    fastest, others = by_speed[-FASTEST_BLOCKS:], np.sort(by_speed[:-FASTEST_BLOCKS])
+    count = int(most // BLOCK) - FASTEST_BLOCKS
+    even = others[((np.arange(count) + 0.5) * len(others) / count).astype(int)]
+    weights = dict.fromkeys(fastest, 1.0) | dict.fromkeys(even, len(others) / count)
+    return [(rows[blocks[k]], weights[k]) for k in sorted(weights)]
 
 
 def steady_places(y: np.ndarray) -> np.ndarray:

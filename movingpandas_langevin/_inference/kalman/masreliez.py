@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import helper, scalar, summing
-from ..._model.algebra import ORIGIN, add_outer, pack, plus, unpack
+from ..._model.algebra import ORIGIN, Matrix, Vector, add_outer, plus
 from ..._model.errors.noise import Noise, area, log_fall, whiten, whiten_cov
 from ..._model.exponentials import exp
 
@@ -39,22 +39,36 @@ class Quadratures(NamedTuple):
         return cls(np.zeros(rules), np.empty((rules, NODES)), np.empty((rules, NODES)), np.empty(rules))
 
 
-@helper
-def _make_rule(rules: Quadratures, rule: int, df: float, dimension: int) -> None:
-    """The nodes and weights for the inverse gamma law of a t's variance."""
+@scalar
+def variance_rule(df: float, dimension: int) -> tuple[float, float, float, float]:
+    """For the inverse gamma law of a t's variance: the log of the lowest node, the spacing of the logs, the log of the
+    weights' constant, and the factor above the likeliest variance at which a sum may stop."""
     lowest = -math.log(1 + 14 / df + 5 / math.sqrt(df))
     spacing = math.sqrt(3.5 / (df + dimension))
-    half = df / 2
-    log_constant = half * math.log(half) - math.lgamma(half) + math.log(spacing)
+    log_constant = df / 2 * math.log(df / 2) - math.lgamma(df / 2) + math.log(spacing)
+    return lowest, spacing, log_constant, math.exp(16 / (df + dimension) + 2 / math.sqrt(df))
+
+
+@helper
+def _make_rule(rules: Quadratures, rule: int, df: float, dimension: int) -> None:
+    lowest, spacing, log_constant, rules.margin[rule] = variance_rule(df, dimension)
     for node in range(NODES):
         log_variance = lowest + node * spacing
         variance = rules.variance[rule, node] = exp(log_variance)
-        rules.log_weight[rule, node] = log_constant - half * (log_variance + 1 / variance)
-    rules.margin[rule] = math.exp(16 / (df + dimension) + 2 / math.sqrt(df))
+        rules.log_weight[rule, node] = log_constant - df / 2 * (log_variance + 1 / variance)
 
 
 @scalar
-def _gaussian(u: float, v: float, uu: float, uv: float, vv: float, log_weight: float) -> Sums:
+def updated(mean: Vector, cov: Matrix, gx: float, gy: float, xx: float, xy: float, yy: float) -> tuple[Vector, Matrix]:
+    """m + P g and P + P H P."""
+    with_x, with_y = cov[0], cov[1]
+    cov = add_outer(cov, with_x, plus(plus(ORIGIN, with_x, xx), with_y, xy))
+    cov = add_outer(cov, with_y, plus(plus(ORIGIN, with_x, xy), with_y, yy))
+    return plus(plus(mean, with_x, gx), with_y, gy), cov
+
+
+@scalar
+def gaussian_sums(u: float, v: float, uu: float, uv: float, vv: float, log_weight: float) -> Sums:
     """A weight times 2π times the density at (u, v), with its derivatives with respect to the mean."""
     inverse = 1 / (uu * vv - uv * uv)
     du, dv = (vv * u - uv * v) * inverse, (uu * v - uv * u) * inverse
@@ -67,7 +81,7 @@ def _gaussian(u: float, v: float, uu: float, uv: float, vv: float, log_weight: f
 def _over_variances(
     rules: Quadratures, rule: int, u: float, v: float, uu: float, uv: float, vv: float, is_joint: bool, shift: float
 ) -> Sums:
-    """The sum of `_gaussian` over a rule. For one axis alone, v is 0 and is given the variance 1."""
+    """The sum of `gaussian_sums` over a rule. For one axis alone, v is 0 and is given the variance 1."""
     enough = rules.margin[rule] * (1 + (u * u + v * v + uu + vv) / abs(rules.key[rule]))
     mass = du = dv = duu = duv = dvv = 0.0
     for first in range(0, NODES, BLOCK):
@@ -75,7 +89,7 @@ def _over_variances(
         for node in range(BLOCK):
             s = variances[node]
             log_weight = log_weights[node] + shift if s <= enough else -math.inf
-            term = _gaussian(u, v, uu + s, uv, vv + s if is_joint else 1.0, log_weight)
+            term = gaussian_sums(u, v, uu + s, uv, vv + s if is_joint else 1.0, log_weight)
             mass, du, dv = mass + term[0], du + term[1], dv + term[2]
             duu, duv, dvv = duu + term[3], duv + term[4], dvv + term[5]
         if not variances[BLOCK - 1] < enough:
@@ -103,28 +117,19 @@ def _underflow(u: float, v: float, uu: float, uv: float, vv: float, df: float, d
 
 @helper
 def update(
-    noise: Noise,
-    row: int,
-    components: tuple[int, int],
-    x: float,
-    y: float,
-    rules: Quadratures,
-    gaussians: np.ndarray,
-    which: int,
-) -> tuple[float, float]:
-    """Condition one of the packed `gaussians`, in place, on the fix (x, y) with an error from a range of components.
+    noise: Noise, row: int, x: float, y: float, rules: Quadratures, mean: Vector, cov: Matrix
+) -> tuple[Vector, Matrix, float]:
+    """A Gaussian given the fix (x, y), and the log predictive density of that.
 
-    Returns the predictive density of that times exp(shift), and the shift, which is 0 unless it would underflow.
     Independent axes are taken one after the other.
     """
     is_joint = noise.joint[row]
-    density, shifts = 1 / (2 * math.pi), 0.0
+    loglik = -math.log(2 * math.pi)
     dimension = 2 if is_joint else 1
     for axis in range(3 - dimension):
-        weight, mean, cov = unpack(gaussians, which)
         total = gx = gy = xx = xy = yy = 0.0  # the density and its derivatives, all times exp(shift)
         shift = math.inf
-        for k in range(components[0], components[1]):
+        for k in range(noise.weight.shape[1]):
             if noise.weight[row, k] == 0:
                 continue
             w = noise.whitener[row, k]
@@ -143,7 +148,7 @@ def update(
                 total, gx, gy, xx, xy, yy = kept * total, kept * gx, kept * gy, kept * xx, kept * xy, kept * yy
                 shift = fall
             if df >= NORMAL:
-                mass, du, dv, duu, duv, dvv = _gaussian(u, v, uu + 1, uv, vv + 1, shift)
+                mass, du, dv, duu, duv, dvv = gaussian_sums(u, v, uu + 1, uv, vv + 1, shift)
             else:
                 rule = _rule_for(rules, 2 * k + axis, df, dimension)
                 mass, du, dv, duu, duv, dvv = _over_variances(rules, rule, u, v, uu, uv, vv, is_joint, shift)
@@ -157,10 +162,6 @@ def update(
 
         gx, gy = gx / total, gy / total  # now of the log density
         xx, xy, yy = xx / total - gx * gx, xy / total - gx * gy, yy / total - gy * gy
-        with_x, with_y = cov[0], cov[1]
-        mean = plus(plus(mean, with_x, gx), with_y, gy)
-        cov = add_outer(cov, with_x, plus(plus(ORIGIN, with_x, xx), with_y, xy))
-        cov = add_outer(cov, with_y, plus(plus(ORIGIN, with_x, xy), with_y, yy))
-        pack(gaussians, which, weight, mean, cov)
-        density, shifts = density * total, shifts + shift
-    return density, shifts
+        mean, cov = updated(mean, cov, gx, gy, xx, xy, yy)
+        loglik += np.log(total) - shift
+    return mean, cov, loglik

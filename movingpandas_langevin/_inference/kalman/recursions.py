@@ -60,7 +60,7 @@ def linearize(
 ) -> tuple[Vector, Matrix, Matrix]:
     """Where a step without noise takes a state, the Jacobian of that, and the covariance that the noise adds."""
     centre = centre_of(dynamics, state[0], state[1])
-    f, offset, q = linear_flow(dynamics, h, stretch, centre, 1.0)
+    f, offset, q = linear_flow(dynamics, h, stretch, centre, 0)
     if len(dynamics.wells) == 0 and not dynamics.log_density.per_cell and dynamics.softness == 0:
         return la.plus(offset, la.apply(f, state), 1.0), f, q
     state, opening = _kick(dynamics, centre, kick_time(dynamics, h, 1 - dynamics.closing, 1.0), extended, state)
@@ -78,12 +78,12 @@ def forward(model: CompiledModel, extended: bool) -> Chain:
     n = len(model.steps.h)
     vectors, matrices = np.empty((2, n, 4)), np.empty((4, n, 4, 4))
     chain = Chain(matrices[0], matrices[1], vectors[0], matrices[2], vectors[1], matrices[3], np.zeros(n))
-    _forward(model, extended, Quadratures.for_noise(model.noise), np.empty((1, la.PACKED)), chain)
+    _forward(model, extended, Quadratures.for_noise(model.noise), chain)
     return chain
 
 
 @kernel
-def _forward(model: CompiledModel, extended: bool, rules: Quadratures, updated: np.ndarray, chain: Chain) -> None:
+def _forward(model: CompiledModel, extended: bool, rules: Quadratures, chain: Chain) -> None:
     dynamics, steps, y, noise = model
     mean, cov = initial_moments(dynamics)
     t = last_fix = 0
@@ -97,13 +97,7 @@ def _forward(model: CompiledModel, extended: bool, rules: Quadratures, updated: 
         la.put_matrix(chain.predicted_cov, t, cov)
         row = fix_at(model, t)
         if row >= 0:
-            la.pack(updated, 0, 1.0, mean, cov)
-            only = 0 * row  # a literal would compile `update` anew
-            density, shift = update(
-                noise, row, (only, noise.weight.shape[1]), y[row, 0], y[row, 1], rules, updated, only
-            )
-            chain.loglik[t] = np.log(density) - shift
-            _, mean, cov = la.unpack(updated, 0)
+            mean, cov, chain.loglik[t] = update(noise, row, y[row, 0], y[row, 1], rules, mean, cov)
             jolt = math.hypot(mean[2] - predicted[2], mean[3] - predicted[3])
             is_absurd = dynamics.softness > 0 and jolt > JOLT * math.sqrt(temperature(dynamics))
             if extended and is_absurd and t > max(retaken, 0):

@@ -1,12 +1,10 @@
 """A Gaussian sum filter over the levels of speed, in open water. Forwards it gives the likelihood that the default fit
 maximises. Backwards it tells the particles what the later fixes say.
 
-It is the interacting multiple model filter (Blom and Bar-Shalom 1988, IEEE Transactions on Automatic Control 33), but
-with two Gaussians for each level. One is STEADY: the last fix was sound, and the level has held since. The OTHER is
-all else. Merged with that, a resting animal's metres would be lost among the kilometres of a trip that it did not make.
+It is the interacting multiple model filter (Blom and Bar-Shalom 1988, IEEE Transactions on Automatic Control 33), with
+several Gaussians for each level; `cells.py` says which.
 
-A `law` is a (levels × SLOTS, PACKED) array of weights, means and covariances. Velocities are held in units of their
-level's speed, in which all levels have the same stationary law.
+A step is `switch`, `move` and, at a fix, `observe`. Velocities are held in units of their level's stationary sd.
 """
 
 import math
@@ -18,241 +16,280 @@ from ..._jit import helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
-from ..._model.dynamics.linear import displacement_variance, spring_flow
-from ..._model.dynamics.state import Dynamics, initial_moments, renews_velocity, temperature
-from ..._model.dynamics.switches import change_variance, level_chances
-from ..._model.errors.noise import Noise
-from .masreliez import Quadratures, update
+from ..._model.dynamics.homing import first_moments
+from ..._model.dynamics.linear import NU, Motion, level_flow
+from ..._model.dynamics.state import Dynamics, initial_moments, motion_at, temperature
+from ..._model.dynamics.switches import step_chances
+from ..._model.errors.noise import scales
+from ..._model.exponentials import exp
+from .cells import FASTEST, GROSS, HELD, VANISHING, WEIGHT, cell_of, clear, level_of, merge, next_cell, of_position
+from .masreliez import updated
+from .scale_mixtures import Mixture, count_nodes, gross_density, gross_df, least_fall, sound_update, write_nodes
+from .settling import bar_settled, settle, write_settling
 
-STEADY, OTHER, MERGED, SLOTS = range(4)  # a level's two Gaussians, and the two as one
-WEIGHT, MEAN_X, MEAN_Y = range(3)  # the first columns of a law
-NEGLIGIBLE = 1e-30  # a Gaussian of less weight is dropped
-HOME_DF = 2.0  # of the home range's t; so few that it has no variance, and holds no migrant
-
-
-class Home(NamedTuple):
-    """A pull to where the animal has lately been. Without one, a free walk can explain a small range only by large
-    errors or a short tau. The use of space that it implies is a bivariate t, so it lets go of an animal that leaves."""
-
-    centres: np.ndarray  # (n, 2) for each row
-    radius: float  # the scale of that t
-    drifts: np.ndarray = np.zeros((1, 2))  # (n, 2) a shift besides, in the step after each row's fix; see `drift.py`
+NEGLIGIBLE = 1e-7  # the share of a fix's density below which a Gaussian is dropped
+UNDERFLOW = 1e-250
 
 
-NO_HOME = Home(np.zeros((1, 2)), math.inf)
+class Gaussians(NamedTuple):
+    """Weighted Gaussians for each of T steps."""
 
-
-class GaussianSum(NamedTuple):
-    """The state of the filter, with its room to work."""
-
-    law: np.ndarray
-    chances: np.ndarray  # (levels, levels) of each change of level in the latest step
-    shifts: np.ndarray  # (levels × SLOTS,) of the log densities of the latest fix; see `update`
-    rules: Quadratures
+    starts: np.ndarray  # (T + 1,) the first of each step
+    cells: np.ndarray  # level × histories + history
+    packed: np.ndarray  # (room, PACKED)
 
     @classmethod
-    def empty(cls, model: CompiledModel) -> "GaussianSum":
-        levels = len(model.dynamics.speeds)
-        law, chances = np.zeros((levels * SLOTS, la.PACKED)), np.empty((levels, levels))
-        return cls(law, chances, np.empty(len(law)), Quadratures.for_noise(model.noise))
+    def empty(cls, steps: int, dynamics: Dynamics) -> "Gaussians":
+        levels, sites = len(dynamics.speeds), len(dynamics.sites.places)
+        room = steps * (
+            levels * (levels + 1) // 2 + FASTEST * levels + sites
+        )  # memory is taken only as far as it is used
+        return cls(np.zeros(steps + 1, np.int64), np.empty(room, np.int64), np.empty((room, la.PACKED)))
 
 
-def rate_of(dynamics: Dynamics) -> complex:
-    """The rate at which the velocity, as a complex number, decays and turns."""
-    return complex(1 / dynamics.steady_tau, dynamics.omega) if dynamics.omega else 1 / dynamics.steady_tau
+class Drifts(NamedTuple):
+    """Shifts of the position, which stand in for a force; see `estimation/drift.py`."""
+
+    by_fix: np.ndarray  # (n, 2) in the step after each; or (0, 2)
+    by_level: np.ndarray  # (K,) its factor
 
 
-@helper
-def begin(dynamics: Dynamics, state: GaussianSum) -> None:
-    """The initial law, at each level with its stationary chance."""
-    mean, cov = initial_moments(dynamics)
-    level_chances(dynamics, 0.0, state.chances)
-    for level in range(len(state.chances)):
-        la.pack(state.law, level * SLOTS + STEADY, state.chances[0, level], mean, cov)
+NO_DRIFTS = Drifts(np.zeros((0, 2)), np.zeros(0))
 
 
-@scalar
-def _mixture(
-    mean: Vector, cov: Matrix, other_mean: Vector, other_cov: Matrix, share: float, other_share: float
-) -> tuple[Vector, Matrix]:
-    """The mean and covariance of two Gaussians together. Their shares sum to 1."""
-    apart = la.plus(other_mean, mean, -1.0)
-    within = la.add(la.add(la.ZERO, cov, share), other_cov, other_share)
-    return la.plus(mean, apart, other_share), la.add_outer(
-        within, apart, la.plus(la.ORIGIN, apart, share * other_share)
-    )
+class Record(NamedTuple):
+    """A run of the filter."""
+
+    switched: Gaussians  # after each step's change of level, and before its move
+    filtered: Gaussians  # after its fix
+    logliks: np.ndarray  # (T,) the log predictive density of that, or 0
+    shifts: np.ndarray  # (T,) of the log densities, where they would underflow
+
+    @classmethod
+    def empty(cls, model: CompiledModel) -> "Record":
+        steps = len(model.steps.h)
+        switched, filtered = (Gaussians.empty(steps, model.dynamics) for _ in range(2))
+        return cls(switched, filtered, np.zeros(steps), np.zeros(steps))
 
 
-@helper
-def _merge(law: np.ndarray, first: int, first_weight: float, second: int, second_weight: float, target: int) -> None:
-    """Write to `target` the Gaussian with the mean and covariance of two others together, at these weights."""
-    if first_weight < NEGLIGIBLE:
-        first, first_weight = second, 0.0
-    if second_weight < NEGLIGIBLE:
-        second, second_weight = first, 0.0
-    total = first_weight + second_weight
-    if total == 0:
-        law[target, WEIGHT] = 0.0
-        return
-    _, mean, cov = la.unpack(law, first)
-    _, other_mean, other_cov = la.unpack(law, second)
-    mean, cov = _mixture(mean, cov, other_mean, other_cov, first_weight / total, second_weight / total)
-    la.pack(law, target, total, mean, cov)
+class Workspace(NamedTuple):
+    law: np.ndarray  # (cells, PACKED) the Gaussians of the current step
+    other: np.ndarray  # the same, as room to work
+    chances: np.ndarray  # (K, K)
+    by_site: np.ndarray  # (S,)
+    flows: np.ndarray  # (2 K, 4, 4) F and Q of each level
+    mixture: Mixture
+    coming: np.ndarray  # (T, 3) x, y and error variance of the first fix from each step on; NaN if there is none
+
+    @classmethod
+    def of(cls, model: CompiledModel) -> "Workspace":
+        levels, rows = len(model.dynamics.speeds), model.steps.row
+        sites = len(model.dynamics.sites.places)
+        law, other = np.zeros((2, sites + levels * (FASTEST + levels), la.PACKED))
+        seen = np.flatnonzero((rows >= 0) & ~np.isnan(model.y[rows, 0]))
+        errors = scales(model.noise.rows(rows[seen]))
+        fixes = np.vstack([np.column_stack([model.y[rows[seen]], errors**2]), np.full(3, np.nan)])
+        coming = fixes[np.searchsorted(seen, np.arange(len(rows)))]
+        chances, flows = np.empty((levels, levels)), np.empty((2 * levels, 4, 4))
+        return cls(law, other, chances, np.empty(sites), flows, Mixture.for_noise(model.noise), coming)
 
 
-@scalar
-def gather(law: np.ndarray) -> None:
-    """Work out each level's MERGED Gaussian."""
-    for first in range(0, len(law), SLOTS):
-        steady, other = first + STEADY, first + OTHER
-        _merge(law, steady, law[steady, WEIGHT], other, law[other, WEIGHT], first + MERGED)
-
-
-@scalar
-def _renew_velocity(mean: Vector, cov: Matrix, glide: float, variance: float) -> tuple[Vector, Matrix]:
-    """A Gaussian whose position has moved by `glide` times its velocity, which is then drawn anew."""
-    x, y = la.plus(cov[0], cov[2], glide), la.plus(cov[1], cov[3], glide)
-    xx, xy, yy = x[0] + glide * x[2], x[1] + glide * x[3], y[1] + glide * y[3]
-    cov = (xx, xy, 0.0, 0.0), (xy, yy, 0.0, 0.0), (0.0, 0.0, variance, 0.0), (0.0, 0.0, 0.0, variance)
-    return (mean[0] + glide * mean[2], mean[1] + glide * mean[3], 0.0, 0.0), cov
-
-
-@helper
-def switch(dynamics: Dynamics, h: float, stretch: float, ahead: float, state: GaussianSum) -> None:
-    """Let the level change in a step of length h, which lies ahead (1) or has just been taken (-1).
-
-    `move` takes the whole step at one level, so where the animal sets out anew, half of its glide goes to the other.
-    """
-    law, chances = state.law, state.chances
-    levels = len(chances)
-    is_anew = renews_velocity(dynamics)
-    temp = temperature(dynamics)
-    displacement = displacement_variance(dynamics.steady_tau, dynamics.nu * stretch, h)
-    half = -ahead * stretch * dynamics.steady_tau * math.expm1(-h / dynamics.steady_tau) / 2
-    level_chances(dynamics, h, chances)
-    gather(law)
-    for level in range(levels if is_anew else 0):
-        weight, mean, cov = la.unpack(law, level * SLOTS + MERGED)
-        mean, cov = _renew_velocity(mean, cov, half * dynamics.speeds[level], temp)
-        la.pack(law, level * SLOTS + MERGED, weight, mean, cov)
-
-    for level in range(levels):
-        law[level * SLOTS + STEADY, WEIGHT] *= chances[level, level]
-        total, mean, cov = la.unpack(law, level * SLOTS + OTHER)
-        total *= chances[level, level]
-        back = (
-            -half * dynamics.speeds[level] * temp
-        )  # what `move` will glide too far, as a covariance with the velocity
-        for before in range(levels):
-            weight, new_mean, new_cov = la.unpack(law, before * SLOTS + MERGED)
-            weight *= chances[before, level]
-            if before == level or weight < NEGLIGIBLE:
-                continue
-            if is_anew:
-                (xx, xy, _, _), (_, yy, _, _) = new_cov[0], new_cov[1]
-                new_cov = (xx, xy, back, 0.0), (xy, yy, 0.0, back), (back, 0.0, temp, 0.0), (0.0, back, 0.0, temp)
-                blur = back * back / temp + displacement * change_variance(dynamics, before, level)
-                new_cov = la.add_to_position(new_cov, blur)
-            if total < NEGLIGIBLE:
-                total, mean, cov = weight, new_mean, new_cov
-            else:
-                mean, cov = _mixture(mean, cov, new_mean, new_cov, total / (total + weight), weight / (total + weight))
-                total += weight
-        la.pack(law, level * SLOTS + OTHER, total, mean, cov)
-
-
-@helper
-def move(
-    dynamics: Dynamics, rate: complex, h: float, stretch: float, home: Vector, radius: float, law: np.ndarray
-) -> None:
-    """Carry each Gaussian on for a time h at its level, with the pull of home as a spring."""
-    temp = temperature(dynamics)
-    milling = displacement_variance(dynamics.milling_time, dynamics.nu, h)
-    away2 = 0.0
-    for first in range(0, len(law), SLOTS):
-        for which in range(first, first + MERGED):
-            dx, dy = law[which, MEAN_X] - home[0], law[which, MEAN_Y] - home[1]
-            away2 += law[which, WEIGHT] * (dx * dx + dy * dy)
-    stiffness = temp * (HOME_DF + 2) / (HOME_DF * radius * radius + away2)
-    if stretch > 1:  # what is carried off feels no home
-        stiffness = 0.0
-    for level in range(len(dynamics.speeds)):
-        speed = dynamics.speeds[level] * stretch
-        f, q = spring_flow(h, rate, 2 * temp * rate.real, speed, stiffness)
-        q = la.add_to_position(q, milling * speed * speed)
-        for which in range(level * SLOTS, level * SLOTS + MERGED):
-            weight, mean, cov = la.unpack(law, which)
-            if weight >= NEGLIGIBLE:
-                mean = la.plus(home, la.apply(f, la.plus(mean, home, -1.0)), 1.0)
-                la.pack(law, which, weight, mean, la.add(q, la.sandwich(f, cov), 1.0))
-
-
-@helper
-def _drift(dynamics: Dynamics, drift: Vector, law: np.ndarray) -> None:
-    """Shift each Gaussian. By Einstein's relation a drift grows as the variance does, with the square of the speed."""
-    for which in range(len(law)):
-        factor = dynamics.speeds[which // SLOTS] ** 2
-        law[which, MEAN_X] += factor * drift[0]
-        law[which, MEAN_Y] += factor * drift[1]
-
-
-@helper
-def observe(noise: Noise, row: int, x: float, y: float, state: GaussianSum) -> float:
-    """Condition on the fix (x, y), and return its log predictive density.
-
-    Of an error with several components, the last is the one that is not sound. It updates a level's MERGED Gaussian.
-    """
-    law, shifts = state.law, state.shifts
-    components = noise.weight.shape[1]
-    sound = max(components - 1, 1)
-    least = math.inf
-    gather(law)
-    for which in range(len(law)):
-        taken = (sound, components) if which % SLOTS == MERGED else (0, sound)
-        density, shifts[which] = 0.0, math.inf
-        if law[which, WEIGHT] >= NEGLIGIBLE and taken[0] < taken[1]:
-            density, shifts[which] = update(noise, row, taken, x, y, state.rules, law, which)
-        law[which, WEIGHT] *= density
-        least = min(least, shifts[which])
-    total = 0.0
-    for which in range(len(law)):
-        if shifts[which] > least:
-            law[which, WEIGHT] *= math.exp(least - shifts[which])
-        total += law[which, WEIGHT]
-    for first in range(0, len(law), SLOTS):
-        steady, other, merged = first + STEADY, first + OTHER, first + MERGED
-        _merge(law, steady, law[steady, WEIGHT] / total, other, law[other, WEIGHT] / total, steady)
-        _merge(law, merged, law[merged, WEIGHT] / total, merged, 0.0, other)
-    return np.log(total) - least
-
-
-def switching_filter(model: CompiledModel, home: Home) -> tuple[np.ndarray, np.ndarray]:
-    """Each step's log predictive density, (T,), and its filtered chance of each level, (T, levels)."""
-    logliks = np.zeros(len(model.steps.h))
-    chances = np.empty((len(logliks), len(model.dynamics.speeds)))
-    _filter(model, rate_of(model.dynamics), home, GaussianSum.empty(model), logliks, chances)
-    return logliks, chances
+def switching_filter(model: CompiledModel, drifts: Drifts = NO_DRIFTS, record: Record | None = None) -> Record:
+    """A `record` with room for as many steps is used again."""
+    record = record or Record.empty(model)
+    _filter(model, drifts, Workspace.of(model), record)
+    return record._replace(logliks=record.logliks[: len(model.steps.h)])
 
 
 @kernel
-def _filter(
-    model: CompiledModel, rate: complex, home: Home, state: GaussianSum, logliks: np.ndarray, chances: np.ndarray
-) -> None:
-    dynamics, steps, y, noise = model
-    begin(dynamics, state)
-    latest = 0  # the row of the home's centre
-    drift = la.ORIGIN
-    for t in range(len(steps.h)):
-        if t > 0:
-            centre = home.centres[latest, 0], home.centres[latest, 1], 0.0, 0.0
-            switch(dynamics, steps.h[t], steps.stretch[t], 1.0, state)
-            move(dynamics, rate, steps.h[t], steps.stretch[t], centre, home.radius, state.law)
-        if drift != la.ORIGIN and steps.stretch[t] == 1:
-            _drift(dynamics, drift, state.law)
-        row, drift = fix_at(model, t), la.ORIGIN
-        if row >= 0:
-            logliks[t] = observe(noise, row, y[row, 0], y[row, 1], state)
-            latest = row % len(home.centres)
-            drift = home.drifts[row % len(home.drifts), 0], home.drifts[row % len(home.drifts), 1], 0.0, 0.0
+def _filter(model: CompiledModel, drifts: Drifts, work: Workspace, record: Record) -> None:
+    for t in range(len(model.steps.h)):
+        switch(model, t, record.filtered, work, False)
+        move(model, drifts, t, work, record.switched)
+        observe(model, t, work, record)
+
+
+@helper
+def switch(model: CompiledModel, t: int, filtered: Gaussians, work: Workspace, is_reversed: bool) -> None:
+    """Let each Gaussian of the step before change its level, and merge those that come to one cell."""
+    dynamics, steps, _, _ = model
+    if steps.h[t] == 0:
+        _start(dynamics, is_reversed, work.law)
+        return
+    clear(work.law)
+    step_chances(dynamics.chain, steps, t, work.chances)
+    bar_settled(dynamics, work.chances, is_reversed)
+    follows_fix = fix_at(model, t - 1) >= 0
+    for source in range(filtered.starts[t - 1], filtered.starts[t]):
+        weight, mean, cov = la.unpack(filtered.packed, source)
+        before = level_of(dynamics, filtered.cells[source])
+        if len(work.by_site) and not is_reversed:
+            unsettled = 1 - write_settling(model, t, before, mean, cov, work.by_site)
+            settle(dynamics, weight, work.by_site, work.law)
+            weight *= unsettled
+        new_mean, new_cov = renewed(mean, cov, dynamics.kept)
         for level in range(len(dynamics.speeds)):
-            chances[t, level] = state.law[level * SLOTS + STEADY, WEIGHT] + state.law[level * SLOTS + OTHER, WEIGHT]
+            own = weight * work.chances[before, level]
+            if own > VANISHING:
+                cell = next_cell(dynamics, filtered.cells[source], level, follows_fix)
+                merge(work.law, cell, own, mean if level == before else new_mean, cov if level == before else new_cov)
+
+
+@helper
+def move(model: CompiledModel, drifts: Drifts, t: int, work: Workspace, switched: Gaussians) -> None:
+    """Carry each Gaussian through the step at its level. Those that cannot matter to the coming fix are dropped."""
+    dynamics, law = model.dynamics, work.law
+    x, y, error_variance = work.coming[t, 0], work.coming[t, 1], work.coming[t, 2]
+    best, flowed = 0.0, -1
+    for cell in range(len(law)):
+        if law[cell, WEIGHT] > 0:
+            level = level_of(dynamics, cell)
+            if level != flowed:
+                write_flow(model, t, level, work.flows)
+                flowed = level
+            weight, mean, cov = la.unpack(law, cell)
+            mean, cov = moved(model, drifts, t, level, work.flows, mean, cov)
+            la.pack(work.other, cell, weight, mean, cov)
+            variance = (cov[0][0] + cov[1][1]) / 2 + error_variance
+            density = weight / variance * exp(-((x - mean[0]) ** 2 + (y - mean[1]) ** 2) / (2 * variance))
+            best = density if density > best else best
+    n = switched.starts[t]
+    for cell in range(len(law)):
+        if law[cell, WEIGHT] > 0:
+            weight, mean, cov = la.unpack(work.other, cell)
+            if weight < NEGLIGIBLE * best * ((cov[0][0] + cov[1][1]) / 2 + error_variance):
+                weight = 0.0
+            else:
+                n = _append(switched, n, cell, law, 1.0)
+            la.pack(law, cell, weight, mean, cov)
+    switched.starts[t + 1] = n
+
+
+@helper
+def observe(model: CompiledModel, t: int, work: Workspace, record: Record) -> None:
+    """Condition on the step's fix, if it has one, and record the Gaussians that remain."""
+    row, law, total, least = fix_at(model, t), work.law, 1.0, 0.0
+    record.logliks[t] = record.shifts[t] = 0.0
+    if row >= 0:
+        x, y = model.y[row, 0], model.y[row, 1]
+        nodes = write_mixture(model, row, law, work.mixture)
+        for attempt in range(2):
+            total = _condition(model, row, nodes, record.shifts[t], work)
+            if total > UNDERFLOW or attempt:
+                break
+            record.shifts[t] = _least_fall(law, work.mixture, nodes, x, y)
+        record.logliks[t] = np.log(total) - record.shifts[t]
+        law, least = work.other, NEGLIGIBLE * total
+    n = record.filtered.starts[t]
+    for cell in range(len(law)):
+        if law[cell, WEIGHT] > least:
+            n = _append(record.filtered, n, cell, law, 1 / total)
+    record.filtered.starts[t + 1] = n
+
+
+@helper
+def _condition(model: CompiledModel, row: int, nodes: int, shift: float, work: Workspace) -> float:
+    """Write to `work.other` each level's Gaussians after a sound fix and after a gross one; return their weight."""
+    df, total = gross_df(model.noise, row), 0.0
+    clear(work.other)
+    for cell in range(len(work.law)):
+        if work.law[cell, WEIGHT] == 0:
+            continue
+        weight, mean, cov = la.unpack(work.law, cell)
+        level = level_of(model.dynamics, cell)
+        ex, ey = model.y[row, 0] - mean[0], model.y[row, 1] - mean[1]
+        density, gx, gy, xx, xy, yy = sound_update(work.mixture.nodes, nodes, ex, ey, of_position(cov), shift)
+        if weight * density > UNDERFLOW:
+            new_mean, new_cov = updated(mean, cov, gx, gy, xx, xy, yy)
+            merge(work.other, cell_of(model.dynamics, level, HELD), weight * density, new_mean, new_cov)
+            total += weight * density
+        if df > 0:
+            density = gross_density(work.mixture.nodes, nodes, ex, ey, of_position(cov), df)
+            merge(work.other, cell_of(model.dynamics, level, GROSS), weight * density, mean, cov)
+            total += weight * density
+    return total
+
+
+@helper
+def _least_fall(law: np.ndarray, mixture: Mixture, nodes: int, x: float, y: float) -> float:
+    least = math.inf
+    for cell in range(len(law)):
+        if law[cell, WEIGHT] > 0:
+            _, mean, cov = la.unpack(law, cell)
+            least = min(least, least_fall(mixture.nodes, nodes, x - mean[0], y - mean[1], of_position(cov)))
+    return least
+
+
+@helper
+def write_mixture(model: CompiledModel, row: int, law: np.ndarray, mixture: Mixture) -> int:
+    """Write the nodes of a fix's error, as far as these Gaussians need them, and return their number."""
+    farthest2 = 0.0
+    for cell in range(len(law)):
+        if law[cell, WEIGHT] > 0:
+            farthest2 = max(farthest2, (model.y[row, 0] - law[cell, 1]) ** 2 + (model.y[row, 1] - law[cell, 2]) ** 2)
+    count_nodes(model.noise, row, farthest2, mixture)
+    return write_nodes(model.noise, row, mixture.counts, mixture.nodes)
+
+
+@scalar
+def renewed(mean: Vector, cov: Matrix, kept: float) -> tuple[Vector, Matrix]:
+    """A Gaussian after a change of level."""
+    fresh = la.rescale_cov(la.IDENTITY, 0.0, 1.0)
+    return la.rescale(mean, 1.0, kept), la.add(la.rescale_cov(cov, 1.0, kept), fresh, 1 - kept * kept)
+
+
+@scalar
+def unit_flow(motion: Motion, h: float, stretch: float) -> tuple[Matrix, Matrix]:
+    """F and Q for a velocity in units of its stationary sd. A first step does not move."""
+    if h == 0:
+        return la.IDENTITY, la.ZERO
+    (x, y, vx, vy), q = level_flow(motion, h, stretch)
+    sd = motion[NU] * math.sqrt(2 / math.pi)
+    f = la.rescale(x, 1.0, sd), la.rescale(y, 1.0, sd), la.rescale(vx, 1 / sd, 1.0), la.rescale(vy, 1 / sd, 1.0)
+    return f, la.rescale_cov(q, 1.0, 1 / sd)
+
+
+@helper
+def write_flow(model: CompiledModel, t: int, level: int, flows: np.ndarray) -> None:
+    f, q = unit_flow(motion_at(model.dynamics, level), model.steps.h[t], model.steps.stretch[t])
+    la.put_matrix(flows, 2 * level, f)
+    la.put_matrix(flows, 2 * level + 1, q)
+
+
+@scalar
+def moved(
+    model: CompiledModel, drifts: Drifts, t: int, level: int, flows: np.ndarray, mean: Vector, cov: Matrix
+) -> tuple[Vector, Matrix]:
+    f, home = la.matrix_at(flows, 2 * level), model.dynamics.home
+    mean = la.plus(home, la.apply(f, la.plus(mean, home, -1.0)), 1.0)
+    row = fix_at(model, t - 1) if len(drifts.by_fix) and t > 0 else -1
+    if row >= 0 and model.steps.stretch[t] == 1:
+        mean = la.plus(mean, (drifts.by_fix[row, 0], drifts.by_fix[row, 1], 0.0, 0.0), drifts.by_level[level])
+    return mean, la.add(la.matrix_at(flows, 2 * level + 1), la.sandwich(f, cov), 1.0)
+
+
+@helper
+def _start(dynamics: Dynamics, is_reversed: bool, law: np.ndarray) -> None:
+    """Write the law of the first state. Backwards in time that stands for no knowledge, and so knows no sites."""
+    unit = 1 / math.sqrt(temperature(dynamics))
+    clear(law)
+    for level in range(len(dynamics.speeds)):
+        mean, cov = initial_moments(dynamics) if is_reversed else first_moments(dynamics, level)
+        mean, cov = la.rescale(mean, 1.0, unit), la.rescale_cov(cov, 1.0, unit)
+        la.pack(law, cell_of(dynamics, level, HELD), dynamics.chain.shares[level], mean, cov)
+
+
+@helper
+def begin(dynamics: Dynamics, mean: Vector, cov: Matrix, law: np.ndarray) -> None:
+    """Make the law this Gaussian at each level, with the level's stationary chance."""
+    clear(law)
+    for level in range(len(dynamics.speeds)):
+        la.pack(law, cell_of(dynamics, level, HELD), dynamics.chain.shares[level], mean, cov)
+
+
+@scalar
+def _append(gaussians: Gaussians, n: int, cell: int, law: np.ndarray, factor: float) -> int:
+    weight, mean, cov = la.unpack(law, cell)
+    la.pack(gaussians.packed, n, factor * weight, mean, cov)
+    gaussians.cells[n] = cell
+    return n + 1

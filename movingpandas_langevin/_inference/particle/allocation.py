@@ -15,15 +15,15 @@ from scipy import ndimage
 from ..._geometry.shore import contains, nearest_points
 from ..._model.dynamics.state import Dynamics
 from ..._model.surface import values_at
-from ..kalman.recursions import Smoothed
-from .blocks import LONGEST_BLOCK
+from .guide import Guide
 
 REACH = 3.0  # sds of the position, within which a wall or a slope of the potential is felt
 FELT = 1.0  # the change in log density over that reach, from which a potential counts
 COMPASS = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+ABOUT = 49  # steps about such a place, that get its particles
 FREE = 96  # the default's particles where the animal moves freely
 HELD = 200  # and where a wall or a potential acts
-SHORT_TRACK = 10_000  # but no fewer than this over the root of the number of steps, since a short track costs little
+SHORT_TRACK = 10_000  # but no fewer there than this over the root of the number of steps: a short track costs little
 
 
 class Allocation(NamedTuple):
@@ -34,20 +34,18 @@ class Allocation(NamedTuple):
 
     @classmethod
     def default(cls, steps: int, factor: int) -> "Allocation":
-        return cls(factor * FREE, factor * HELD).at_least(factor * int(SHORT_TRACK / math.sqrt(steps)))
+        return cls(factor * FREE, factor * max(HELD, int(SHORT_TRACK / math.sqrt(steps))))
 
     def at_least(self, n: int) -> "Allocation":
         return Allocation(max(self.free, n), max(self.held, n))
 
-    def by_step(self, dynamics: Dynamics, approximation: Smoothed) -> np.ndarray:
-        """(T,) the particles for a block that starts at each step."""
+    def by_step(self, dynamics: Dynamics, guide: Guide) -> np.ndarray:
+        """(T,) the particles of each step."""
+        points, reach = guide.centres, REACH * np.sqrt(2 * guide.spreads)
         if self.free == self.held or len(dynamics.wells):
-            return np.full(len(approximation.mean), self.held)
-        points = np.ascontiguousarray(approximation.mean[:, :2])
-        reach = REACH * np.sqrt(np.maximum(approximation.cov[:, 0, 0] + approximation.cov[:, 1, 1], 0))
+            return np.full(len(points), self.held)
         is_held = _feels_wall(dynamics, points, reach) | _feels_potential(dynamics, points, reach)
-        is_held_soon = ndimage.maximum_filter1d(is_held, LONGEST_BLOCK, origin=-(LONGEST_BLOCK // 2), mode="constant")
-        return np.where(is_held_soon, self.held, self.free)
+        return np.where(ndimage.maximum_filter1d(is_held, ABOUT), self.held, self.free)
 
 
 def _feels_wall(dynamics: Dynamics, points: np.ndarray, reach: np.ndarray) -> np.ndarray:

@@ -21,15 +21,15 @@ from ..._model.errors.noise import log_density
 from ..._progress import progress_bar
 from ..._types import Seed
 from ..result import Result
+from .guide import filter_guide
 from .guided import PenalizedLangevin
-from .kalman_twisting import FILTER_GUIDES
 from .proposal import LookAhead, look_ahead_kernel, propose_kernel
 from .sampling import antithetic_kernel, moments, systematic
 
 MOST_FILTER_PARTICLES = 1_000_000  # to bound the memory
 
 
-class CompiledGuide(GuidedPF):
+class CompiledFilter(GuidedPF):
     """The model's guided filter as a Feynman-Kac model that works out each step once, from its own generator.
 
     It keeps the cloud of the engine's particles between calls, so it serves one `Engine` alone.
@@ -39,8 +39,9 @@ class CompiledGuide(GuidedPF):
         super().__init__(ssm=model, data=model.pad(y))
         self.rng = rng
         self.model = model.compile(y)
-        self.twisting = FILTER_GUIDES[model.guide](self.model)
-        self.looks_ahead = model.guide != "paper" and bool(self.twisting.active[1:].any())
+        self.guide = filter_guide(self.model, model.guide)
+        self.twisting = self.guide.at(0)
+        self.looks_ahead = model.guide != "paper" and (self.twisting.starts[1] < self.twisting.starts[-1]).item()
 
     @property
     def isAPF(self) -> bool:
@@ -67,18 +68,18 @@ class CompiledGuide(GuidedPF):
         row = steps.row[t]
         has_fix = row >= 0 and not math.isnan(y[row, 0])
         log_weights = log_density(noise, row, y[row, 0], y[row, 1], self.cloud) if has_fix else np.zeros(len(x))
-        if self.twisting.active[t]:
-            log_weights += self.ahead.log_eta[self.draws.ancestors] - self.ahead.log_psi
-        return log_weights
+        return log_weights + self.ahead.log_eta[self.draws.ancestors] - self.ahead.log_psi
 
     def _look_ahead(self, t: int) -> None:
+        if t >= self.twisting.stop:
+            self.twisting = self.guide.at(t)
+            self.ahead = LookAhead.empty(self.model.dynamics, self.twisting, len(self.cloud))
         look_ahead_kernel(self.model.dynamics, self.model.steps, self.twisting, t, self.cloud, self.ahead)
 
     def _propose(self, t: int) -> np.ndarray:
         dynamics, before, n = self.model.dynamics, self.cloud, len(self.cloud)
         antithetic_kernel(self.rng.standard_normal(((n + 3) // 4, 4)), self.draws.normals)
-        if len(dynamics.speeds) > 1 or self.twisting.active[t]:  # else there is nothing to choose
-            self.draws.uniforms[:] = 1 - self.rng.random(n)
+        self.draws.uniforms[:] = 1 - self.rng.random(n)
         self.cloud = np.empty_like(before)
         propose_kernel(dynamics, self.model.steps, self.twisting, t, before, self.draws, self.ahead, self.cloud)
         return (self.cloud if t else self.ahead.step.free.copy())[:, : state_width(dynamics)]
@@ -92,7 +93,7 @@ class Engine(particles.SMC):
     def __init__(self, model: PenalizedLangevin, y: ArrayLike, n_particles: int, seed: Seed, **options: object) -> None:
         n_particles = checks.count("n_particles", n_particles, MOST_FILTER_PARTICLES, least=2)
         options.setdefault("ESSrmin", 1.0 if model.guide == "paper" else 0.5)
-        super().__init__(fk=CompiledGuide(model, y, np.random.default_rng(seed)), N=n_particles, **options)
+        super().__init__(fk=CompiledFilter(model, y, np.random.default_rng(seed)), N=n_particles, **options)
 
     def resample_move(self) -> None:
         self.rs_flag = self.fk.time_to_resample(self)

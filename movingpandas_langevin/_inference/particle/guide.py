@@ -1,57 +1,65 @@
-"""What guides the particle smoother: twisting functions of all later fixes, the detours round land, and a Gaussian
-approximation of the posterior to check it by."""
+"""What guides the particles: a twisting function for each step, and a rough idea of where the animal is."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.state import Dynamics
-from ..._model.errors.noise import Noise, gaussian_noise
-from ..._model.initial import initial_law
-from ..kalman.recursions import Smoothed, pseudo_observations, robust_smoother
-from ..kalman.switching import NO_HOME, switching_filter
-from .detours import Routes, routes_of
-from .kalman_twisting import guiding, twisting_to_all_fixes
-from .switching_twisting import twisting_by_level
+from ..._model.langevin import LangevinModel
+from ..kalman.recursions import robust_smoother
+from .detours import with_waypoints
+from .kalman_twisting import paper_twisting, twisting_to_all_fixes, twisting_to_next_fix, without_tables
+from .switching_twisting import SwitchingGuide
 from .twisting import Twisting
 
-ROUNDS = 2  # of reweighting in that approximation; it need only be rough
+ROUNDS = 2  # of reweighting in a Kalman smoother that guides; it need only be rough
 
 
-class TwistedModel(NamedTuple):
-    model: CompiledModel
+class Guide(Protocol):
+    @property
+    def centres(self) -> np.ndarray:
+        """(T, 2) roughly where the animal is at each step."""
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """(T,) and the variance of that, on each axis."""
+
+    def at(self, t: int) -> Twisting:
+        """The twisting functions of step t and of some about it."""
+
+
+class _Whole(NamedTuple):
+    """A guide whose twisting functions are all held at once. A filter has no use for its centres."""
+
     twisting: Twisting
-    routes: Routes
+    centres: np.ndarray = np.zeros((0, 2))
+    spreads: np.ndarray = np.zeros(0)
+
+    def at(self, t: int) -> Twisting:
+        return self.twisting
 
 
-def twisted_for_smoothing(model: CompiledModel) -> tuple[TwistedModel, Smoothed]:
-    """The model with its guides, and the approximation, whose velocities are in units of the level's speed."""
+def filter_guide(model: CompiledModel, kind: str) -> Guide:
+    """To the next fix alone. Up to a time with no fix there is no twisting: a cloud that is bent towards a later fix
+    would describe that time poorly."""
+    if kind == "paper":
+        return _Whole(paper_twisting(model))
     if len(model.dynamics.speeds) == 1:
-        approximation = robust_smoother(guiding(model), True, ROUNDS)
-        twisting = twisting_to_all_fixes(model, approximation)
-    else:
-        twisting, approximation = _by_level(model)
-    return TwistedModel(model, twisting, routes_of(model, approximation)), approximation
+        return _Whole(twisting_to_next_fix(model))
+    return SwitchingGuide(model, (model.dynamics.start_mean, model.dynamics.start_cov), True, next_fix_only=True)
 
 
-def _by_level(model: CompiledModel) -> tuple[Twisting, Smoothed]:
-    """The approximation then takes its speeds, and the fixes that it believes, from the switching filter."""
-    dynamics, steps, y, noise = model
-    twisting, later = twisting_by_level(model._replace(dynamics=_reversed(model)))
-    chances = later * switching_filter(model, NO_HOME)[1] + 1e-300
-    speed = np.sqrt(chances @ dynamics.speeds**2 / chances.sum(axis=1))
-    believed = pseudo_observations(noise, y, twisting.anchor[steps.fixes], np.zeros((len(y), 4, 4)))
-    paced = steps._replace(stretch=steps.stretch * speed)
-    gaussian = CompiledModel(dynamics, paced, believed.y, gaussian_noise(believed.precision))
-    return twisting, robust_smoother(guiding(gaussian), True)
+def smoother_guide(model: LangevinModel, compiled: CompiledModel, is_defensive: bool) -> Guide:
+    """To all later fixes, and round any land between them."""
+    guide = _over_open_water(model, compiled, is_defensive, compiled)
+    routed = with_waypoints(compiled, guide.centres, guide.spreads)
+    return guide if routed is compiled else _over_open_water(model, compiled, is_defensive, routed)
 
 
-def _reversed(model: CompiledModel) -> Dynamics:
-    """The dynamics with time running backwards from the track's end."""
-    dynamics = model.dynamics._replace(omega=-model.dynamics.omega)
-    if not model.seen.any():
-        return dynamics
-    noise = Noise(*(column[::-1] for column in model.noise))
-    mean, cov = initial_law(-model.times[::-1], model.y[::-1], noise, dynamics.tau, dynamics.nu, dynamics.top_nu)
-    return dynamics._replace(start_mean=mean, start_cov=cov)
+def _over_open_water(model: LangevinModel, compiled: CompiledModel, is_defensive: bool, led: CompiledModel) -> Guide:
+    """The extended Kalman filter feels wells and a soft wall, and the switching filter feels levels of speed."""
+    if len(led.dynamics.speeds) == 1 and is_defensive:
+        smoothed = robust_smoother(without_tables(led), True, ROUNDS)
+        spreads = np.maximum(smoothed.cov[:, 0, 0] + smoothed.cov[:, 1, 1], 0) / 2
+        return _Whole(twisting_to_all_fixes(led, smoothed), smoothed.mean[:, :2].copy(), spreads)
+    return SwitchingGuide(led, model.final_law(compiled.y), is_defensive)

@@ -17,9 +17,9 @@ from ..._model.dynamics.state import Dynamics
 from ..._model.langevin import LangevinModel
 from ..._model.steps import Steps
 from ..._stored import stored
-from .kalman_twisting import FILTER_GUIDES
-from .proposal import LookAhead, look_ahead_kernel, propose_kernel
-from .twisting import Twisting, log_component
+from .guide import Guide, filter_guide
+from .proposal import LookAhead, log_psi_of, look_ahead_kernel, propose_kernel
+from .twisting import Twisting
 
 
 @stored
@@ -42,35 +42,36 @@ class PenalizedLangevin(LangevinModel):
     centered : split about the mixture's centre with the steepest gradient, as the paper does.
     max_step : the longest step. None chooses what the dynamics need; `math.inf` is one step from fix to fix.
     guide : the proposals: "adapted", or "paper" for its Gaussians and their mixtures.
+    ladder, home : the levels of speed and the pull to home that a default fit estimated. Their form may change.
 
     A model does not change; `replace` makes another. For `particles` it is indexed by its steps: see `pad`.
     """
 
     def replace(self, **changes: Any) -> "PenalizedLangevin":
         """The same model but for these arguments."""
-        return PenalizedLangevin(**self._settings | changes)
+        return PenalizedLangevin(**self._changed(changes))
 
     def proposal0(self, data: np.ndarray) -> "Proposal":
-        return Proposal(self._started(), self._steps, 0, None, self._twisting_for(data))
+        return Proposal(self._started(), self._steps, 0, None, self._guide_for(data).at(0))
 
     def proposal(self, t: int, xp: np.ndarray, data: np.ndarray) -> "Proposal":
-        return Proposal(self._dynamics, self._steps, t, xp, self._twisting_for(data))
+        return Proposal(self._dynamics, self._steps, t, xp, self._guide_for(data).at(t))
 
     def logeta(self, t: int, x: np.ndarray, data: np.ndarray) -> np.ndarray:
         return self.proposal(t + 1, x, data).ahead.log_eta
 
     @functools.cached_property
-    def _twisted(self) -> tuple[np.ndarray, Twisting] | None:
+    def _guided(self) -> tuple[np.ndarray, Guide] | None:
         """The data that `particles` last gave, and the twisting functions for them."""
         return None
 
-    def _twisting_for(self, data: np.ndarray) -> Twisting:
-        if self._twisted is None or self._twisted[0] is not data:
+    def _guide_for(self, data: np.ndarray) -> Guide:
+        if self._guided is None or self._guided[0] is not data:
             if len(data) != len(self._steps.h):
                 raise ValueError(f"data has {len(data)} rows for {len(self._steps.h)} steps; pass data=model.pad(y)")
             y = np.reshape(data, (-1, 2))[self._steps.fixes]
-            self._twisted = data, FILTER_GUIDES[self.guide](self.compile(y))
-        return self._twisted[1]
+            self._guided = data, filter_guide(self.compile(y), self.guide)
+        return self._guided[1]
 
 
 class Proposal(Transition):
@@ -89,21 +90,26 @@ class Proposal(Transition):
         propose_kernel(self.dynamics, self.steps, self.twisting, self.t, self.cloud, draws, self.ahead, after)
 
     def _log_free(self, free: np.ndarray, origins: Origins) -> np.ndarray:
-        log_psi = np.zeros(len(free))
-        if self.twisting.active[self.t]:
-            levels = origins.modes % len(self.dynamics.speeds)
-            _write_log_psi(self.twisting.form[self.t], levels, free - self.ahead.anchor[origins.modes], log_psi)
+        log_psi = np.empty(len(free))
+        _write_log_psi(self.dynamics, self.twisting, self.t, self.ahead, free, origins, log_psi)
         return super()._log_free(free, origins) + log_psi - self.ahead.log_eta[origins.ancestors]
 
     def _reach(self, starts: np.ndarray, origins: Origins) -> np.ndarray:
-        if not self.twisting.active[self.t]:
-            return super()._reach(starts, origins)
-        return super()._reach(starts, origins) + np.linalg.norm(self.ahead.anchor[origins.modes, :2] - starts, axis=1)
+        first, stop = self.twisting.starts[self.t - self.twisting.first :][:2]
+        pulls = np.linalg.norm(self.twisting.anchors[first:stop, None, :2] - starts, axis=2)
+        return super()._reach(starts, origins) + pulls.max(axis=0, initial=0)
 
 
 @kernel
-def _write_log_psi(forms: np.ndarray, levels: np.ndarray, offsets: np.ndarray, log_psi: np.ndarray) -> None:
-    for i in range(len(offsets)):
-        for k in range(forms.shape[1]):
-            term = log_component(forms[levels[i] % len(forms)], k, vector_at(offsets, i))
-            log_psi[i] = np.logaddexp(log_psi[i], term) if k else term
+def _write_log_psi(
+    dynamics: Dynamics,
+    twisting: Twisting,
+    t: int,
+    ahead: LookAhead,
+    free: np.ndarray,
+    origins: Origins,
+    out: np.ndarray,
+) -> None:
+    for i in range(len(free)):
+        level = origins.modes[i] // 2 % len(dynamics.speeds)
+        out[i] = log_psi_of(twisting, t, origins.ancestors[i], level, vector_at(free, i), ahead)

@@ -16,6 +16,7 @@ from ..._geometry.shore import nearest_points, project_to_water
 from ..._jit import kernel
 from ..._model import algebra as la
 from ..._model.compiled import CompiledModel
+from ..._model.dynamics.state import hard_shore
 from ..._model.errors.noise import inverse
 from ..._model.steps import Steps
 from ..._model.surface import FLAT
@@ -23,8 +24,9 @@ from ..kalman.recursions import Chain, PseudoObservations, Smoothed, forward, ps
 from .twisting import Twisting, convolve, log_component
 
 # A twisting function's components: each is the Gaussian chain's likelihood to a power, with a share of the particles.
-FOR_FILTER = np.array([0.9, 0.15]), np.array([0.7, 0.3])  # the powers, and the shares
-FOR_SMOOTHER = np.array([0.7, 0.1]), np.array([0.6, 0.4])  # wider, since it leans on the chain for longer
+FOR_FILTER = np.array([0.9, 0.1]), np.array([0.6, 0.4])  # the powers, and the shares
+FOR_SMOOTHER = np.array([0.9, 0.1]), np.array([0.75, 0.25])
+BY_A_WALL = np.array([0.7, 0.1]), np.array([0.6, 0.4])  # a smoother's there, of which the chain knows little
 WORTH_TWISTING = 0.2  # a filter twists to a fix if the noise since the one before exceeds this share of its variance
 BOUNCE = 2.0  # the variance, in nu², that the chain adds to the velocity where it may meet the wall
 BOUNCE_REACH = 2.5  # how far off that is, in the chain's sds: knowing no wall, it cuts the corner of every bounce
@@ -32,7 +34,7 @@ BOUNCE_REACH = 2.5  # how far off that is, in the chain's sds: knowing no wall, 
 
 def paper_twisting(model: CompiledModel) -> Twisting:
     """The paper's proposal. At a fix, psi is a Gaussian with the covariance of each component of its error."""
-    _, steps, y, noise = model
+    dynamics, steps, y, noise = model
     if (noise.df <= 2).any():
         raise ValueError(f"guide='paper' needs errors with a variance, so df above 2, not {noise.df.min():g}")
     whitener = noise.whitener * np.sqrt(1 - 2 / noise.df)[..., None]
@@ -42,38 +44,36 @@ def paper_twisting(model: CompiledModel) -> Twisting:
     for column, (i, j) in la.PACKED_POSITION.items():
         form[steps.fixes, :, column] = precision[..., i, j]
     form[steps.fixes, :, 0] = -2 * np.log(np.maximum(noise.weight * np.abs(np.linalg.det(whitener)), 1e-300))
-    return Twisting(anchor, form[:, None], (steps.row >= 0) & ~np.isnan(y[steps.row, 0]))
+    levels, has_fix = len(dynamics.speeds), (steps.row >= 0) & ~np.isnan(y[steps.row, 0])
+    twisting = Twisting.of_one_level(anchor, np.tile(form, (1, levels, 1)), has_fix)
+    return twisting._replace(levels=np.tile(np.arange(levels).repeat(form.shape[1]), has_fix.sum()))
 
 
 def twisting_to_next_fix(model: CompiledModel) -> Twisting:
     """Each error is given the variance that it is expected to have once seen, so an outlier drags nothing away."""
-    dynamics, steps, y, noise = model = model._replace(dynamics=model.dynamics._replace(nu=model.dynamics.top_nu))
-    chain = forward(guiding(model), True)
+    dynamics, steps, y, noise = model
+    chain = forward(without_tables(model), True)
     pseudo = pseudo_observations(noise, y, chain.mean[steps.fixes], chain.cov[steps.fixes])
-    twisting = _twisting(model, Smoothed(chain.mean, chain.cov, chain.flow[:0], chain, pseudo, 0.0), all_fixes=False)
+    forms = _forms(model, Smoothed(chain.mean, chain.cov, chain.flow[:0], chain, pseudo, 0.0), all_fixes=False)
     gaps = np.diff(model.times[model.seen], prepend=-np.inf)
     spread = 4 * dynamics.nu**2 / np.pi * dynamics.tau * gaps * np.minimum((gaps / dynamics.tau) ** 2 / 3, 1)
     worth = np.zeros(len(y), bool)
     worth[model.seen] = spread * np.trace(pseudo.precision[model.seen], axis1=1, axis2=2) / 2 > WORTH_TWISTING
-    # Up to a time with no fix there is no twisting: a cloud bent towards a later fix would describe that time poorly.
-    return twisting._replace(active=worth[np.searchsorted(steps.fixes, np.arange(len(steps.h)))])
-
-
-FILTER_GUIDES = {"paper": paper_twisting, "adapted": twisting_to_next_fix}
+    return Twisting.of_one_level(chain.mean, forms, worth[np.searchsorted(steps.fixes, np.arange(len(steps.h)))])
 
 
 def twisting_to_all_fixes(model: CompiledModel, approximation: Smoothed) -> Twisting:
-    return _twisting(model, approximation, all_fixes=True)
+    forms = _forms(model, approximation, all_fixes=True)
+    return Twisting.of_one_level(approximation.mean, forms, np.isfinite(forms.sum(axis=(1, 2))))
 
 
-def guiding(model: CompiledModel) -> CompiledModel:
-    """The model that guides the particles. A tabulated potential is too rough to linearise, and a Gaussian chain has
-    no changes of level to turn it."""
-    return model._replace(dynamics=model.dynamics._replace(log_density=FLAT, steady_tau=model.dynamics.tau))
+def without_tables(model: CompiledModel) -> CompiledModel:
+    """The model without any tabulated potential, which is too rough to linearise."""
+    return model._replace(dynamics=model.dynamics._replace(log_density=FLAT))
 
 
-def _twisting(model: CompiledModel, approximation: Smoothed, all_fixes: bool) -> Twisting:
-    """Twisting from the Gaussian chain, which is told of the shore: it ends at no fix inland, and may bounce."""
+def _forms(model: CompiledModel, approximation: Smoothed, all_fixes: bool) -> np.ndarray:
+    """Forms from the Gaussian chain, which is told of the shore: it ends at no fix inland, and may bounce."""
     dynamics, steps = model.dynamics, model.steps
     mean, cov, pseudo = approximation.mean, approximation.cov, approximation.pseudo
     bounce = np.zeros(len(mean))
@@ -88,10 +88,10 @@ def _twisting(model: CompiledModel, approximation: Smoothed, all_fixes: bool) ->
             shift = to_water[steps.fixes]
             precision = inverse(inverse(pseudo.precision) + shift[:, :, None] * shift[:, None])
             pseudo = PseudoObservations(pseudo.y + shift, precision)
-    powers = FOR_SMOOTHER if all_fixes else FOR_FILTER
+    powers = (BY_A_WALL if len(hard_shore(dynamics).edges) else FOR_SMOOTHER) if all_fixes else FOR_FILTER
     form = np.empty((len(mean), len(powers[0]), la.PACKED))
     _information_filter(approximation.chain, steps, pseudo, mean, bounce, all_fixes, powers, form)
-    return Twisting(mean, form[:, None], np.isfinite(form.sum(axis=(1, 2))))
+    return form
 
 
 @kernel
@@ -124,8 +124,8 @@ def _information_filter(
         for k in range(len(share)):  # scale each component so that it takes its share of the chain's own prediction
             own_b, own_w = la.plus(la.ORIGIN, b, sharpness[k]), la.add(la.ZERO, w, sharpness[k])
             mean_c, mean_b, mean_w, _ = convolve(0.0, own_b, own_w, root)
-            la.pack(forms[t], k, mean_c, mean_b, mean_w)
-            la.pack(forms[t], k, 2 * (log_component(forms[t], k, predicted) - np.log(share[k])), own_b, own_w)
+            log_mean = log_component((mean_c, mean_b, mean_w), predicted)
+            la.pack(forms[t], k, 2 * (log_mean - np.log(share[k])), own_b, own_w)
 
         if t > 0:  # carry the likelihood back to the step before
             noise = la.add(la.matrix_at(chain.noise, t), la.rescale_cov(la.IDENTITY, 0.0, 1.0), bounce[t])

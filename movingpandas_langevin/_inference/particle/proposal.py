@@ -7,7 +7,7 @@ The linear flow gives the free state u' the law N(m, Q), where the mean m depend
 
 and a child's weight is eta(u) / psi(u') times the density of its fix. With psi the Gaussian likelihood of the step's
 own fix, this is the paper's proposal; see `paper_twisting`. `twisting.py` has the form of psi and the reference.
-There are N particles, and psi has K components.
+There are N particles, and psi has up to C components.
 """
 
 from typing import NamedTuple
@@ -15,47 +15,49 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import helper, kernel, scalar
-from ..._model.algebra import PACKED, apply, matrix_at, pack, plus, put_matrix, put_vector, transpose, unpack, vector_at
+from ..._model import algebra as la
+from ..._model.algebra import PACKED, Vector
 from ..._model.dynamics.forces import force
 from ..._model.dynamics.splitting import (
     Draws,
     Step,
-    closing_kick,
+    chance_of,
     kick_and_flow,
+    mode_of,
     predict,
     prepare_step,
     reflect_and_kick,
+    unit_kick,
 )
 from ..._model.dynamics.state import LEVEL, Dynamics, X, Y
-from ..._model.dynamics.switches import site_odds
-from ..._model.exponentials import log, log_sum_exp
-from ..._model.levels import REST
+from ..._model.exponentials import exp, log, log_sum_exp
 from ..._model.steps import Steps
 from .sampling import fill
-from .twisting import ABSENT, Twisting, convolve, log_component
+from .twisting import Twisting, components_at, convolve, log_component
 
 
 class LookAhead(NamedTuple):
     """All that is known of a step before its levels and its noise are drawn, and then psi of what was drawn."""
 
     step: Step
-    anchor: np.ndarray  # (modes, 4) that of the twisting function, as a free state
-    convolved: np.ndarray  # (modes, K, PACKED) the components of eta as functions of m, with the level's chance
-    tilted_root: np.ndarray  # (modes, K, 4, 4) of the covariance of each component's proposal
-    shares: np.ndarray  # (levels × K, N) of each level and component in eta, cumulative
+    anchors: np.ndarray  # (centres, C, 4) those of the components, as free states
+    convolved: np.ndarray  # (centres, 2 C, PACKED) each component of eta as a function of m: if its level held, and not
+    tilted_root: np.ndarray  # (centres, 2 C, 4, 4) of the covariance of its proposal
+    spans: np.ndarray  # (levels + 1,) the first component of each level
+    means: np.ndarray  # (6, N) m at one level, the log of that level's chance, and whether it is a change
+    shares: np.ndarray  # (C, N) of each component in eta, cumulative
     log_eta: np.ndarray  # (N,)
-    terms: np.ndarray  # (K, N) of the children's psi
     log_psi: np.ndarray  # (N,)
 
     @classmethod
     def empty(cls, dynamics: Dynamics, twisting: Twisting, n: int) -> "LookAhead":
         """Room for up to n particles."""
-        step = Step.empty(dynamics, n)
-        modes, k = len(step.flow), twisting.form.shape[2]
+        step, levels = Step.empty(dynamics, n), len(dynamics.speeds)
+        centres, c = len(step.flow) // (2 * levels), int(np.diff(twisting.starts).max())
         padded = n // 16 * 16 + 24  # rows a power of 2 apart would share lines of the cache
-        by_mode = np.empty((modes, 4)), np.empty((modes, k, PACKED)), np.empty((modes, k, 4, 4))
-        shares = np.empty((len(dynamics.speeds) * k, padded))
-        return cls(step, *by_mode, shares, np.empty(n), np.empty((k, padded)), np.empty(n))
+        by_centre = np.empty((centres, c, 4)), np.zeros((centres, 2 * c, PACKED)), np.empty((centres, 2 * c, 4, 4))
+        by_particle = np.empty((6, padded)), np.empty((c, padded)), np.empty(n), np.empty(n)
+        return cls(step, *by_centre, np.zeros(levels + 1, np.int64), *by_particle)
 
 
 @helper
@@ -64,21 +66,40 @@ def look_ahead(
 ) -> None:
     """Work out log eta for each particle of the cloud before step t."""
     prepare_step(dynamics, steps, t, cloud, ahead.step)
-    if not twisting.active[t]:
+    first, count = components_at(twisting, t)
+    if count == 0:
         fill(ahead.log_eta, len(cloud), 0.0)
         return
-    _convolve_modes(dynamics, twisting, t, ahead)
-    levels, components = len(dynamics.speeds), twisting.form.shape[2]
-    for i in range(len(cloud)):
-        for level in range(levels):
-            mode, mean = predict(dynamics, ahead.step, cloud, i, level)
-            offset = plus(mean, vector_at(ahead.anchor, mode), -1.0)
-            for k in range(components):
-                ahead.shares[level * components + k, i] = log_component(ahead.convolved[mode], k, offset)
-    if dynamics.rest_sites.per_cell:
-        _sum_with_rest_sites(dynamics, steps.h[t], components, cloud, ahead)
+    k = 0
+    for level in range(len(dynamics.speeds)):
+        ahead.spans[level] = k
+        if k < count and twisting.levels[first + k] == level:
+            changes = _write_means(dynamics, cloud, level, ahead)
+            while k < count and twisting.levels[first + k] == level:
+                _convolve(dynamics, twisting, first, k, changes < len(cloud), changes > 0, ahead)
+                _write_shares(k, len(cloud), ahead)
+                k += 1
+    ahead.spans[-1] = count
+    log_sum_exp(ahead.shares, count, len(cloud), ahead.log_eta)
+
+
+@helper
+def draw_children(
+    dynamics: Dynamics,
+    steps: Steps,
+    twisting: Twisting,
+    t: int,
+    before: np.ndarray,
+    draws: Draws,
+    ahead: LookAhead,
+    after: np.ndarray,
+) -> None:
+    """Move the cloud `before`, from which we have looked ahead, into the cloud `after`."""
+    if components_at(twisting, t)[1]:
+        _tilted_flow(dynamics, twisting, t, before, draws, ahead)
     else:
-        log_sum_exp(ahead.shares, levels * components, len(cloud), ahead.log_eta)
+        kick_and_flow(dynamics, before, draws, ahead.step)
+    reflect_and_kick(dynamics, steps, t, before, draws.ancestors, ahead.step, after)
 
 
 @helper
@@ -92,72 +113,92 @@ def propose(
     ahead: LookAhead,
     after: np.ndarray,
 ) -> None:
-    """Move the cloud `before`, from which we have looked ahead, into the cloud `after`, and work out log psi there."""
-    if twisting.active[t]:
-        _tilted_flow(dynamics, twisting.form[t], before, draws, ahead)
-    else:
-        kick_and_flow(dynamics, steps, t, before, draws, ahead.step)
-        fill(ahead.log_psi, len(after), 0.0)
-    reflect_and_kick(dynamics, steps, t, before, draws.ancestors, ahead.step, after)
+    """Draw the children, and work out log psi at their free states."""
+    draw_children(dynamics, steps, twisting, t, before, draws, ahead, after)
+    for i, ancestor in enumerate(draws.ancestors):
+        level, free = int(after[i, LEVEL]), la.vector_at(ahead.step.free, i)
+        ahead.log_psi[i] = log_psi_of(twisting, t, ancestor, level, free, ahead)
 
 
 look_ahead_kernel, propose_kernel = kernel(look_ahead), kernel(propose)
 
 
+@helper
+def log_psi_of(twisting: Twisting, t: int, ancestor: int, level: int, free: Vector, ahead: LookAhead) -> float:
+    """The log of psi at a child's free state."""
+    first, count = components_at(twisting, t)
+    if count == 0:
+        return 0.0
+    top, total, anchors = -1e300, 0.0, ahead.anchors[ahead.step.centre[ancestor]]
+    for k in range(ahead.spans[level], ahead.spans[level + 1]):
+        term = log_component(la.unpack(twisting.forms, first + k), la.plus(free, la.vector_at(anchors, k), -1.0))
+        lesser = exp(-abs(term - top))
+        top, total = (term, total * lesser + 1) if term > top else (top, total + lesser)
+    return top + log(total)
+
+
 @scalar
-def _convolve_modes(dynamics: Dynamics, twisting: Twisting, t: int, ahead: LookAhead) -> None:
-    """For each mode and component of step t, integrate psi over the noise of the linear flow."""
-    step, forms = ahead.step, twisting.form[t]
-    levels = len(dynamics.speeds)
-    anchor = vector_at(twisting.anchor, t)
+def _write_means(dynamics: Dynamics, cloud: np.ndarray, level: int, ahead: LookAhead) -> int:
+    """Write what each particle does if it goes on at this level. Returns the number for which that is a change."""
+    means, changes = ahead.means, 0
+    for i in range(len(cloud)):
+        before = int(cloud[i, LEVEL])
+        means[0, i], means[1, i], means[2, i], means[3, i] = predict(dynamics, ahead.step, cloud, i, level)[1]
+        means[4, i], means[5, i] = chance_of(ahead.step, cloud, i, level), before != level
+        changes += before != level
+    for i in range(len(cloud)):
+        means[4, i] = log(means[4, i])
+    return changes
+
+
+@scalar
+def _convolve(
+    dynamics: Dynamics, twisting: Twisting, first: int, k: int, any_holds: bool, any_changes: bool, ahead: LookAhead
+) -> None:
+    """Integrate a component over the noise of the linear flow, in each mode that it is needed for."""
+    level, anchor = twisting.levels[first + k], la.vector_at(twisting.anchors, first + k)
     gx, gy = force(dynamics, anchor[X], anchor[Y])
-    for mode in range(len(step.root)):
-        centre, before, level = mode // (levels * levels), mode // levels % levels, mode % levels
-        put_vector(ahead.anchor, mode, plus(anchor, closing_kick(dynamics, step, centre, level, anchor, gx, gy), 1.0))
-        for k in range(forms.shape[1]):
-            c, b, w = unpack(forms[level % len(forms)], k)
-            tilted_root = matrix_at(step.root, mode)
-            if c < ABSENT:
-                c, b, w, tilted_root = convolve(c, b, w, tilted_root)
-            pack(ahead.convolved[mode], k, c - 2 * np.log(step.chances[before, level]), b, w)
-            put_matrix(ahead.tilted_root[mode], k, tilted_root)
+    c, b, w = la.unpack(twisting.forms, first + k)
+    for centre in range(len(ahead.anchors)):
+        kick = unit_kick(dynamics, centre, anchor, gx, gy)
+        la.put_vector(ahead.anchors[centre], k, la.plus(anchor, kick, ahead.step.closing[level]))
+        for has_changed in range(1 - any_holds, 1 + any_changes):
+            mode = mode_of(len(dynamics.speeds), centre, level, has_changed > 0)
+            mean_c, mean_b, mean_w, root = convolve(c, b, w, la.matrix_at(ahead.step.root, mode))
+            la.pack(ahead.convolved[centre], 2 * k + has_changed, mean_c, mean_b, mean_w)
+            la.put_matrix(ahead.tilted_root[centre], 2 * k + has_changed, root)
 
 
 @scalar
-def _sum_with_rest_sites(dynamics: Dynamics, h: float, components: int, cloud: np.ndarray, ahead: LookAhead) -> None:
-    """Sum the shares of eta, where each particle's place multiplies its odds of coming to rest."""
-    odds = ahead.log_psi  # whose room is free until the children are drawn
-    for i in range(len(cloud)):
-        odds[i] = site_odds(dynamics, h, cloud, i)
-    for k in range(REST * components, (REST + 1) * components):
-        for i in range(len(cloud)):
-            ahead.shares[k, i] += log(odds[i])
-    for i in range(len(cloud)):
-        odds[i] = 1 + (odds[i] - 1) * ahead.step.chances[int(cloud[i, LEVEL]), REST]
-    log_sum_exp(ahead.shares, len(dynamics.speeds) * components, len(cloud), ahead.log_eta)
-    for i in range(len(cloud)):
-        ahead.log_eta[i] -= log(odds[i])
+def _write_shares(k: int, n: int, ahead: LookAhead) -> None:
+    """Write the log of a component's term in each particle's eta. With no branch, the loop takes several at once."""
+    means, shares, centres = ahead.means, ahead.shares[k], ahead.step.centre
+    for centre in range(len(ahead.anchors)):
+        anchor = la.vector_at(ahead.anchors[centre], k)
+        held, changed = la.unpack(ahead.convolved[centre], 2 * k), la.unpack(ahead.convolved[centre], 2 * k + 1)
+        for i in range(n):
+            offset = la.plus((means[0, i], means[1, i], means[2, i], means[3, i]), anchor, -1.0)
+            if_held, if_changed = log_component(held, offset), log_component(changed, offset)
+            term = means[4, i] + (if_changed if means[5, i] else if_held)
+            shares[i] = term if centres[i] == centre else shares[i]
 
 
 @scalar
-def _tilted_flow(dynamics: Dynamics, forms: np.ndarray, before: np.ndarray, draws: Draws, ahead: LookAhead) -> None:
-    """Draw each child's level and component by their shares of eta, and then its free state from that Gaussian."""
-    levels, components = len(dynamics.speeds), forms.shape[1]
+def _tilted_flow(
+    dynamics: Dynamics, twisting: Twisting, t: int, before: np.ndarray, draws: Draws, ahead: LookAhead
+) -> None:
+    """Draw each child's component by its share of eta, and then its free state from that Gaussian."""
+    first, count = components_at(twisting, t)
     for i, ancestor in enumerate(draws.ancestors):
-        drawn = draws.uniforms[i] * ahead.shares[levels * components - 1, ancestor]
-        level = k = 0
-        for earlier in range(levels - 1):
-            level += ahead.shares[(earlier + 1) * components - 1, ancestor] < drawn
-        for earlier in range(components - 1):
-            k += ahead.shares[level * components + earlier, ancestor] < drawn
+        drawn, k = draws.uniforms[i] * ahead.shares[count - 1, ancestor], 0
+        for earlier in range(count - 1):
+            k += ahead.shares[earlier, ancestor] < drawn
+        level, centre = twisting.levels[first + k], ahead.step.centre[ancestor]
         mode, mean = predict(dynamics, ahead.step, before, ancestor, level)
-        own, anchor = forms[level if len(forms) > 1 else 0], vector_at(ahead.anchor, mode)
-        _, b, w = unpack(own, k)
-        slope = plus(b, apply(w, plus(mean, anchor, -1.0)), 1.0)  # of -log psi at the mean
-        root = matrix_at(ahead.tilted_root[mode], k)
-        free = plus(mean, apply(root, plus(vector_at(draws.normals, i), apply(transpose(root), slope), -1.0)), 1.0)
-        put_vector(ahead.step.free, i, free)
+        _, b, w = la.unpack(twisting.forms, first + k)
+        offset = la.plus(mean, la.vector_at(ahead.anchors[centre], k), -1.0)
+        slope = la.plus(b, la.apply(w, offset), 1.0)  # of -log psi at the mean
+        root = la.matrix_at(ahead.tilted_root[centre], 2 * k + mode % 2)
+        noise = la.plus(la.vector_at(draws.normals, i), la.apply(la.transpose(root), slope), -1.0)
+        la.put_vector(ahead.step.free, i, la.plus(mean, la.apply(root, noise), 1.0))
         ahead.step.free[i, LEVEL] = level
-        for k in range(components):
-            ahead.terms[k, i] = log_component(own, k, plus(free, anchor, -1.0))
-    log_sum_exp(ahead.terms, components, len(draws.ancestors), ahead.log_psi)

@@ -3,10 +3,14 @@
 Resampling is systematic (Chopin and Papaspiliopoulos 2020, An Introduction to Sequential Monte Carlo, chapter 9).
 """
 
+import math
+
 import numpy as np
 
 from ..._jit import helper, kernel, scalar
 from ..._model.algebra import ORIGIN, ZERO, add, add_outer, plus, put_matrix, put_vector, vector_at
+
+GOLDEN = (math.sqrt(5) - 1) / 2  # uniforms that go round by this are spread most evenly
 
 
 @scalar

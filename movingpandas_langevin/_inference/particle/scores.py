@@ -17,16 +17,19 @@ from ..._jit import kernel
 from ..._model import algebra as la
 from ..._model.compiled import CompiledModel
 from ..._model.dynamics.forces import derivatives
-from ..._model.dynamics.splitting import Step, kick_time, predict, prepare_step, write_cloud
+from ..._model.dynamics.splitting import Step, closing_time, predict, prepare_step, write_cloud
 from ..._model.dynamics.state import LEVEL, WIDTH, Dynamics
+from ..._model.dynamics.switches import carried
+from ..._model.dynamics.wall import paces
+from ..._model.langevin import LangevinModel
 from ..._model.potentials import NO_WELLS
 from ..._model.steps import Steps
 from ..._model.surface import Surface
 from .allocation import Allocation
-from .smoother import Smoother, Window
+from .backward import Window
+from .smoother import Smoother
 
 PARTICLES, PATHS = 96, 32  # by judgement; benchmarks/habitat.py checks them
-STRETCH = 2000  # steps whose paths are gathered, and scored at once
 
 
 class Scores(NamedTuple):
@@ -36,36 +39,26 @@ class Scores(NamedTuple):
     information: np.ndarray  # (T, p, p) that the step would give if the path were known
 
 
-def coefficient_scores(model: CompiledModel, layers: Sequence[Surface], rng: np.random.Generator) -> Scores:
-    steps = model.steps
+def coefficient_scores(
+    model: LangevinModel, y: np.ndarray, layers: Sequence[Surface], rng: np.random.Generator
+) -> Scores:
+    smoother = Smoother(model, y, Allocation(PARTICLES, PARTICLES), PATHS, rng, keeps_free=True)
+    steps = smoother.model.steps
     score, information = np.zeros((len(steps.h), len(layers))), np.zeros((len(steps.h), len(layers), len(layers)))
-    smoother = Smoother(model, Allocation(PARTICLES, PARTICLES), PATHS, rng, _transitions, keeps_free=True).run()
-    first = 1
-    windows = smoother.windows
-    for group in np.array_split(np.arange(len(windows)), min(1 + len(score) // STRETCH, len(windows))):
-        starts, free = (np.concatenate(part, dtype=float) for part in zip(*(windows[k] for k in group), strict=True))
-        rows = slice(first, first + len(starts))
-        score[rows], information[rows] = _scores(model, layers, first, starts, free)
-        first = rows.stop
-    is_void = steps.stretch != 1  # a leap or a still spell says nothing of habitat, and nor does a restart
-    is_void[smoother.restarts] = True
+    for window in smoother.windows():
+        rows = slice(window.first + 1, window.first + len(window.paths))
+        score[rows], information[rows] = _scores(smoother.model, layers, window)
+    is_void = steps.stretch != 1  # a spell says nothing of habitat
     score[is_void] = information[is_void] = 0
     return Scores(score, information)
 
 
-def _transitions(window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The states from which each step of a window's paths starts, and the free states that it draws."""
-    return np.concatenate([window.traced, window.paths[..., 2:]], axis=2)[:-1], window.free
-
-
-def _scores(
-    model: CompiledModel, layers: Sequence[Surface], first: int, starts: np.ndarray, free: np.ndarray
-) -> Scores:
-    """Of the steps from the first."""
-    dynamics = model.dynamics
+def _scores(model: CompiledModel, layers: Sequence[Surface], window: Window) -> Scores:
+    """Of a window's steps after its first."""
+    dynamics, starts = model.dynamics, window.paths[:-1]
     by_force = np.zeros((len(starts), PATHS, 3))
     step, cloud = Step.empty(dynamics, PATHS), np.empty((PATHS, WIDTH))
-    _score_forces(dynamics, model.steps, first, starts, free, step, cloud, by_force)
+    _score_forces(dynamics, model.steps, window, step, cloud, np.zeros(PATHS), by_force)
     temp, positions = 2 * dynamics.nu**2 / np.pi, np.ascontiguousarray(starts[..., :2]).reshape(-1, 2)
     slopes = np.empty((len(layers), len(starts), PATHS, 5))
     for layer, out in zip(layers, slopes, strict=True):
@@ -78,31 +71,26 @@ def _scores(
 
 @kernel
 def _score_forces(
-    dynamics: Dynamics,
-    steps: Steps,
-    first: int,
-    starts: np.ndarray,
-    free: np.ndarray,
-    step: Step,
-    cloud: np.ndarray,
-    out: np.ndarray,
+    dynamics: Dynamics, steps: Steps, window: Window, step: Step, cloud: np.ndarray, kicked: np.ndarray, out: np.ndarray
 ) -> None:
-    """For each step from the first, and each path: the score of the x and y of the force at its start, and the
-    information on either. That force acts in the step, and in the closing kick of the one before."""
-    for k in range(len(starts)):
-        t = first + k
-        write_cloud(dynamics, starts[k], cloud)
-        prepare_step(dynamics, steps, t, cloud, step)
+    """For each step and each path: the score of the x and y of the force at its start, and the information on either.
+
+    That force acts in the step, and has already `kicked` the velocity that it starts with: in the closing kick of the
+    step that came there, which each turning back has reversed since.
+    """
+    for k in range(len(out)):
+        write_cloud(dynamics, window.paths[k], cloud)
+        prepare_step(dynamics, steps, window.first + 1 + k, cloud, step)
         for i in range(len(cloud)):
-            level, earlier_speed = int(free[k, i, LEVEL]), dynamics.speeds[int(cloud[i, LEVEL])]
+            before, level = int(cloud[i, LEVEL]), int(window.paths[k + 1, i, LEVEL])
             mode, mean = predict(dynamics, step, cloud, i, level)
-            closing = kick_time(dynamics, steps.h[t - 1], dynamics.closing, earlier_speed)
-            kick = step.rescale[mode] * closing + step.opening[level]
+            kick = carried(dynamics, before, level) * kicked[i] + step.opening[level]
+            reversed_kick = -paces(dynamics, before, level)[1] * kicked[i] if window.turned[k, i] else 0.0
+            kicked[i] = reversed_kick + closing_time(step, level, window.turned[k, i])
             root = la.matrix_at(step.root, mode)
-            whitener = la.whitener(la.mul(root, la.transpose(root)))
-            noise = la.apply(whitener, la.plus(la.vector_at(free[k], i), mean, -1.0))
+            noise = la.solve_lower(root, la.plus(la.vector_at(window.free[k], i), mean, -1.0))
             of_velocity = la.transpose(la.matrix_at(step.flow, mode))
             for axis in range(2):
                 drift = la.plus(la.ORIGIN, la.IDENTITY[axis], -step.drift[level])
-                effect = la.apply(whitener, la.plus(drift, of_velocity[2 + axis], -kick))
+                effect = la.solve_lower(root, la.plus(drift, of_velocity[2 + axis], -kick))
                 out[k, i, axis], out[k, i, 2] = la.dot(effect, noise), la.dot(effect, effect)

@@ -1,139 +1,204 @@
-"""The smoother's twisting functions where there are several levels of speed: for each, what the later fixes say.
+"""Twisting functions from the switching filter: for each level of speed, what the later fixes say.
 
 The movement is reversible, so the likelihood of the later fixes is a filter that runs backwards in time, divided by
 the stationary law (the two-filter formula; Briers, Doucet and Maskell 2010, Ann. Inst. Statist. Math. 62). That filter
-knows no potential. Of the shore it knows that the animal is not inland, and may bounce.
+knows home, but no other potential. Of the shore it knows that the animal is not inland.
 
-The forms are (T, levels, SLOTS, PACKED). The constants were set by trial on the animals of docs/accuracy.md.
+The constants were set by trial on the animals of docs/accuracy.md.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._geometry.shore import in_water, is_far, nearest
-from ..._jit import kernel, scalar
+from ..._geometry.shore import Shore, in_water, nearest
+from ..._jit import helper, kernel
 from ..._model import algebra as la
-from ..._model.algebra import Vector
 from ..._model.compiled import CompiledModel, fix_at
+from ..._model.dynamics.linear import OMEGA, PRECISION
 from ..._model.dynamics.state import Dynamics, temperature
-from ..kalman.switching import (
-    MEAN_X,
-    MEAN_Y,
-    MERGED,
-    NEGLIGIBLE,
-    SLOTS,
-    WEIGHT,
-    GaussianSum,
-    begin,
-    gather,
-    move,
-    observe,
-    rate_of,
-    switch,
-)
-from .kalman_twisting import BOUNCE, BOUNCE_REACH
-from .twisting import ABSENT, Twisting
+from ..._model.errors.noise import scales
+from ..._model.steps import Steps
+from ..kalman.cells import clear, level_of, merge
+from ..kalman.settling import settle_backwards
+from ..kalman.switching import NO_DRIFTS, Gaussians, Record, Workspace, begin, move, observe, switch
+from .twisting import Twisting
 
-SHARPNESS = 0.92  # the power of each Gaussian's shape: a twisting function is safer too wide than too narrow
-WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.1  # the same, and the weight, of a third component: a level's two together
-NO_BOUNCE = 4.0  # so many times BOUNCE_REACH from the shore, the chance of a bounce is taken as 0
+CHUNK = 12_000  # steps whose twisting functions are held at once, to bound the memory
+SHARPNESS = 0.92  # the power of each Gaussian's shape, where weights are exact: psi is safer too wide than too narrow
+WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.1  # the same, and the weight, of one more component: all of a level's together
+INLAND = 1.5  # sds, that a Gaussian may lie behind a reflecting wall, so that some of its draws are in the water
 
 
-def twisting_by_level(backwards: CompiledModel) -> tuple[Twisting, np.ndarray]:
-    """The twisting functions, and (T, levels) likelihoods of the levels. `backwards` starts from the track's end."""
-    n, levels = len(backwards.steps.h), len(backwards.dynamics.speeds)
-    twisting = Twisting(np.empty((n, 4)), np.empty((n, levels, SLOTS, la.PACKED)), np.ones(n, bool))
-    evidence = np.zeros((n, levels))
-    state = GaussianSum.empty(backwards)
-    _filter_backwards(backwards, rate_of(backwards.dynamics), state, np.empty(levels), twisting, evidence)
-    return twisting, evidence
+class _Checkpoint(NamedTuple):
+    """The backward filter's Gaussians after one step."""
+
+    cells: np.ndarray
+    packed: np.ndarray
+
+
+class SwitchingGuide:
+    """The twisting functions of a track, a chunk of steps at a time.
+
+    `end` is a broad law of the last state. With `is_defensive` they are widened. With `next_fix_only` each tells of
+    the next fix alone, as a filter's must.
+    """
+
+    def __init__(
+        self, model: CompiledModel, end: tuple[np.ndarray, np.ndarray], is_defensive: bool, next_fix_only: bool = False
+    ) -> None:
+        self.model, self.is_defensive = _reversed(model, *end), is_defensive
+        self.n = len(model.steps.h)
+        self.forgetting = _forgetting(self.model) if next_fix_only else np.zeros(self.n + 1)
+        self.is_twisted = np.ones(self.n, bool)
+        if next_fix_only:
+            self.is_twisted = model.seen[np.searchsorted(model.steps.fixes, np.arange(self.n))]
+        self.moments = np.empty((self.n + 1, 3))
+        self.checkpoints: list[_Checkpoint] = []
+        for chunk in range(math.ceil(self.n / CHUNK)):
+            record = self._run(chunk)
+        self.twisting = self._twisting(chunk, record)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """(T, 2) roughly where the animal is at each step."""
+        return self.moments[-2::-1, :2].copy()
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """(T,) and the variance of that, on each axis."""
+        return self.moments[-2::-1, 2]
+
+    def at(self, t: int) -> Twisting:
+        if not self.twisting.first <= t < self.twisting.stop:
+            chunk = (self.n - 1 - t) // CHUNK
+            self.twisting = self._twisting(chunk, self._run(chunk))
+        return self.twisting
+
+    def _run(self, chunk: int) -> Record:
+        """The filter over a chunk's steps, which begin with the last of the chunk before."""
+        rows = slice(chunk * CHUNK, (chunk + 1) * CHUNK + 1)
+        model = self.model._replace(steps=Steps(*(column[rows] for column in self.model.steps)))
+        record = Record.empty(model)
+        starts, cells, packed = record.filtered
+        if chunk:
+            starts[1] = len(self.checkpoints[chunk - 1].cells)
+            cells[: starts[1]], packed[: starts[1]] = self.checkpoints[chunk - 1]
+        _filter_backwards(model, min(chunk, 1), self.forgetting[rows], Workspace.of(model), record, self.moments[rows])
+        last = slice(*starts[-2:])
+        self.checkpoints[chunk : chunk + 1] = [_Checkpoint(cells[last].copy(), packed[last].copy())]
+        return record
+
+    def _twisting(self, chunk: int, record: Record) -> Twisting:
+        n = len(record.logliks) - 1
+        room = record.switched.starts[-1] + n * len(self.model.dynamics.speeds) * self.is_defensive
+        first = self.n - chunk * CHUNK - n
+        by_component = np.empty(room, np.int64), np.empty((room, 4)), np.empty((room, la.PACKED))
+        twisting = Twisting(first, np.zeros(n + 1, np.int64), *by_component)
+        merged = np.empty((len(self.model.dynamics.speeds), la.PACKED))
+        _write_twisting(self.model.dynamics, record.switched, self.is_twisted, self.is_defensive, merged, twisting)
+        return twisting
+
+
+def _reversed(model: CompiledModel, mean: np.ndarray, cov: np.ndarray) -> CompiledModel:
+    """The model with time running backwards from the track's end, and with one brief step beyond its start."""
+    dynamics, (times, h, row, _, stretch), _, _ = model
+    motions = dynamics.motions * np.where(np.arange(dynamics.motions.shape[1]) == OMEGA, -1, 1)
+    brief = 1e-9 * (h.max() or dynamics.tau)
+    h, stretch = np.concatenate([[0], h[:0:-1], [brief]]), np.concatenate([[1], stretch[::-1]])
+    steps = Steps(np.cumsum(h) - times[-1], h, np.append(row[::-1], -1), np.zeros(0, np.int64), stretch)
+    return model._replace(dynamics=dynamics._replace(motions=motions, start_mean=mean, start_cov=cov), steps=steps)
+
+
+def _forgetting(backwards: CompiledModel) -> np.ndarray:
+    """For each step with a fix, the variance of a law about it that is broad enough to hold the fix before."""
+    rows, variances = backwards.steps.row, np.zeros(len(backwards.steps.row))
+    seen = np.flatnonzero((rows >= 0) & backwards.seen[rows])
+    fixes = backwards.y[rows[seen]]
+    strides2 = (np.diff(fixes, axis=0, append=fixes[-1:]) ** 2).sum(axis=1)
+    variances[seen] = 100 * scales(backwards.noise.rows(rows[seen])) ** 2 + 4 * strides2
+    return variances
 
 
 @kernel
 def _filter_backwards(
-    model: CompiledModel, rate: complex, state: GaussianSum, stationary: np.ndarray, out: Twisting, evidence: np.ndarray
+    model: CompiledModel, first: int, forgetting: np.ndarray, work: Workspace, record: Record, moments: np.ndarray
 ) -> None:
-    dynamics, steps, y, noise = model
-    law = state.law
-    begin(dynamics, state)
-    for level in range(len(stationary)):
-        stationary[level] = state.chances[0, level]
-    for t in range(len(steps.h) - 1, -1, -1):
+    dynamics, filtered = model.dynamics, record.filtered
+    for t in range(first, len(model.steps.h)):
+        switch(model, t, filtered, work, True)
+        move(model, NO_DRIFTS, t, work, record.switched)
+        if len(work.by_site):
+            settle_backwards(model, t, work.by_site, work.law)
         row = fix_at(model, t)
-        if row >= 0:
-            observe(noise, row, y[row, 0], y[row, 1], state)
-        for which in range(len(law) if len(dynamics.shore.edges) else 0):
-            if which % SLOTS != MERGED and law[which, WEIGHT] >= NEGLIGIBLE:
-                _meet_shore(dynamics, dynamics.nu * dynamics.speeds[which // SLOTS], steps.h[t], law, which)
-        gather(law)
-        _write_twisting(dynamics, law, stationary, t, out, evidence)
-        if t > 0:
-            move(dynamics, rate, steps.h[t], steps.stretch[t], la.vector_at(out.anchor, t), math.inf, law)
-            switch(dynamics, steps.h[t], steps.stretch[t], -1.0, state)
+        if forgetting[t] > 0:
+            cov = la.add_to_position(la.rescale_cov(la.IDENTITY, 0.0, 1.0), forgetting[t])
+            begin(dynamics, (model.y[row, 0], model.y[row, 1], 0.0, 0.0), cov, work.law)
+        observe(model, t, work, record)
+        clear(work.other[:1])
+        for k in range(filtered.starts[t], filtered.starts[t + 1]):
+            if row >= 0 and len(dynamics.shore.edges) and dynamics.softness == 0:
+                _keep_near_water(dynamics.shore, filtered.packed, k)
+            weight, mean, cov = la.unpack(filtered.packed, k)
+            merge(work.other, 0, weight, mean, cov)
+        _, mean, cov = la.unpack(work.other, 0)
+        moments[t, 0], moments[t, 1], moments[t, 2] = mean[0], mean[1], (cov[0][0] + cov[1][1]) / 2
 
 
-@scalar
+@helper
+def _keep_near_water(shore: Shore, gaussians: np.ndarray, k: int) -> None:
+    weight, (x, y, vx, vy), cov = la.unpack(gaussians, k)
+    if not in_water(shore, x, y):
+        shore_x, shore_y, _, _ = nearest(shore, x, y)
+        kept = min(INLAND * math.sqrt((cov[0][0] + cov[1][1]) / 2) / math.hypot(x - shore_x, y - shore_y), 1.0)
+        la.pack(gaussians, k, weight, (shore_x + kept * (x - shore_x), shore_y + kept * (y - shore_y), vx, vy), cov)
+
+
+@kernel
 def _write_twisting(
-    dynamics: Dynamics, law: np.ndarray, stationary: np.ndarray, t: int, out: Twisting, evidence: np.ndarray
+    dynamics: Dynamics,
+    switched: Gaussians,
+    is_twisted: np.ndarray,
+    is_defensive: bool,
+    merged: np.ndarray,
+    out: Twisting,
 ) -> None:
-    anchor = la.ORIGIN
-    for level in range(len(stationary)):
-        merged = law[level * SLOTS + MERGED]
-        if merged[WEIGHT] > 0:
-            evidence[t, level] = merged[WEIGHT] / stationary[level]
-            anchor = la.plus(anchor, (merged[MEAN_X], merged[MEAN_Y], 0.0, 0.0), merged[WEIGHT])
-    la.put_vector(out.anchor, t, anchor)
-    temp = temperature(dynamics) if t else math.inf  # the initial law's velocity need not be the stationary one
-    for level in range(len(stationary)):
-        own, forms = law[level * SLOTS :], out.form[t, level]
-        for slot in range(SLOTS):
-            _write_form(own, slot, stationary[level], anchor, dynamics.speeds[level], temp, forms)
+    """The backward filter's last step gives the first twisting function."""
+    n, steps = 0, len(out.starts) - 1
+    for step in range(steps):
+        t, first, stop = out.first + step, switched.starts[steps - step], switched.starts[steps - step + 1]
+        clear(merged)
+        for k in range(first, stop if is_twisted[t] else first):
+            level = level_of(dynamics, switched.cells[k])
+            _write_form(dynamics, t, level, switched.packed, k, SHARPNESS if is_defensive else 1.0, out, n)
+            n += 1
+            if is_defensive:
+                weight, mean, cov = la.unpack(switched.packed, k)
+                merge(merged, level, WIDE_SHARE * weight, mean, cov)
+                if k + 1 == stop or level_of(dynamics, switched.cells[k + 1]) != level:
+                    _write_form(dynamics, t, level, merged, level, WIDE_SHARPNESS, out, n)
+                    n += 1
+        out.starts[step + 1] = n
 
 
-@scalar
-def _meet_shore(dynamics: Dynamics, nu: float, h: float, law: np.ndarray, which: int) -> None:
-    """Move a Gaussian that lies inland to the shore, and near the shore let it forget some of its velocity."""
-    weight, (x, y, vx, vy), cov = la.unpack(law, which)
-    glide = nu * min(h, dynamics.tau)
-    blur = math.sqrt(cov[0][0] + cov[1][1] + glide * glide)
-    distance = 0.0
-    is_inside = in_water(dynamics.shore, x, y)
-    if is_inside and is_far(dynamics.shore, x, y, NO_BOUNCE * BOUNCE_REACH * blur):
-        return
-    shore_x, shore_y, _, _ = nearest(dynamics.shore, x, y)
-    if is_inside:
-        distance = math.hypot(shore_x - x, shore_y - y) / (BOUNCE_REACH * blur)
-    elif dynamics.softness == 0:
-        x, y = shore_x, shore_y
-    chance = math.exp(-distance * distance / 2) * min(nu * h / blur, 1.0)
-    kept = 1 / math.sqrt(1 + BOUNCE * chance)
-    cov = la.add(
-        la.rescale_cov(cov, 1.0, kept), la.rescale_cov(la.IDENTITY, 0.0, 1.0), (1 - kept * kept) * temperature(dynamics)
-    )
-    la.pack(law, which, weight, (x, y, kept * vx, kept * vy), cov)
-
-
-@scalar
+@helper
 def _write_form(
-    gaussians: np.ndarray, slot: int, stationary: float, anchor: Vector, speed: float, temp: float, forms: np.ndarray
+    dynamics: Dynamics, t: int, level: int, gaussians: np.ndarray, k: int, sharpness: float, out: Twisting, n: int
 ) -> None:
-    """The form of a backward Gaussian over the stationary law of its level and velocity, for a forward state."""
-    weight, mean, cov = la.unpack(gaussians, slot)
-    if weight < NEGLIGIBLE:
-        la.pack(forms, slot, ABSENT, la.ORIGIN, la.ZERO)
-        return
-    sharpness, share = (WIDE_SHARPNESS, WIDE_SHARE) if slot == MERGED else (SHARPNESS, 1.0)
-    w = la.whitener(cov)
-    residual = la.apply(w, la.plus(anchor, mean, -1.0))
-    log_peak = np.log(share * sharpness * weight / stationary) + la.log_determinant(w)
-    precision = la.add(la.mul(la.transpose(w), w), la.rescale_cov(la.IDENTITY, 0.0, 1.0), -1 / temp)
-    position, velocity = math.sqrt(sharpness), -math.sqrt(sharpness) / speed  # forwards, the velocity is reversed
-    b = la.rescale(la.apply(la.transpose(w), residual), sharpness, -sharpness / speed)
-    la.pack(
-        forms,
-        slot,
-        sharpness * la.dot(residual, residual) - 2 * log_peak,
-        b,
-        la.rescale_cov(precision, position, velocity),
-    )
+    """A backward Gaussian over the stationary law, as a function of the forward state, whose velocity is reversed.
+
+    The first state has a law of its own, which may be broader than the stationary one, so there it is not divided.
+    """
+    weight, mean, cov = la.unpack(gaussians, k)
+    sd, whitener = math.sqrt(temperature(dynamics)) * dynamics.speeds[level], la.whitener(cov)
+    of_position, of_velocity = (math.sqrt(dynamics.motions[level, PRECISION]), 1.0) if t else (0.0, 0.0)
+    stationary, away = la.rescale_cov(la.IDENTITY, of_position, of_velocity), la.plus(mean, dynamics.home, -1.0)
+    pull = la.apply(stationary, away)
+    log_peak = np.log(sharpness * weight / dynamics.chain.shares[level]) + la.log_determinant(whitener)
+    precision = la.add(la.mul(la.transpose(whitener), whitener), stationary, -1.0)
+    c = -2 * log_peak - la.dot(away, pull)
+    b = la.rescale(pull, -sharpness, sharpness / sd)
+    la.pack(out.forms, n, c, b, la.rescale_cov(precision, math.sqrt(sharpness), -math.sqrt(sharpness) / sd))
+    la.put_vector(out.anchors, n, la.rescale(mean, 1.0, -sd))
+    out.levels[n] = level

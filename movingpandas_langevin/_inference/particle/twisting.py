@@ -1,7 +1,7 @@
 """Twisting functions, which tilt the transition towards what the coming fixes say.
 
-A twisting function is a sum of K Gaussian *components*, psi(u) = sum exp(-(c + 2 b'd + d'W d) / 2) with d = u - anchor.
-Each level of speed may have one of its own. A particle's level and free state are proposed from transition × psi,
+A twisting function is a sum of Gaussian *components*, psi(u) = sum exp(-(c + 2 b'd + d'W d) / 2) with d = u - anchor.
+Each belongs to one level of speed. A particle's level and free state are proposed from transition × psi,
 and its weight is then eta / psi, where the look-ahead eta is the transition's mean of psi. This is the twisted filter
 of Guarniero, Johansen and Lee (2017, JASA 112).
 
@@ -16,13 +16,33 @@ from ..._jit import helper, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 
-ABSENT = 1e300  # the c of a component that is 0 everywhere
-
 
 class Twisting(NamedTuple):
-    anchor: np.ndarray  # (T, 4)
-    form: np.ndarray  # (T, levels or 1, K, PACKED): c, b and W
-    active: np.ndarray  # (T,) elsewhere the proposal is the transition
+    """The twisting functions of some steps. At a step that has no components, the proposal is the transition."""
+
+    first: int  # the first of these steps
+    starts: np.ndarray  # (steps + 1,) the first component of each
+    levels: np.ndarray  # (C,) in order within a step
+    anchors: np.ndarray  # (C, 4)
+    forms: np.ndarray  # (C, PACKED): c, b and W
+
+    @classmethod
+    def of_one_level(cls, anchors: np.ndarray, forms: np.ndarray, is_twisted: np.ndarray) -> "Twisting":
+        """From (T, 4) anchors, and (T, components, PACKED) forms."""
+        starts = np.append(0, np.cumsum(forms.shape[1] * is_twisted))
+        anchors, forms = np.repeat(anchors[is_twisted], forms.shape[1], axis=0), forms[is_twisted]
+        return cls(0, starts, np.zeros(starts[-1], np.int64), anchors, forms.reshape(-1, la.PACKED))
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.starts) - 1
+
+
+@scalar
+def components_at(twisting: Twisting, t: int) -> tuple[int, int]:
+    """The first of a step's components, and their number."""
+    first = twisting.starts[t - twisting.first]
+    return first, twisting.starts[t - twisting.first + 1] - first
 
 
 @helper
@@ -37,11 +57,11 @@ def convolve(c: float, b: Vector, w: Matrix, root: Matrix) -> tuple[float, Vecto
 
 
 @scalar
-def log_component(forms: np.ndarray, k: int, offset: Vector) -> float:
+def log_component(form: tuple[float, Vector, Matrix], offset: Vector) -> float:
     """The log of a component at this offset from its anchor. Each entry of the symmetric W is read once."""
-    p, (x, y, u, v) = forms[k], offset
-    by_x = p[1] + p[5] * (x / 2) + p[6] * y + p[7] * u + p[8] * v
-    by_y = p[2] + p[9] * (y / 2) + p[10] * u + p[11] * v
-    by_u = p[3] + p[12] * (u / 2) + p[13] * v
-    by_v = p[4] + p[14] * (v / 2)
-    return -(p[0] / 2 + x * by_x + y * by_y + u * by_u + v * by_v)
+    (c, b, w), (x, y, u, v) = form, offset
+    by_x = b[0] + w[0][0] / 2 * x + w[0][1] * y + w[0][2] * u + w[0][3] * v
+    by_y = b[1] + w[1][1] / 2 * y + w[1][2] * u + w[1][3] * v
+    by_u = b[2] + w[2][2] / 2 * u + w[2][3] * v
+    by_v = b[3] + w[3][3] / 2 * v
+    return -(c / 2 + x * by_x + y * by_y + u * by_u + v * by_v)

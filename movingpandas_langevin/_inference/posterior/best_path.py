@@ -1,7 +1,7 @@
 """The best track: one path through the smoother's clouds.
 
 The median of each cloud is the best guess at its own time, but the medians make no path. They hop between the sides
-of land where the cloud is split, and they shift by chance from one window of the smoother to the next. So about each
+of land where the cloud is split. So about each
 hop, the points are chosen among the medians and some members of the clouds: those with the least summed distance to
 the clouds that can be joined by water (Viterbi 1967, IEEE Transactions on Information Theory 13). The path follows
 these no faster than the animal could.
@@ -19,12 +19,12 @@ from scipy.spatial.distance import cdist
 from ..._geometry.paths import follow, step_lengths
 from ..._geometry.shore import Shore, water_distance
 from ..._jit import kernel, scalar
-from ..._model.dynamics.state import Dynamics, hard_shore
+from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
 from ..._model.steps import stretch_at
 from .ensemble import Ensemble
-from .summary import batches
 
-SPURT = 1.5  # the path may go so many times as fast as the fastest level, or as the paths there
+SPURT = 3.0  # the path may go so many times as fast as the fastest level in common use
+LEEWAY = 2.0  # but is never further behind the median than so many times the spread of the paths
 MEMBERS = 23  # of each cloud, that may stand in for its median
 ABOUT = 8  # knots on each side of a hop where they may
 TOLL = 3.0  # the cost of each metre that is out of reach, in metres of error at one knot
@@ -35,8 +35,8 @@ def with_best_path(ensemble: Ensemble, dynamics: Dynamics, breaks: np.ndarray) -
     shore = hard_shore(dynamics)
     times = np.unique(ensemble.knots)
     rows = np.searchsorted(ensemble.knots, times, "right") - 1  # of two windows, the later has seen more
-    at_speed = _steps_at(dynamics, times, _speeds(ensemble, dynamics)[rows[:-1]])
-    reach = SPURT * np.maximum(at_speed, _least_steps(ensemble)[rows[:-1]])
+    radii = np.sqrt([cloud[:, :2].var(axis=0).sum() for cloud in ensemble.offsets])
+    reach = SPURT * fastest_steps(dynamics, times) * max(_speed_kept_up(ensemble, dynamics) / dynamics.top_nu, 1)
     reach[np.isin(times[1:], breaks)] = np.inf
 
     centres = ensemble.medians(dynamics, times)
@@ -45,34 +45,21 @@ def with_best_path(ensemble: Ensemble, dynamics: Dynamics, breaks: np.ndarray) -
     if is_hop.any():
         is_open = ndimage.binary_dilation(is_hop, iterations=ABOUT)
         centres = _viterbi(shore, centres, ensemble, rows, is_open, reach)
-    path, jumps = follow(shore, centres, reach)
+    path, jumps = follow(shore, centres, reach, LEEWAY * radii[rows])
     return dataclasses.replace(ensemble, best_path=path), np.union1d(breaks, times[1:][jumps])
 
 
 def fastest_steps(dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
-    """The ground that is covered between successive times at the mean speed of the fastest level."""
-    return _steps_at(dynamics, times, dynamics.top_nu)
-
-
-def _steps_at(dynamics: Dynamics, times: np.ndarray, speeds: np.ndarray | float) -> np.ndarray:
+    """The ground that is covered between successive times at the mean speed of the fastest level in common use."""
     h = np.diff(times)
-    return speeds * h * stretch_at(dynamics.spells, times[1:] - h / 2)
+    return dynamics.top_nu * h * stretch_at(dynamics.spells, times[1:] - h / 2)
 
 
-def _speeds(ensemble: Ensemble, dynamics: Dynamics) -> np.ndarray:
-    """From each knot to the next, the speed of the paths' mean velocity, or of the fastest level if that is more."""
-    speeds = np.hypot(*ensemble.offsets[..., 2:4].mean(axis=1).T)
-    return np.maximum(np.maximum(speeds[:-1], speeds[1:]), dynamics.top_nu)
-
-
-def _least_steps(ensemble: Ensemble) -> np.ndarray:
-    """The distance that every path covers from each knot to the next."""
-    least = []
-    for rows in batches(len(ensemble.knots) - 1, ensemble.offsets.shape[1]):
-        moves = ensemble.offsets[rows + 1, :, :2] - ensemble.offsets[rows, :, :2]
-        moves += (ensemble.anchors[rows + 1] - ensemble.anchors[rows])[:, None, :2]
-        least.append(np.hypot(moves[..., 0], moves[..., 1]).min(axis=1))
-    return np.concatenate(least)
+def _speed_kept_up(ensemble: Ensemble, dynamics: Dynamics) -> float:
+    """The paths' own median speed at that level. In long straight flights it exceeds what the level's nu expects."""
+    members = ensemble.offsets[:, :MEMBERS]
+    is_at_top = np.isclose(dynamics.nu * dynamics.speeds, dynamics.top_nu)[members[..., LEVEL].astype(int)]
+    return float(np.median(np.hypot(*members[is_at_top][:, 2:4].T))) if is_at_top.any() else 0.0
 
 
 def _viterbi(

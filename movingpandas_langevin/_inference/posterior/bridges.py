@@ -4,7 +4,6 @@ Given the states a before and b after, one in between is Gaussian: the bridge of
 step of the Rauch-Tung-Striebel smoother. States are filled in at n times, for M paths.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,40 +11,25 @@ import numpy as np
 from ..._jit import helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
-from ..._model.dynamics.linear import displacement_variance, free_flow, renew_velocity_halfway, stretch_flow
-from ..._model.dynamics.state import LEVEL, Dynamics, renews_velocity, temperature
+from ..._model.dynamics.linear import MILLING, NU, Motion, displacement_variance, level_flow, with_fresh_velocity
+from ..._model.dynamics.state import LEVEL, Dynamics, motion_at
+from ..._model.dynamics.switches import carried, fresh_variance
 from ..._model.dynamics.wall import mirror_into_water
-from ..._model.levels import CRUISE
-
-Motion = tuple[float, float, float, float]  # tau, nu, omega and milling_time
-
-
-@scalar
-def _free(motion: Motion, h: float, stretch: float) -> tuple[Matrix, Matrix]:
-    tau, nu, omega, milling_time = motion
-    f, q = free_flow(h, tau, nu, omega)
-    return stretch_flow(f, la.add_to_position(q, displacement_variance(milling_time, nu, h)), stretch)
 
 
 @helper
-def bridge(motion: Motion, since: float, until: float, stretch: float, fresh: float) -> tuple[Matrix, Matrix, Matrix]:
-    """A, B and C: a state is N(A a + B b, C) given a, `since` earlier, and b, `until` later (0: there is no b).
-
-    Unless `fresh` is 0, the animal sets out from a with a fresh velocity of that variance.
-    """
-    f, q = _free(motion, since, stretch)
-    if fresh:
-        f, q = renew_velocity_halfway(f, q, fresh, 0.0)
-    if until == 0 or since == 0:
+def bridge(f: Matrix, q: Matrix, motion: Motion, until: float, stretch: float) -> tuple[Matrix, Matrix, Matrix]:
+    """A, B and C: a state that is N(f a, q) given a is N(A a + B b, C) given b too, `until` later (0 for no b)."""
+    if until == 0:
         return f, la.ZERO, q
-    onward, more = _free(motion, until, stretch)
+    onward, more = level_flow(motion, until, stretch)
     b = la.gain(q, onward, la.add(la.sandwich(onward, q), more, 1.0))
     kept = la.add(la.IDENTITY, la.mul(b, onward), -1.0)
     return la.mul(kept, f), b, la.add(la.sandwich(kept, q), la.sandwich(b, more), 1.0)
 
 
 @scalar
-def _member(anchors: np.ndarray, offsets: np.ndarray, knot: int, i: int, direction: float) -> tuple[Vector, int]:
+def member(anchors: np.ndarray, offsets: np.ndarray, knot: int, i: int, direction: float) -> tuple[Vector, int]:
     """The state of an ensemble's path at a knot, as it is when time runs in this direction, and its level."""
     own = offsets[knot, i]
     x, y, vx, vy = la.vector_at(anchors, knot)
@@ -66,47 +50,71 @@ class Spans(NamedTuple):
 
 @kernel
 def fill_paths(
-    dynamics: Dynamics, anchors: np.ndarray, offsets: np.ndarray, spans: Spans, normals: np.ndarray, out: np.ndarray
+    dynamics: Dynamics,
+    anchors: np.ndarray,
+    offsets: np.ndarray,
+    spans: Spans,
+    normals: np.ndarray,
+    bridges: np.ndarray,
+    made: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Write the (n, M, 5) states of an ensemble's paths. The level is that of the later end, or else cruising."""
+    """Write the (n, M, 5) states of an ensemble's paths. Between knots the level is that of the later one.
+
+    `bridges` is room for A, B and the root of C of each level, held and changed, and `made` says for which time.
+    """
     direction, ends, since, until, _, chained = spans
     for k in range(len(out)):
-        is_between = until[k] > 0
-        may_renew = is_between and renews_velocity(dynamics) and since[k] > 0
-        for is_anew in range(1 + may_renew):  # first the paths that go on as they were
-            a, b, root = _unit_bridge(dynamics, spans, k, is_anew)
-            for i in range(out.shape[1]):
-                state, level = _member(anchors, offsets, ends[k, 0], i, direction)
-                if chained[k]:
-                    state, level = la.rescale(la.vector_at(out[k - 1], i), 1.0, direction), int(out[k - 1, i, LEVEL])
-                if since[k] > 0:
-                    last, last_level = _member(anchors, offsets, ends[k, 1], i, direction)
-                    if may_renew and (last_level != level) != is_anew:
-                        continue
-                    speed_before = dynamics.speeds[level]
-                    level = last_level if is_between else CRUISE
-                    speed = max(dynamics.speeds[level], is_anew * speed_before)  # the faster decides the ground covered
-                    mean = la.plus(la.apply(a, la.rescale(state, 1.0, speed / speed_before)), la.apply(b, last), 1.0)
-                    noise = la.apply(root, la.vector_at(normals[k % len(normals)], i))
-                    state = mirror_into_water(dynamics, la.plus(mean, noise, speed))
-                la.put_vector(out[k], i, la.rescale(state, 1.0, direction))
-                out[k, i, LEVEL] = level
+        for i in range(out.shape[1]):
+            state, before = member(anchors, offsets, ends[k, 0], i, direction)
+            if chained[k]:
+                state, before = la.rescale(la.vector_at(out[k - 1], i), 1.0, direction), int(out[k - 1, i, LEVEL])
+            last, level = member(anchors, offsets, ends[k, 1], i, direction)
+            level = level if until[k] > 0 else before
+            if since[k] > 0 or until[k] > 0:
+                mode = 2 * level + (level != before) if until[k] > 0 else 0
+                if made[mode] != k:
+                    _write_bridge(dynamics, spans, k, level, level != before, bridges[mode])
+                    made[mode] = k
+                first = la.plus(la.rescale(state, 1.0, carried(dynamics, before, level)), dynamics.home, -1.0)
+                mean = la.plus(dynamics.home, la.apply(la.matrix_at(bridges[mode], 0), first), 1.0)
+                mean = la.plus(mean, la.apply(la.matrix_at(bridges[mode], 1), la.plus(last, dynamics.home, -1.0)), 1.0)
+                noise = la.apply(la.matrix_at(bridges[mode], 2), la.vector_at(normals[k % len(normals)], i))
+                state = la.plus(mean, noise, 1.0)
+                state = mirror_into_water(dynamics, state) if since[k] > 0 else state
+            la.put_vector(out[k], i, la.rescale(state, 1.0, direction))
+            out[k, i, LEVEL] = level
+
+
+@helper
+def _write_bridge(dynamics: Dynamics, spans: Spans, k: int, level: int, has_changed: bool, out: np.ndarray) -> None:
+    """Beyond the knots the animal moves as it does on average."""
+    since, until, stretch = spans.since[k], spans.until[k], spans.stretch[k]
+    motion = motion_at(dynamics, level)
+    if until == 0:
+        _, _, omega, milling_time, precision = motion_at(dynamics, 0 * level)
+        motion = dynamics.tau, dynamics.mean_nu, spans.direction * omega, milling_time, precision
+    fresh = has_changed * fresh_variance(dynamics, level)
+    f, q = level_flow(motion, since, stretch)
+    a, b, cov = bridge(f, with_fresh_velocity(f, q, fresh), motion, until, stretch)
+    if until > 0 and motion[MILLING] > 0:
+        of_a, of_b = _milling_velocity(motion, since + until, stretch, fresh)
+        a, b = la.add(a, of_a, 1.0), la.add(b, of_b, 1.0)
+    la.put_matrix(out, 0, a)
+    la.put_matrix(out, 1, b)
+    la.put_matrix(out, 2, la.cholesky(cov))
 
 
 @scalar
-def _unit_bridge(dynamics: Dynamics, spans: Spans, k: int, is_anew: int) -> tuple[Matrix, Matrix, Matrix]:
-    """A, B and the root of C, at the speed nu. Beyond the knots the animal covers the ground of its average travel."""
-    if not spans.since[k] > 0:
-        return la.ZERO, la.ZERO, la.ZERO
-    tau, stretch = dynamics.steady_tau, spans.stretch[k]
-    if spans.until[k] == 0:
-        mean_square = 0.0
-        for level in range(len(dynamics.speeds)):
-            mean_square += dynamics.shares[level] * dynamics.speeds[level] * dynamics.speeds[level]
-        tau, stretch = dynamics.tau, stretch * (math.sqrt(mean_square) / dynamics.speeds[CRUISE])
-    motion = tau, dynamics.nu, spans.direction * dynamics.omega, dynamics.milling_time
-    a, b, cov = bridge(motion, spans.since[k], spans.until[k], stretch, is_anew * temperature(dynamics))
-    return a, b, la.cholesky(cov)
+def _milling_velocity(motion: Motion, h: float, stretch: float, fresh: float) -> tuple[Matrix, Matrix]:
+    """The mean velocity of the milling over a step, as a regression on its two ends. With it, a path's velocities add
+    up to the ground that it covers."""
+    f, q = level_flow(motion, h, stretch)
+    whitener = la.whitener(with_fresh_velocity(f, q, fresh))
+    precision = la.mul(la.transpose(whitener), whitener)
+    rate = displacement_variance(motion[MILLING], motion[NU], h) * stretch / h
+    of_b = la.ORIGIN, la.ORIGIN, la.plus(la.ORIGIN, precision[0], rate), la.plus(la.ORIGIN, precision[1], rate)
+    return la.add(la.ZERO, la.mul(of_b, f), -1.0), of_b
 
 
 @kernel
@@ -116,7 +124,8 @@ def fill_gaussians(
     """Write the moments between Gaussian ends: means (n, 2, 4), covariances, and the gains of the first on the last."""
     means, covs, gains = ends
     for k in range(len(means)):
-        a, b, c = bridge(motion, spans.since[k], spans.until[k], spans.stretch[k], 0.0)
+        f, q = level_flow(motion, spans.since[k], spans.stretch[k])
+        a, b, c = bridge(f, q, motion, spans.until[k], spans.stretch[k])
         first, last = la.matrix_at(covs[k], 0), la.matrix_at(covs[k], 1)
         la.put_vector(
             mean, k, la.plus(la.apply(a, la.vector_at(means[k], 0)), la.apply(b, la.vector_at(means[k], 1)), 1.0)

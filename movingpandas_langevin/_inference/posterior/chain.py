@@ -8,10 +8,12 @@ import numpy as np
 from scipy import special
 
 from ..._geometry.shore import project_to_water
-from ..._model.dynamics.state import Dynamics, hard_shore
+from ..._model.distributions import to_cloud
+from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
 from ..._model.steps import stretch_at
 from ..._stored import stored
 from .bridges import Spans, fill_gaussians
+from .ensemble import Ensemble, anchored
 from .inflation import Inflation
 from .summary import Place, Summary, batches, even_normals
 
@@ -44,7 +46,7 @@ class GaussianChain:
                 since, until = place.since[rows], place.until[rows]
                 stretch = stretch_at(dynamics.spells, times[rows] - flip[2] * since / 2)
                 spans = Spans(flip[2], ends, since, until, stretch, np.zeros(len(ends), bool))
-                motion = dynamics.tau, dynamics.nu, dynamics.omega * flip[2], 0.0
+                motion = dynamics.tau, dynamics.nu, dynamics.omega * flip[2], 0.0, 0.0
                 filled = np.empty((len(ends), 4)), np.empty((len(ends), 4, 4))
                 fill_gaussians(motion, around, spans, *filled)
                 mean[rows], cov[rows] = filled[0] * flip, filled[1] * flips
@@ -66,6 +68,17 @@ class GaussianChain:
         radius += np.hypot(*(position - mean[:, :2]).T)
         summary = Summary(position, mean[:, 2:], cov, radius, np.zeros(len(times)), speed)
         return summary.in_spells(dynamics, times)
+
+    def drawn(self, dynamics: Dynamics, n_paths: int, rng: np.random.Generator) -> Ensemble:
+        """Whole paths, by backward simulation (Särkkä 2013, Bayesian Filtering and Smoothing, 11.2)."""
+        later = np.concatenate([self.cov[1:], self.cov[:1]])
+        own = roots(self.cov - self.gain @ later @ self.gain.swapaxes(1, 2))
+        offsets = rng.standard_normal((len(own), n_paths, 4)) @ own.swapaxes(1, 2)
+        for t in range(len(own) - 2, -1, -1):
+            offsets[t] += offsets[t + 1] @ self.gain[t].T
+        paths = np.pad(self.mean[:, None] + offsets, ((0, 0), (0, 0), (0, 1)))
+        wet = to_cloud(dynamics, paths.reshape(-1, LEVEL + 1))[:, : LEVEL + 1]
+        return Ensemble(self.knots, *anchored(wet.reshape(paths.shape)))
 
 
 def _gaussian_mean_speed(velocity: np.ndarray, total_variance: np.ndarray) -> np.ndarray:

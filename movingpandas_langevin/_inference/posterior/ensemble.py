@@ -1,23 +1,20 @@
 """The posterior as M equally likely paths through K knots, from which it is read at any n times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._geometry.paths import interpolate_by_water, reflected_walk, up_to_shore
-from ..._geometry.shore import Shore, contains
 from ..._geometry.water import open_water
+from ..._model.dynamics.linear import MILLING
 from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
-from ..._model.levels import REST
 from ..._model.steps import stretch_at
 from ..._stored import stored
 from .bridges import Spans, fill_paths
 from .inflation import Inflation
 from .medians import medians
 from .summary import BATCH, Place, Summary, batches, even_normals
-
-CHANCE = 3.0  # standard errors of a cloud's centre, within which its wandering is taken for chance
 
 
 def anchored(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,8 +35,8 @@ class Ensemble:
     anchors: np.ndarray  # (K, 5)
     offsets: np.ndarray  # (K, M, 5) from the anchors, in single precision
     causal: bool = False
-    long_gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last time of each
     best_path: np.ndarray | None = None  # at each distinct knot; without one, each cloud's median serves
+    is_whole = True  # whether each path goes on from one set to the next
 
     def states(
         self, dynamics: Dynamics, times: np.ndarray, rng: np.random.Generator | None = None, spread: float = 1.0
@@ -64,7 +61,7 @@ class Ensemble:
             stretch = stretch_at(dynamics.spells, times[rows] - direction * since / 2)
             spans = Spans(direction, ends, since, place.until[rows], stretch, chained)
             filled = out[early:] if direction > 0 else out[:early]
-            fill_paths(dynamics, self.anchors, self.offsets, spans, normals, filled)
+            self._fill(dynamics, spans, normals, filled)
         out[:early] = out[:early][::-1]
         return out
 
@@ -75,11 +72,10 @@ class Ensemble:
 
     def medians(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
         """The centre of the cloud at each time."""
-        shore, lines = hard_shore(dynamics), self._lines(dynamics, times)
-        return np.concatenate([_steadied(shore, clouds, lines[rows]) for rows, clouds in self.clouds(dynamics, times)])
+        return np.concatenate([medians(hard_shore(dynamics), clouds) for _, clouds in self.clouds(dynamics, times)])
 
     def positions(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
-        """The best track. Between and beyond knots it bends as the mean of free movement does."""
+        """The best track. Between and beyond knots it bends as free movement typically does."""
         if self.best_path is None:
             return self.medians(dynamics, times)
         shore, knots = hard_shore(dynamics), np.unique(self.knots)
@@ -87,7 +83,7 @@ class Ensemble:
         positions, deviations = self.best_path[place.ends[:, 0]], np.zeros((len(times), 2))
         for rows in np.array_split(np.flatnonzero(place.since), 1 + len(times) * self.offsets.shape[1] // BATCH):
             free = self.states(_without_wall(dynamics), times[rows], spread=0.0)
-            deviations[rows] = (free[..., :2] - self._chords(times[rows])).mean(axis=1)
+            deviations[rows] = self._central(free[..., :2] - self._chords(times[rows]))
         inner, outer = (place.since > 0) & (place.until > 0), (place.since > 0) & (place.until == 0)
         positions[inner] = interpolate_by_water(
             shore, self.best_path, place.ends[inner, 0], place.shares[inner], deviations[inner]
@@ -96,10 +92,14 @@ class Ensemble:
         return positions
 
     def paths(self, dynamics: Dynamics, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(n, M, 5): each path at increasing times. Off the knots it moves freely, but keeps to the water."""
+        """(n, M, 5): each path at increasing times. Off the knots it moves freely, but keeps to the water.
+
+        It does not mill there: no fix measured that, and it would lengthen a finely sampled path.
+        """
         shore, place = hard_shore(dynamics), Place.of(times, self.knots, causal=False)
         inner = (place.since > 0) & (place.until > 0)
-        states = self.states(_without_wall(dynamics), times, rng)
+        smooth = dynamics._replace(motions=dynamics.motions * (np.arange(dynamics.motions.shape[1]) != MILLING))
+        states = self.states(_without_wall(smooth), times, rng)
         if len(shore.edges) == 0:
             return states
         deviations = states[..., :2] - self._chords(times)
@@ -126,44 +126,42 @@ class Ensemble:
             radius = np.quantile(distances, 0.95, axis=1, method="weibull")
             parts.append((centres, means[:, 2:4], cov, radius, np.hypot(clouds[..., 2], clouds[..., 3]).mean(axis=1)))
         position, velocity, cov, radius, speed = map(np.concatenate, zip(*parts, strict=True))
-        return Summary(position, velocity, cov, radius, self._p_rest(dynamics, times), speed).in_spells(dynamics, times)
+        p_rest = (self.level_shares(dynamics, times) @ dynamics.is_rest).clip(max=1)
+        return Summary(position, velocity, cov, radius, p_rest, speed).in_spells(dynamics, times)
+
+    def level_shares(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        """(n, K) the chance of each level. Between knots it is the later one's, and beyond them the chain runs on."""
+        place, chain = Place.of(times, self.knots, self.causal), dynamics.chain
+        knots, members = np.unique(np.where(place.until > 0, place.ends[:, 1], place.ends[:, 0]), return_inverse=True)
+        levels = self.offsets[knots, :, LEVEL]
+        shares = np.column_stack([(levels == level).mean(axis=1) for level in range(len(chain.shares))])[members]
+        changes = np.expm1(np.outer(place.since * (place.until == 0), chain.eigenvalues))
+        return (shares + (shares @ chain.left * changes) @ chain.right).clip(0, 1)
+
+    def by_level(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        """(2, K) the mean time at each level, and the mean ground covered at it, in the steps between these times."""
+        h, totals = np.diff(times), np.zeros((2, len(dynamics.speeds)))
+        for rows, clouds in self.clouds(dynamics, times[1:] - h / 2):
+            levels, speeds = clouds[..., LEVEL].astype(int).ravel(), np.hypot(clouds[..., 2], clouds[..., 3])
+            for total, rates in zip(totals, (np.ones_like(speeds), speeds), strict=True):
+                total += np.bincount(levels, (h[rows, None] * rates).ravel(), len(total))
+        return totals / self.offsets.shape[1]
+
+    def _fill(self, dynamics: Dynamics, spans: Spans, normals: np.ndarray, out: np.ndarray) -> None:
+        modes = 2 * len(dynamics.speeds)
+        fill_paths(
+            dynamics, self.anchors, self.offsets, spans, normals, np.empty((modes, 3, 4, 4)), np.full(modes, -1), out
+        )
+
+    def _central(self, deviations: np.ndarray) -> np.ndarray:
+        """Of (n, M, 2) deviations from the chords. Their mean would let a few fast paths shake a track that rests."""
+        return medians(open_water().shore, deviations)
 
     def _chords(self, times: np.ndarray) -> np.ndarray:
         """(n, M, 2): where the paths would be, if they went straight from knot to knot and stayed at the ends."""
         place = Place.of(times, self.knots, self.causal)
         ends = self.anchors[place.ends, None, :2] + self.offsets[place.ends, :, :2]
         return ends[:, 0] + place.shares[:, None, None] * (ends[:, 1] - ends[:, 0])
-
-    def _p_rest(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
-        """Between knots the level is the later one's. Beyond them the chance of rest tends to its stationary value."""
-        place = Place.of(times, self.knots, self.causal)
-        before, after = (self.offsets[..., LEVEL] == REST).mean(axis=1)[place.ends].T
-        stop, go = 1 / dynamics.travel_time, 1 / dynamics.rest_time
-        stationary = stop / (stop + go)
-        beyond = stationary + (before - stationary) * np.exp(-(stop + go) * place.since)
-        return np.where((place.since > 0) & (place.until > 0), after, beyond).clip(0, 1)
-
-    def _lines(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
-        """Where a straight line across a long gap is at these times; NaN outside such gaps."""
-        lines, ends = np.full((len(times), 2), np.nan), self.long_gaps.ravel()
-        if (inside := np.searchsorted(ends, times, "right") % 2 == 1).any():
-            corners = medians(hard_shore(dynamics), self.states(dynamics, ends))
-            lines[inside] = np.column_stack([np.interp(times[inside], ends, axis) for axis in corners.T])
-        return lines
-
-
-def _steadied(shore: Shore, clouds: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """The clouds' medians, drawn to `lines` where they stray no further than chance would take them.
-
-    In a long gap the median of a finite ensemble wanders by itself, in loops that the posterior does not hold.
-    """
-    centres = medians(shore, clouds)
-    rows = np.flatnonzero(~np.isnan(lines[:, 0]))
-    away = centres[rows] - lines[rows]
-    chance2 = CHANCE**2 * clouds[rows, :, :2].var(axis=1).sum(axis=1) / clouds.shape[1]
-    drawn = lines[rows] + away * (1 - chance2 / np.maximum((away**2).sum(axis=1), chance2 + 1e-300))[:, None]
-    centres[rows] = np.where(contains(shore, drawn)[:, None], drawn, centres[rows])
-    return centres
 
 
 def _without_wall(dynamics: Dynamics) -> Dynamics:

@@ -6,66 +6,69 @@ from ..._checks import require_finite
 from ..._model.compiled import CompiledModel
 from ..._model.dynamics.state import LEVEL
 from ..kalman.recursions import forward, robust_smoother
-from ..particle.allocation import Allocation
 from ..particle.filter import Engine
 from ..particle.guided import PenalizedLangevin
-from ..particle.jitter import Jitter
-from ..particle.kalman_twisting import guiding
 from ..particle.sampling import systematic
-from ..particle.smoother import Smoother, Window
+from ..particle.smoother import Smoother
 from .chain import GaussianChain
 from .ensemble import Ensemble, anchored
 
 FILTERED_PATHS = 128  # so that 6 lie beyond the 95% radius
+FEWEST_FILTERED = 4 * FILTERED_PATHS  # particles from which those are drawn, so that few are copies
 FEWEST_PATHS, MOST_PATHS = 96, 256  # that the smoother keeps
 STATES = 400_000  # within those limits, so many states in all: 8 MB
-LONG_GAP = 20  # in taus; a path across it is a random walk
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps, to bound the memory
 
 
-def smoothed_ensemble(
-    model: CompiledModel,
-    allocation: Allocation,
-    rng: np.random.Generator,
-    progress: bool,
-    n_paths: int | None = None,
-    recover: bool = True,
-) -> tuple[Ensemble, np.ndarray, np.ndarray]:
-    """The smoother's paths, its effective sample size at each step, and the times at which it was restarted."""
-    steps, n = model.steps, len(model.y)
-    thinning = 1 + (len(steps.h) - n) // MOST_KNOTS
+def usual_paths(steps: int) -> int:
+    return int(np.clip(STATES // steps, FEWEST_PATHS, MOST_PATHS)) // (1 if steps < 2 * MOST_KNOTS else 2) // 4 * 4
+
+
+def smoothed_ensemble(smoother: Smoother, progress: bool) -> Ensemble:
+    """The smoother's paths. Where two of a window continue one of the window before, the second is joined to one that
+    nothing continues, so that no window loses any of its paths."""
+    model, steps = smoother.model, smoother.model.steps
+    thinning = 1 + (len(steps.h) - len(model.y)) // MOST_KNOTS
     is_knot = (steps.row >= 0) | (np.arange(len(steps.h)) % thinning == 0)
     is_knot[:-1] |= steps.stretch[:-1] != steps.stretch[1:]
-    n_paths = n_paths or int(np.clip(STATES // len(steps.h), FEWEST_PATHS, MOST_PATHS))
-    n_paths = n_paths if n < 2 * MOST_KNOTS else n_paths // 2
-
-    def keep(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    parts, slots = [], np.arange(smoother.n_paths)
+    for window in smoother.windows(progress):
         within = slice(window.first, window.first + len(window.paths))
         kept = is_knot[within].copy()
         kept[0] = kept[-1] = True
-        return steps.times[within][kept], *anchored(window.paths[kept])
+        slots = _one_to_one(slots[window.origins])
+        parts.append((steps.times[within][kept], *anchored(window.paths[kept][:, slots.argsort()])))
+    knots, anchors, offsets = map(np.concatenate, zip(*parts, strict=True))
+    return Ensemble(knots, anchors, offsets)
 
-    smoother = Smoother(model, allocation, n_paths, rng, keep, recover).run(progress)
-    knots, anchors, offsets = map(np.concatenate, zip(*smoother.windows, strict=True))
-    seen = model.times[model.seen]
-    gaps = np.column_stack([seen[:-1], seen[1:]])[np.diff(seen) > LONG_GAP * model.dynamics.tau]
-    restarts = steps.times[np.array(smoother.restarts, int) - 1]
-    return Ensemble(knots, anchors, offsets, long_gaps=gaps), smoother.ess, restarts
+
+def _one_to_one(wanted: np.ndarray) -> np.ndarray:
+    """A permutation that gives each of these places to the first that wants it."""
+    places = np.full(len(wanted), -1)
+    taken, firsts = np.unique(wanted, return_index=True)
+    places[firsts] = taken
+    places[places < 0] = np.setdiff1d(np.arange(len(wanted)), taken)
+    return places
+
+
+def drawn_ensemble(smoother: Smoother, progress: bool) -> Ensemble:
+    """The smoother's paths, each joined to the very one that it continues."""
+    paths = np.empty((len(smoother.counts), smoother.n_paths, LEVEL + 1))
+    chosen = np.arange(smoother.n_paths)
+    for window in reversed(list(smoother.windows(progress, is_whole=True))):
+        paths[window.first : window.first + len(window.paths)] = window.paths[:, chosen]
+        chosen = window.origins[chosen]
+    return Ensemble(smoother.model.steps.times, *anchored(paths))
 
 
 def filtered_ensemble(
     model: PenalizedLangevin, y: np.ndarray, n: int, rng: np.random.Generator, progress: bool
 ) -> tuple[Ensemble, np.ndarray]:
     """The particle filter's clouds at the fixes, and its effective sample size at each step."""
-    normals = rng.standard_normal((FILTERED_PATHS, 2))
-    engine = Engine(model, y, n, rng)
-    compiled = engine.fk.model
-    one_level = compiled._replace(dynamics=compiled.dynamics._replace(nu=model.movement.mean_nu))
-    jitter = Jitter(compiled, forward(guiding(one_level), True).cov[:, :2, :2].copy())
+    engine = Engine(model, y, max(n, FEWEST_FILTERED), rng)
     anchors, offsets = np.empty((len(y), LEVEL + 1)), np.empty((len(y), FILTERED_PATHS, LEVEL + 1), np.float32)
     for row in engine.fixes(progress):
         cloud = engine.fk.cloud[None, systematic(engine.W, FILTERED_PATHS, 0.5), : LEVEL + 1]
-        jitter.apply(compiled.steps.fixes[row], cloud, normals)
         anchors[row], offsets[row] = anchored(cloud)
     return Ensemble(model.times, anchors, offsets, causal=True), np.array(engine.summaries.ESSs)
 

@@ -38,6 +38,7 @@ class Inflation(NamedTuple):
         stretches, member = np.unique(model.times[seen] // width, return_inverse=True)
         precision = np.bincount(member, scales(model.noise)[seen] ** -2.0)
         variance = np.bincount(member, tags.persistent_sds[seen] ** 2) / precision
+        variance += np.bincount(member, tags.rounding[seen] ** 2) / np.bincount(member)
         return cls(widening, np.column_stack([(stretches + 0.5) * width, np.sqrt(variance)]))
 
     def sd_at(self, times: np.ndarray) -> np.ndarray:

@@ -15,6 +15,10 @@ from ..algebra import Matrix
 SHORT = 0.25  # the most that a step, times the drift's rate, may be for the series to be exact to rounding
 MOST_DOUBLINGS = 200  # ends the halving of a step whose rate is not finite
 
+# The linear part at one level: tau, nu, omega, the persistence of milling, and the precision 1 / radius² of home.
+Motion = tuple[float, float, float, float, float]
+TAU, NU, OMEGA, MILLING, PRECISION = range(5)
+
 
 @scalar
 def _blocks(a: complex, b: complex, c: complex, d: complex) -> Matrix:
@@ -113,21 +117,41 @@ def displacement_variance(tau: float, nu: float, h: float) -> float:
     return 4 * nu * nu / math.pi * tau * abs(h + tau * math.expm1(-h / tau))
 
 
-def displacement_variances(tau: float, nu: float, h: np.ndarray | float) -> np.ndarray:
-    """The same, for Python to call on an array of times."""
+def displacement_variances(tau: np.ndarray | float, nu: np.ndarray | float, h: np.ndarray | float) -> np.ndarray:
+    """The same, for Python to call on arrays."""
     return 4 * nu**2 / math.pi * tau * np.maximum(h + tau * np.expm1(-h / tau), 0)
 
 
 @helper
-def renew_velocity_halfway(f: Matrix, q: Matrix, variance: float, carried: float) -> tuple[Matrix, Matrix]:
-    """F and Q where halfway a fresh velocity of this variance takes over from the old one.
+def level_flow(motion: Motion, h: float, stretch: float) -> tuple[Matrix, Matrix]:
+    """F and Q at one level, about the centre of home. The same velocities cover `stretch` times the ground.
 
-    The old one is `carried` times the velocity that F is applied to.
+    Milling is too quick to be part of the state, and only scatters the position. At home it is an Ornstein-Uhlenbeck
+    process, half before the flow and half after. So each part leaves the stationary law as it is, whatever h.
     """
-    x, y, vx, vy = la.transpose(f)  # the effects of the state's four numbers
-    for effect in (la.rescale(vx, 0.5, 1.0), la.rescale(vy, 0.5, 1.0)):
-        q = la.add_outer(q, effect, la.plus(la.ORIGIN, effect, variance))
-    return la.transpose((x, y, la.rescale(vx, carried / 2, 0.0), la.rescale(vy, carried / 2, 0.0))), q
+    tau, nu, omega, milling_time, precision = motion
+    milled = displacement_variance(milling_time, nu, h)
+    if precision == 0:
+        f, q = free_flow(h, tau, nu, omega)
+        return stretch_flow(f, la.add_to_position(q, milled), stretch)
+    temp = 2 * nu * nu / math.pi
+    if omega == 0:
+        f, q = spring_flow(h, 1 / tau, 2 * temp / tau, stretch, temp * precision)
+    else:
+        f, q = spring_flow(h, complex(1 / tau, omega), 2 * temp / tau, stretch, temp * precision)
+    lost = -math.expm1(-milled * stretch * stretch * precision / 2)  # of the variance about home, in each half
+    shrink = la.rescale_cov(la.IDENTITY, (1 - lost) ** 0.25, 1.0)
+    scatter = la.add_to_position(la.ZERO, lost / precision)
+    q = la.add(la.sandwich(shrink, la.add(q, la.sandwich(f, scatter), 1.0)), scatter, 1.0)
+    return la.mul(shrink, la.mul(f, shrink)), q
+
+
+@scalar
+def with_fresh_velocity(f: Matrix, q: Matrix, variance: float) -> Matrix:
+    """Q of a step before which noise of this variance is added to the velocity."""
+    _, _, of_vx, of_vy = la.transpose(f)
+    q = la.add_outer(q, of_vx, la.plus(la.ORIGIN, of_vx, variance))
+    return la.add_outer(q, of_vy, la.plus(la.ORIGIN, of_vy, variance))
 
 
 @scalar

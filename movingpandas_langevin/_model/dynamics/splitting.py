@@ -7,9 +7,11 @@
 
 Lie-Trotter's scheme has c = 0, and Strang's c = 1/2. Centred on a well, the linear flow also carries that well's
 spring, and the kicks only the remainder. `take_step` is the whole of it, and `state.py` has the shapes of its arrays.
+A step that the wall turns back also gets its opening kick back, so that in Strang's scheme it has no kick at all.
 Milling has no velocity in the state for a kick to act on, so the force shifts its mean instead; see `milling_drift`.
 
-A particle's *mode* numbers its centre, its level of speed before the step, and its level after. These fix F and root.
+The level of speed is drawn first, and holds for the step. A particle's *mode* numbers its centre, its level, and
+whether that has just changed. These fix F and root.
 """
 
 from typing import NamedTuple
@@ -20,11 +22,13 @@ from ..._geometry.shore import is_open
 from ..._jit import helper, scalar
 from .. import algebra as la
 from ..algebra import Matrix, Vector
+from ..exponentials import exp
 from ..steps import Steps
 from .forces import centre_of, force, remainder, spring
-from .linear import displacement_variance, flow, free_flow, renew_velocity_halfway, stretch_flow
-from .state import GX, GY, LEVEL, Dynamics, X, Y, initial_moments, max_detour, renews_velocity, temperature
-from .switches import change_variance, level_chance, level_chances
+from .homing import SETTLED, first_moments, homing_chance, reach2
+from .linear import MILLING, displacement_variance, flow, level_flow, stretch_flow, with_fresh_velocity
+from .state import GX, GY, LEVEL, Dynamics, X, Y, max_detour, motion_at, temperature
+from .switches import carried, fresh_variance, step_chances
 from .wall import mirror_into_water, paces, reflect_step
 
 
@@ -34,21 +38,25 @@ class Step(NamedTuple):
     flow: np.ndarray  # (modes, 4, 4) F
     offset: np.ndarray  # (modes, 4)
     root: np.ndarray  # (modes, 4, 4) of Q
-    rescale: np.ndarray  # (modes,) the factor of the velocity on changing level
     opening: np.ndarray  # (levels,) the factor of the force in the opening kick
     closing: np.ndarray  # (levels,) and in the closing kick
     drift: np.ndarray  # (levels,) and in the milling's displacement
     chances: np.ndarray  # (levels, levels) the transition matrix of the levels
     centre: np.ndarray  # (N,) about which the step of each ancestor is split
+    reaches2: np.ndarray  # (levels,) the squared reach of a site
+    settling: np.ndarray  # (N,) the chance that each ancestor settles at a site
+    site: np.ndarray  # (N,) where it then is if it goes on at that level; -1 for where it was
     free: np.ndarray  # (N, 5) the free states of their children
+    turned: np.ndarray  # (N,) whether the wall turned each of these back
 
     @classmethod
     def empty(cls, dynamics: Dynamics, n: int) -> "Step":
         levels = len(dynamics.speeds)
-        modes = (len(dynamics.wells) if dynamics.centered else 1) * levels**2
-        linear = np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4)), np.empty(modes)
+        modes = (len(dynamics.wells) if dynamics.centered else 1) * levels * 2
+        linear = np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4))
         by_level = np.empty(levels), np.empty(levels), np.empty(levels), np.empty((levels, levels))
-        return cls(*linear, *by_level, np.empty(n, np.int64), np.empty((n, LEVEL + 1)))
+        homing = np.empty(levels), np.zeros(n), np.full(n, -1)
+        return cls(*linear, *by_level, np.empty(n, np.int64), *homing, np.empty((n, LEVEL + 1)), np.zeros(n, bool))
 
 
 class Draws(NamedTuple):
@@ -65,7 +73,7 @@ def take_step(
 ) -> None:
     """Move the cloud `before` through step t, into the cloud `after`."""
     prepare_step(dynamics, steps, t, before, step)
-    kick_and_flow(dynamics, steps, t, before, draws, step)
+    kick_and_flow(dynamics, before, draws, step)
     reflect_and_kick(dynamics, steps, t, before, draws.ancestors, step, after)
 
 
@@ -74,36 +82,60 @@ def prepare_step(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray, st
     """Work out step t's coefficients, and the centre of each particle."""
     h, stretch = steps.h[t], steps.stretch[t]
     levels = len(dynamics.speeds)
-    displacement = displacement_variance(dynamics.steady_tau, dynamics.nu * stretch, h)
-    level_chances(dynamics, h, step.chances)
+    step_chances(dynamics.chain, steps, t, step.chances)
     for i in range(len(cloud)):
         step.centre[i] = centre_of(dynamics, cloud[i, X], cloud[i, Y])
+    if len(dynamics.sites.places) and h > 0:
+        _write_settling(dynamics, steps, t, cloud, step)
     for level in range(levels):
         speed = dynamics.speeds[level]
         step.opening[level] = kick_time(dynamics, h, 1 - dynamics.closing, speed)
         step.closing[level] = kick_time(dynamics, h, dynamics.closing, speed)
         step.drift[level] = milling_drift(dynamics, h, stretch, speed)
-        for centre in range(len(step.flow) // (levels * levels)):
-            steady_f, offset, steady_q = linear_flow(dynamics, h, stretch, centre, speed)
-            for before in range(levels):
-                mode = mode_of(levels, centre, before, level)
-                step.rescale[mode] = speed / dynamics.speeds[before]
-                f, q = steady_f, steady_q
-                if renews_velocity(dynamics) and level != before:
-                    f, q = renew_velocity_halfway(f, q, temperature(dynamics) * speed * speed, 1 / step.rescale[mode])
-                    q = la.add_to_position(q, displacement * change_variance(dynamics, before, level))
+        for centre in range(len(step.flow) // (2 * levels)):
+            f, offset, q = linear_flow(dynamics, h, stretch, centre, level)
+            for has_changed in range(2):
+                mode = mode_of(levels, centre, level, has_changed > 0)
                 la.put_matrix(step.flow, mode, f)
                 la.put_vector(step.offset, mode, offset)
-                la.put_matrix(step.root, mode, la.cholesky(q))
+                noise = with_fresh_velocity(f, q, has_changed * fresh_variance(dynamics, level))
+                noise = la.add_to_position(noise, has_changed * (level == SETTLED) * dynamics.sites.variance)
+                la.put_matrix(step.root, mode, la.cholesky(noise))
 
 
 @helper
-def kick_and_flow(dynamics: Dynamics, steps: Steps, t: int, before: np.ndarray, draws: Draws, step: Step) -> None:
+def _write_settling(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray, step: Step) -> None:
+    """A particle that settles does so at its likeliest site."""
+    places, chance = dynamics.sites.places, homing_chance(dynamics, steps, t)
+    for level in range(len(step.reaches2)):
+        step.reaches2[level] = reach2(dynamics, level, steps.h[t])
+        if level != SETTLED:
+            step.chances[level, level] += step.chances[level, SETTLED]
+            step.chances[level, SETTLED] = 0.0
+    for i in range(len(cloud)):
+        level = int(cloud[i, LEVEL])
+        step.settling[i], step.site[i], most = 0.0, -1, 0.0
+        for k in range(len(places) if level != SETTLED else 0):
+            distance2 = (cloud[i, X] - places[k, X]) ** 2 + (cloud[i, Y] - places[k, Y]) ** 2
+            own = chance * places[k, 2] * exp(-distance2 / (2 * step.reaches2[level]))
+            step.settling[i] += own
+            if own > most:
+                step.site[i], most = k, own
+
+
+@scalar
+def chance_of(step: Step, cloud: np.ndarray, i: int, level: int) -> float:
+    """That a particle goes on at this level."""
+    return (1 - step.settling[i]) * step.chances[int(cloud[i, LEVEL]), level] + step.settling[i] * (level == SETTLED)
+
+
+@helper
+def kick_and_flow(dynamics: Dynamics, before: np.ndarray, draws: Draws, step: Step) -> None:
     """Draw each child's level and free state."""
     for i, ancestor in enumerate(draws.ancestors):
         level, reached = 0, 0.0
         for earlier in range(len(dynamics.speeds) - 1):
-            reached += level_chance(dynamics, steps.h[t], step.chances, before, ancestor, earlier)
+            reached += chance_of(step, before, ancestor, earlier)
             level += reached < draws.uniforms[i]
         mode, mean = predict(dynamics, step, before, ancestor, level)
         la.put_vector(
@@ -125,12 +157,13 @@ def reflect_and_kick(
     for i, ancestor in enumerate(ancestors):
         level = int(step.free[i, LEVEL])
         start, end = la.vector_at(before, ancestor), la.vector_at(step.free, i)
+        step.turned[i] = False
         if has_wall and not is_open(dynamics.shore, start[X], start[Y], end[X] - start[X], end[Y] - start[Y]):
             speed, factor = paces(dynamics, int(before[ancestor, LEVEL]), level)
-            end = reflect_step(dynamics.shore, start, end, slack * speed, factor)
+            end, step.turned[i] = reflect_step(dynamics.shore, start, end, slack * speed, factor)
         gx, gy = force(dynamics, end[X], end[Y])
-        kick = closing_kick(dynamics, step, step.centre[ancestor], level, end, gx, gy)
-        la.put_vector(after, i, la.plus(end, kick, -1.0))
+        kick = unit_kick(dynamics, step.centre[ancestor], end, gx, gy)
+        la.put_vector(after, i, la.plus(end, kick, -closing_time(step, level, step.turned[i])))
         after[i, LEVEL] = level
         after[i, GX], after[i, GY] = gx, gy
 
@@ -139,37 +172,46 @@ def reflect_and_kick(
 def predict(dynamics: Dynamics, step: Step, cloud: np.ndarray, i: int, level: int) -> tuple[int, Vector]:
     """The mode of a particle that goes on at this level, and its mean after the opening kick and the linear flow."""
     x, y, vx, vy = la.vector_at(cloud, i)
-    mode = mode_of(len(dynamics.speeds), step.centre[i], int(cloud[i, LEVEL]), level)
+    before = int(cloud[i, LEVEL])
+    mode = mode_of(len(dynamics.speeds), step.centre[i], level, level != before)
     gx, gy = remainder(dynamics, step.centre[i], x, y, cloud[i, GX], cloud[i, GY])
-    factor, kick = step.rescale[mode], step.opening[level]
+    if level == SETTLED and step.site[i] >= 0:
+        x, y = dynamics.sites.places[step.site[i], X], dynamics.sites.places[step.site[i], Y]
+    factor, kick = carried(dynamics, before, level), step.opening[level]
     kicked = x, y, factor * vx - kick * gx, factor * vy - kick * gy
     mean = la.plus(la.vector_at(step.offset, mode), la.apply(la.matrix_at(step.flow, mode), kicked), 1.0)
     return mode, la.plus(mean, (cloud[i, GX], cloud[i, GY], 0.0, 0.0), -step.drift[level])
 
 
 @scalar
-def closing_kick(dynamics: Dynamics, step: Step, centre: int, level: int, at: Vector, gx: float, gy: float) -> Vector:
-    """What is taken from the state `at`, where the force is g."""
+def unit_kick(dynamics: Dynamics, centre: int, at: Vector, gx: float, gy: float) -> Vector:
+    """What a kick takes from the state `at` in a unit of time, where the force is g."""
     gx, gy = remainder(dynamics, centre, at[X], at[Y], gx, gy)
-    return la.plus(la.ORIGIN, (0.0, 0.0, gx, gy), step.closing[level])
+    return 0.0, 0.0, gx, gy
 
 
 @scalar
-def linear_flow(
-    dynamics: Dynamics, h: float, stretch: float, centre: int, speed: float
-) -> tuple[Matrix, Vector, Matrix]:
-    """F, offset and Q at one centre and speed. The first step, whose h is 0, draws from the initial law."""
+def closing_time(step: Step, level: int, is_turned_back: bool) -> float:
+    """The factor of the force in the kick that ends a step."""
+    return step.closing[level] - is_turned_back * step.opening[level]
+
+
+@scalar
+def linear_flow(dynamics: Dynamics, h: float, stretch: float, centre: int, level: int) -> tuple[Matrix, Vector, Matrix]:
+    """F, offset and Q at one centre and level. The first step, whose h is 0, draws from the initial law."""
+    speed = dynamics.speeds[level]
     if h == 0:
-        mean, cov = initial_moments(dynamics)
+        mean, cov = first_moments(dynamics, level)
         return la.ZERO, la.rescale(mean, 1.0, speed), la.rescale_cov(cov, 1.0, speed)
-    nu, square = dynamics.nu * speed, speed * speed
-    cx, cy, xx, xy, yy = spring(dynamics, centre)
     if dynamics.centered:
-        f, q = flow(h, dynamics.steady_tau, nu, dynamics.omega, xx * square, xy * square, yy * square)
+        tau, nu, omega, milling_time, _ = motion_at(dynamics, level)
+        cx, cy, xx, xy, yy = spring(dynamics, centre)
+        f, q = flow(h, tau, nu, omega, xx * speed * speed, xy * speed * speed, yy * speed * speed)
+        f, q = stretch_flow(f, la.add_to_position(q, displacement_variance(milling_time, nu, h)), stretch)
+        rest = cx, cy, 0.0, 0.0
     else:
-        f, q = free_flow(h, dynamics.steady_tau, nu, dynamics.omega)
-    f, q = stretch_flow(f, la.add_to_position(q, displacement_variance(dynamics.milling_time, nu, h)), stretch)
-    rest = cx, cy, 0.0, 0.0
+        f, q = level_flow(motion_at(dynamics, level), h, stretch)
+        rest = dynamics.home
     return f, la.plus(rest, la.apply(f, rest), -1.0), q
 
 
@@ -183,13 +225,13 @@ def kick_time(dynamics: Dynamics, h: float, share: float, speed: float) -> float
 def milling_drift(dynamics: Dynamics, h: float, stretch: float, speed: float) -> float:
     """The factor of the force in the mean of the milling. By Einstein's relation it keeps the stationary density."""
     felt = min(h, dynamics.longest_kick / max(speed, 1.0))
-    variance = displacement_variance(dynamics.milling_time, dynamics.nu * speed * min(stretch, 1.0), felt)
+    variance = displacement_variance(dynamics.motions[0, MILLING], dynamics.nu * speed * min(stretch, 1.0), felt)
     return variance / (2 * temperature(dynamics))
 
 
 @scalar
-def mode_of(levels: int, centre: int, before: int, after: int) -> int:
-    return (centre * levels + before) * levels + after
+def mode_of(levels: int, centre: int, level: int, has_changed: bool) -> int:
+    return (centre * levels + level) * 2 + has_changed
 
 
 @helper

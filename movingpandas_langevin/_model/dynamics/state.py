@@ -17,27 +17,50 @@ from ..._geometry.water import open_water
 from ..._jit import scalar
 from ..algebra import Matrix, Vector, vector_at
 from ..surface import Surface
+from .linear import Motion
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
 DETOUR_SPEED = 2.0  # times the level's mean speed, at which a way round land may be swum; 4% of speeds are higher
 
 
+class Chain(NamedTuple):
+    """The Markov chain of the levels, whose generator is left @ diag(eigenvalues) @ right."""
+
+    shares: np.ndarray  # (K,) its stationary law
+    eigenvalues: np.ndarray  # (K,)
+    left: np.ndarray  # (K, K)
+    right: np.ndarray  # (K, K)
+
+
+class Sites(NamedTuple):
+    """Where trips end; see `homing.py`."""
+
+    places: np.ndarray  # (S, 3): x, y and the share of each
+    variance: float  # on each axis, of where the animal settles about one
+    rate: float
+    approach: float  # the least time whose displacement is the reach
+
+
+NO_SITES = Sites(np.zeros((0, 3)), 0.0, 0.0, 0.0)
+
+
 class Dynamics(NamedTuple):
     """A model's SDE as plain numbers and arrays."""
 
-    tau: float
-    nu: float
+    tau: float  # of travel as a whole
+    nu: float  # the same
+    mean_nu: float  # of a single level with the same mean square velocity
+    top_nu: float  # of the fastest level that is in common use
     omega: float
     wells: np.ndarray  # (J, 6): x, y, weight, and the precision's xx, xy and yy
     log_density: Surface  # the rest of the potential, as -H / temperature
-    speeds: np.ndarray  # (levels,) as multiples of nu
-    shares: np.ndarray  # (levels,) of the time spent travelling
-    rest_time: float
-    travel_time: float  # infinite for an animal that never rests
-    pace_time: float  # infinite for one that keeps its pace
-    steady_tau: float  # the persistence while the level holds
-    milling_time: float  # the persistence of a second, quick velocity; 0 for none
-    rest_sites: Surface  # multiplies the odds that travel ends
+    home: Vector  # the state of rest at its centre
+    sites: Sites
+    speeds: np.ndarray  # (K,) of the levels, as multiples of nu
+    motions: np.ndarray  # (K, 5) the `Motion` of each
+    is_rest: np.ndarray  # (K,)
+    chain: Chain
+    kept: float  # the correlation of the velocity across a change of level
     shore: Shore
     softness: float  # the paper's lambda; 0 for the reflecting wall
     spells: np.ndarray  # (m, 3): start, end, and the factor of the ground covered
@@ -47,11 +70,6 @@ class Dynamics(NamedTuple):
     straight_time: float  # a longer step stands for a path that bends, and may round a headland
     start_mean: np.ndarray = np.zeros(4)
     start_cov: np.ndarray = np.eye(4)
-
-    @property
-    def top_nu(self) -> float:
-        """The mean speed at the fastest level."""
-        return self.nu * self.speeds.max()
 
 
 @scalar
@@ -68,9 +86,9 @@ def initial_moments(dynamics: Dynamics) -> tuple[Vector, Matrix]:
 
 
 @scalar
-def renews_velocity(dynamics: Dynamics) -> bool:
-    """Whether a change of level draws the velocity anew, as it does with a `Pace`, or only rescales it."""
-    return dynamics.pace_time < math.inf
+def motion_at(dynamics: Dynamics, level: int) -> Motion:
+    own = dynamics.motions[level]
+    return own[0], own[1], own[2], own[3], own[4]
 
 
 @scalar

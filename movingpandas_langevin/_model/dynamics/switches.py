@@ -1,53 +1,68 @@
-"""The Markov chain of the levels of speed, over one step. `levels.py` describes the levels themselves."""
+"""The Markov chain of the levels of speed, from one step to the next. `levels.py` describes the levels themselves.
+
+A level holds for a whole step. So the chain moves from the middle of one step to the middle of the next.
+"""
 
 import math
 
 import numpy as np
 
-from ..._jit import scalar
-from ..levels import REST
-from ..surface import look_up
-from .state import LEVEL, Dynamics, X, Y
+from ..._jit import helper, scalar
+from ..levels import Levels
+from ..steps import Steps
+from .state import Chain, Dynamics
+
+
+def chain_of(levels: Levels) -> Chain:
+    """A reversible generator is similar to a symmetric matrix, whose eigenvectors are well conditioned."""
+    is_entered = levels.shares > 0
+    roots = np.sqrt(np.where(is_entered, levels.shares, 1.0))
+    eigenvalues, vectors = np.linalg.eigh(roots[:, None] * levels.rates * np.outer(is_entered, is_entered) / roots)
+    return Chain(levels.shares, np.minimum(eigenvalues, 0), vectors / roots[:, None], vectors.T.copy() * roots)
 
 
 @scalar
-def level_chances(dynamics: Dynamics, h: float, chances: np.ndarray) -> None:
-    """Write the (levels, levels) transition matrix over a time h. With h = 0 each row is the stationary law."""
-    h = h if h > 0 else 1e300
-    stop, go = 1 / dynamics.travel_time, 1 / dynamics.rest_time
-    forgotten = -math.expm1(-(stop + go) * h) / (stop + go)
-    stops, goes = stop * forgotten, go * forgotten
-    keeps_pace = math.exp(-(stop + 1 / dynamics.pace_time) * h)
-    redraws = max(1 - stops - keeps_pace, 0.0)
+def switching_time(steps: Steps, t: int) -> float:
+    return (steps.h[t - 1] + steps.h[t]) / 2
+
+
+@helper
+def level_chances(chain: Chain, time: float, chances: np.ndarray) -> None:
+    """Write the (K, K) transition matrix over this time: the exponential of the generator."""
+    levels = len(chances)
+    for i in range(levels):
+        for j in range(levels):
+            chances[i, j] = i == j
+    for k in range(levels):
+        change = math.expm1(chain.eigenvalues[k] * time)
+        for i in range(levels):
+            factor = chain.left[i, k] * change
+            for j in range(levels):
+                chances[i, j] += factor * chain.right[k, j]
+    for i in range(levels):
+        for j in range(levels):
+            chances[i, j] = max(chances[i, j], 0.0)  # which rounding may have taken below 0
+
+
+@scalar
+def step_chances(chain: Chain, steps: Steps, t: int, chances: np.ndarray) -> None:
+    """Write the transition matrix into step t. For a first step, each row is the stationary law."""
+    if steps.h[t] > 0:
+        level_chances(chain, switching_time(steps, t), chances)
+        return
     for i in range(len(chances)):
         for j in range(len(chances)):
-            if j == REST:
-                chances[i, j] = 1 - goes if i == REST else stops
-            elif i == REST:
-                chances[i, j] = goes * dynamics.shares[j]
-            else:
-                chances[i, j] = redraws * dynamics.shares[j] + keeps_pace * (i == j)
+            chances[i, j] = chain.shares[j]
 
 
 @scalar
-def site_odds(dynamics: Dynamics, h: float, cloud: np.ndarray, i: int) -> float:
-    """The factor by which a particle's place multiplies its odds of coming to rest."""
-    if dynamics.rest_sites.per_cell and cloud[i, LEVEL] != REST and h > 0:
-        return look_up(dynamics.rest_sites, cloud[i, X], cloud[i, Y])[0]
-    return 1.0
+def carried(dynamics: Dynamics, before: int, after: int) -> float:
+    """The factor of the velocity from one step's level to the next one's."""
+    return 1.0 if before == after else dynamics.kept * dynamics.speeds[after] / dynamics.speeds[before]
 
 
 @scalar
-def level_chance(dynamics: Dynamics, h: float, chances: np.ndarray, cloud: np.ndarray, i: int, level: int) -> float:
-    """The chance that a particle goes on at this level, given its own level and its place."""
-    own, odds = chances[int(cloud[i, LEVEL])], site_odds(dynamics, h, cloud, i)
-    if odds == 1:
-        return own[level]
-    return own[level] * (odds if level == REST else 1.0) / (1 + (odds - 1) * own[REST])
-
-
-@scalar
-def change_variance(dynamics: Dynamics, before: int, after: int) -> float:
-    """A change is taken halfway through its step. Its unknown time adds this multiple of the displacement variance."""
-    first, second = dynamics.speeds[before], dynamics.speeds[after]
-    return (first * first + second * second) / 3
+def fresh_variance(dynamics: Dynamics, level: int) -> float:
+    """The variance that a change to this level adds to each component of the velocity."""
+    nu = dynamics.nu * dynamics.speeds[level]
+    return (1 - dynamics.kept * dynamics.kept) * 2 * nu * nu / math.pi

@@ -5,7 +5,8 @@ start, the animal turns back instead. A step too long to be taken as straight ma
 headland, if following the shore adds no more than `max_detour` to its length.
 
 A bounce keeps volume, a bounce and a way round can be retraced, and turning back is the rejection of Horowitz (1991,
-Physics Letters B 268). So the wall leaves an even density even, however long the step.
+Physics Letters B 268). So the wall leaves an even density even, however long the step. A step that is turned back
+is undone whole, with both of its kicks.
 
 An animal that turns back keeps a minute share of its step. That gives its state a density, which `particles` needs:
 the sum over all the free states that lead to it, as in the method of images.
@@ -22,6 +23,7 @@ from ..._geometry.shore import (
     edges_within,
     in_water,
     is_clear,
+    is_open,
     mirror,
     nearest,
     step_into_water,
@@ -75,20 +77,30 @@ def _kept(share: float) -> float:
 
 
 @helper
-def reflect_step(shore: Shore, start: Vector, free: Vector, slack: float, rescale: float) -> Vector:
-    """Where a step towards a free state ends. `slack` is its longest detour, and `rescale` its change of speed."""
+def reflect_step(shore: Shore, start: Vector, free: Vector, slack: float, rescale: float) -> tuple[Vector, bool]:
+    """Where a step towards a free state ends, and whether it was turned back.
+
+    `slack` is its longest detour, and `rescale` its change of speed.
+    """
     x, y, start_vx, start_vy = start
     end_x, end_y, vx, vy = free
     dx, dy = end_x - x, end_y - y
     share, edge, bounces = _bounce(shore, x, y, dx, dy, slack)
     if edge < 0:
-        return free
+        return free, False
     if bounces:
         on_x, on_y = mirror(shore, edge, (1 - share) * dx, (1 - share) * dy)
         vx, vy = mirror(shore, edge, vx, vy)
-        return x + share * dx + on_x, y + share * dy + on_y, vx, vy
+        return (x + share * dx + on_x, y + share * dy + on_y, vx, vy), False
     kept = _kept(share)
-    return x + kept * dx, y + kept * dy, kept * vx - rescale * start_vx, kept * vy - rescale * start_vy
+    return (x + kept * dx, y + kept * dy, kept * vx - rescale * start_vx, kept * vy - rescale * start_vy), True
+
+
+@scalar
+def is_unhindered(shore: Shore, start: Vector, end: Vector, slack: float) -> bool:
+    """Whether the wall leaves a step between these states as it is."""
+    dx, dy = end[0] - start[0], end[1] - start[1]
+    return is_open(shore, start[0], start[1], dx, dy) or _bounce(shore, start[0], start[1], dx, dy, slack)[1] < 0
 
 
 @helper
@@ -109,10 +121,12 @@ def images(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """All the free states, within `reach` of its start, that lead to each of the states `ends`.
 
+    These are (2, n, 5), before the closing kick: that of a step which went on, and that of one which was turned back.
+
     Returns the number of each one's end, the (n, 4) free states, and the log of the factor by which its density grows.
     """
-    found, edges = np.empty((2 * len(ends), 6)), np.empty(len(dynamics.shore.edges), np.int64)
-    while (n := _images(dynamics, h, stretch, starts, ends, reach, edges, found)) > len(found):
+    found, edges = np.empty((2 * len(starts), 6)), np.empty(len(dynamics.shore.edges), np.int64)
+    while (n := _images(dynamics, h, stretch, starts, ends[0], ends[1], reach, edges, found)) > len(found):
         found = np.empty((n, 6))
     return found[:n, 4].astype(np.int64), found[:n, :4].copy(), found[:n, 5]
 
@@ -139,6 +153,7 @@ def _images(
     stretch: float,
     starts: np.ndarray,
     ends: np.ndarray,
+    turned: np.ndarray,
     reach: np.ndarray,
     edges: np.ndarray,
     found: np.ndarray,
@@ -165,7 +180,7 @@ def _images(
 
         for kept in KEPT:
             if math.hypot(dx, dy) <= kept * reach[i] and _turns_back(shore, x, y, dx / kept, dy / kept, slack) == kept:
-                vx, vy = (end_vx + rescale * start_vx) / kept, (end_vy + rescale * start_vy) / kept
+                vx, vy = (turned[i, 2] + rescale * start_vx) / kept, (turned[i, 3] + rescale * start_vy) / kept
                 n = _append(found, n, (x + dx / kept, y + dy / kept, vx, vy), i, -4 * math.log(kept))
     return n
 

@@ -5,6 +5,7 @@ t is the standard Student's density and W is the *whitener*.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,14 @@ class Noise(NamedTuple):
     @classmethod
     def centred(cls, weight: np.ndarray, whitener: np.ndarray, df: np.ndarray, joint: np.ndarray) -> "Noise":
         return cls(weight, whitener, df, joint, np.zeros((*weight.shape, 2)))
+
+    def rows(self, rows: np.ndarray | slice) -> "Noise":
+        return Noise(*(column[rows] for column in self))
+
+    @classmethod
+    def joined(cls, noises: Sequence["Noise"]) -> "Noise":
+        """The rows of these, one after the other."""
+        return cls(*map(np.concatenate, zip(*noises, strict=True)))
 
 
 @scalar

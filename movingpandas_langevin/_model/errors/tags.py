@@ -40,7 +40,10 @@ USER_SCALE = 100.0  # of a position that was entered by hand; by judgement
 GROSS_SHARE = 0.01  # of Argos fixes that are gross errors; by judgement
 GROSS_SCALE = 20.0  # a gross error is so many times a fix's usual one; by judgement
 GROSS_DF = 1.0  # Cauchy, so that no distance is impossible
-LEAST_GROSS = 2000.0  # but a wild fix is kilometres off, however good the others are
+LEAST_GROSS = (
+    30e3  # but a wild GPS fix may be anywhere. A narrower law would take an animal's short flights for errors.
+)
+WIDEST_AXES = np.array([200e3, 10e3])  # beyond these lies no calibration, and an ellipse counts at its size
 PERSISTING = 2.0  # the sd of the error that persists over many fixes, in error scales; calibrated by coverage
 REPEATED = 0.9  # the share of the forecast that an echo repeats; fitted
 ECHO_AXIS = 185.0  # along a semi-axis of this length, it repeats half of that; fitted
@@ -61,6 +64,7 @@ class Reported(NamedTuple):
     hdop: np.ndarray
     sd: np.ndarray  # (n, 2) east and north
     is_argos: np.ndarray  # whether it is from Argos, where no class says so
+    rounding: np.ndarray | float = 0.0  # the sd that the grid of its coordinates adds
 
 
 @stored
@@ -103,7 +107,8 @@ class TagError(ErrorModel):
         scale[user] = USER_SCALE
         scale[given] = reported.sd[given]
         self._scale = scale
-        self._least_gross = LEAST_GROSS
+        self._least_gross = LEAST_GROSS * self._may_be_clean
+        self._rounding = reported.rounding
         self._to_face_value = np.where(oriented[:, None], np.log(reported.axes / np.sqrt(2) / scale), 0)
         bearing = np.radians(np.where(oriented, reported.orientation, 90))
         self._axes = along_axes(np.ones_like(scale), scale, True, bearing).whitener[:, 0]
@@ -132,6 +137,15 @@ class TagError(ErrorModel):
         """The sd of each row's persistent error, in its error scales. Argos fixes have one as far as they echo."""
         return PERSISTING * (self._gps + np.nan_to_num(self.echo_share) * self._argos)
 
+    @property
+    def rounding(self) -> np.ndarray:
+        """The sd of each row's error of rounding, which also persists while the animal stays in one cell."""
+        return np.broadcast_to(self._rounding, len(self._scale))
+
+    def scaled_rows(self) -> dict[str, np.ndarray]:
+        """The rows that each scale applies to, of those that no calibration gives."""
+        return {"gps_scale": self._gps, "plain_scale": self._plain}
+
     def noise(self, n: int) -> Noise:
         if n != len(self._scale):
             raise ValueError(f"this error model describes the {len(self._scale)} fixes of its track, not {n}")
@@ -139,6 +153,7 @@ class TagError(ErrorModel):
         factor = np.where(factor > 0, factor, 1) * np.where(self._poor, self.poor_scale, 1)
         scale = self._scale * factor[:, None] * np.exp(self.ellipse_trust * self._to_face_value)
         scale[self._by_class, 0] *= self.east_scale
+        scale = np.hypot(scale, self.rounding[:, None])
         weight, whitener, df = np.zeros((n, 3)), np.zeros((n, 3, 2, 2)), np.full((n, 3, 2), GROSS_DF)
 
         gross_share = np.where(self._may_be_clean, self.wild_share, GROSS_SHARE)
@@ -156,7 +171,7 @@ class TagError(ErrorModel):
         weight[rows, SOUND] = (1 - GROSS_SHARE) * (1 - self.echo_share)
         whitener[rows, ECHOING] = self._axes[rows] / scatter[:, :, None]
 
-        least_gross = scale.max(axis=1, initial=self._least_gross)
+        least_gross = np.maximum(scale.max(axis=1), self._least_gross)
         gross = np.maximum(GROSS_SCALE * np.sqrt(scale[:, 0] * scale[:, 1]), least_gross)
         weight[:, GROSS] = gross_share
         whitener[:, GROSS, 0, 0] = whitener[:, GROSS, 1, 1] = 1 / gross
@@ -198,7 +213,11 @@ def _argos_scales(reported: Reported, has_axes: np.ndarray, oriented: np.ndarray
         scale[reported.classes == name] = pair
     scale[has_axes] = UNORIENTED_SCALE * np.exp(logs[has_axes] @ UNORIENTED_POWERS.T)
     scale[oriented] = SCALE * np.exp(logs[oriented] @ POWERS.T)
-    return scale
+    is_wide = reported.axes > WIDEST_AXES
+    is_wide[:, 0] |= is_wide[:, 1]
+    face_value = np.where(oriented[:, None], reported.axes / np.sqrt(2), np.hypot(*reported.axes.T)[:, None] / 2)
+    is_wide = np.where(oriented[:, None], is_wide, is_wide[:, :1]) & has_axes[:, None]
+    return np.where(is_wide, face_value, scale)
 
 
 def _gps_errors(reported: Reported) -> tuple[np.ndarray, np.ndarray]:

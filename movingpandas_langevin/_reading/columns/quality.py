@@ -9,9 +9,10 @@ from ..values.cells import blank
 from . import names
 from .classes import GENERIC, Kinds, kinds
 from .deviations import deviations
-from .measures import columns_of, measure, usable
+from .measures import columns_of, measure, usable, usable_axes
 
 LEAST_AXIS = 30.0  # metres. Argos's semi-major axes are seldom under 100 m, so typical ones below this are km.
+FEW = 0.005  # the share of the rows whose quality can be lost with no effect on a fit
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,9 @@ def sources(frame: pd.DataFrame, read: Quality) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names.source(column.name) for column in [*read.kind_sources, *measured]))
 
 
-def unusable(frame: pd.DataFrame, read: Quality) -> list[str]:
-    """Notes that count the quality that the table gives, but that could not be used as it stands."""
+def unusable(frame: pd.DataFrame, read: Quality) -> tuple[list[str], list[str]]:
+    """Notes that count the quality that the table gives, but that could not be used as it stands: where that is so of
+    many rows, and where of too few to matter."""
 
     def is_given(*roles: str) -> np.ndarray:
         return np.any([np.isfinite(measure(frame, role)) for role in roles], axis=0)
@@ -113,14 +115,15 @@ def unusable(frame: pd.DataFrame, read: Quality) -> list[str]:
         & is_given(*names.DEVIATIONS),
     }
     counts = [f"{rows.sum():,} have {fault}" for fault, rows in faults.items() if rows.any()]
-    notes = [f"of {len(frame):,} fixes, {'; '.join(counts)}"] if counts else []
+    counted = [f"of {len(frame):,} fixes, {'; '.join(counts)}"] if counts else []
+    notes, few = ([], counted) if np.any(list(faults.values()), axis=0).mean() < FEW else (counted, [])
     if read.uses_ellipse.any():
         major, minor = read.semi_major[read.uses_ellipse], read.semi_minor[read.uses_ellipse]
         if (typical := np.median(major)) < LEAST_AXIS:
             notes.append(f"semi-major axes of about {typical:.2g} were read as metres; if they are km, convert them")
         if np.mean(minor > major) > 0.5:
             notes.append("most semi-minor axes are longer than their semi-major ones; the columns may be swapped")
-    return notes
+    return notes, few
 
 
 def _kinds(frame: pd.DataFrame, semi_major: np.ndarray) -> Kinds:
@@ -132,7 +135,7 @@ def _shown(found: Kinds) -> np.ndarray:
 
 
 def _ellipses(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    major, minor = usable(measure(frame, "semi_major")), usable(measure(frame, "semi_minor"))
+    major, minor = usable_axes(measure(frame, "semi_major")), usable_axes(measure(frame, "semi_minor"))
     orientation = measure(frame, "orientation")
     broken = np.isnan(major + minor)
     major[broken] = minor[broken] = np.nan

@@ -1,0 +1,83 @@
+"""The places at which an animal stops again and again, from its fixes alone.
+
+Candidates are the modes of the density of the fixes at which it stayed, found by the mean shift (Comaniciu and Meer
+2002, IEEE Transactions on Pattern Analysis and Machine Intelligence 24). One is a site if it had far more visits than
+the stays about it would give by chance: the scan statistic of Kulldorff (1997, Communications in Statistics 26).
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ..._geometry.routes import SHORE_MARGIN
+from ..._geometry.shore import Shore, project_to_water
+from ..._model.home import Home
+from ..._model.parameters import Parameter
+from ..._model.priors import site_priors
+
+MOST_SITES = 8  # to bound the time
+NEAR, AWAY = 2.5, 5.0  # error scales within which a fix may be at a place, and beyond which it is not
+GOOD = 0.25  # the quantile of the fixes' error scales that is the bandwidth
+NEIGHBOURS = 10  # other stays, whose density is the one that chance would give
+EVIDENCE = 7.0  # the log likelihood ratio of a site. Among the many places of a wanderer, some reach half of that.
+APPROACH = 0.4  # usual gaps: the least time in which an animal settles from afar, which is the shortest step of a fit
+
+
+def with_sites(
+    home: Home, shore: Shore, y: np.ndarray, errors: np.ndarray, gap: float
+) -> tuple[Home, dict[str, Parameter]]:
+    """The home with any sites that the fixes show, each in the water; and the parameters of these."""
+    sites, bandwidth = sites_of(y, errors)
+    if not len(sites):
+        return home, {}
+    sites[:, :2] = project_to_water(shore, sites[:, :2].copy(), SHORE_MARGIN)
+    priors = site_priors(bandwidth, gap)
+    home = dataclasses.replace(home, sites=sites, approach=APPROACH * gap)
+    return home.with_values(**{name: prior.value for name, prior in priors.items()}), priors
+
+
+def sites_of(y: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, float]:
+    """(S, 3) the x, y and share of the visits of each site; and the bandwidth."""
+    seen = ~np.isnan(y[:, 0])
+    points, errors = y[seen], errors[seen]
+    bandwidth = float(np.quantile(errors, GOOD))
+    blurs = np.hypot(errors, bandwidth)
+    is_still = np.hypot(*np.diff(points, axis=0).T) < NEAR * np.hypot(errors[1:], errors[:-1])
+    weights = (np.append(is_still, False) | np.append(False, is_still)) * (bandwidth / blurs) ** 2
+    sites: list[tuple[float, ...]] = []
+    for _ in range(3 * MOST_SITES):
+        if len(sites) == MOST_SITES or not weights.any():
+            break
+        place = _mode(points, weights, blurs, bandwidth)
+        distances = np.hypot(*(points - place).T)
+        visits = _visits((distances < NEAR * bandwidth) & (weights > 0), distances > AWAY * blurs)
+        weights = weights * (distances > NEAR * blurs)
+        expected = _by_chance(points[weights > 0] - place, distances.max(), NEAR * bandwidth)
+        if visits > max(expected, 2) and visits * math.log(visits / expected) - visits + expected > EVIDENCE:
+            sites.append((*place, visits))
+    found = np.reshape(sites, (-1, 3))
+    return found / (1, 1, found[:, 2].sum() or 1), bandwidth
+
+
+def _mode(points: np.ndarray, weights: np.ndarray, blurs: np.ndarray, bandwidth: float) -> np.ndarray:
+    """From the fullest cell of a grid."""
+    cells = np.unique(points // (2 * bandwidth) @ (1, 1j), return_inverse=True)[1]
+    place = points[np.argmax(np.bincount(cells, weights)[cells] * (weights > 0))]
+    for _ in range(10):
+        pulls = weights * np.exp(-((points - place) ** 2).sum(axis=1) / (2 * blurs**2))
+        place = pulls @ points / pulls.sum()
+    return place
+
+
+def _visits(is_there: np.ndarray, is_away: np.ndarray) -> int:
+    """An absence takes two fixes in a row."""
+    absences = np.cumsum(np.append(False, is_away[1:] & is_away[:-1]))
+    return len(np.unique(absences[is_there]))
+
+
+def _by_chance(offsets: np.ndarray, farthest: float, radius: float) -> float:
+    """The visits that a disc would get at the density of the nearest other stays, whose fixes have these offsets."""
+    is_new = np.hypot(*np.diff(offsets, axis=0, prepend=np.inf).T) > radius
+    distances = np.sort(np.append(np.hypot(*offsets[is_new].T), farthest))[:NEIGHBOURS]
+    return len(distances) * (radius / max(distances[-1], radius)) ** 2

@@ -1,0 +1,139 @@
+"""The particle smoother's backward pass: M whole paths through the clouds of a history.
+
+A path follows its ancestors. But resampling leaves few of those, so a path that has run into another is offered other
+ancestors, by the Metropolis-Hastings kernel of Bunch and Godsill (2013, IEEE Transactions on Signal Processing 61); see
+also Dau and Chopin (2023, Annals of Statistics 51). Only steps that the wall does not hinder are exchanged, so every
+path could be swum.
+
+Over very short steps no offer is taken, and the paths coalesce. They then give way to a fresh set, which is traced from
+a little later: a fixed-lag smoother (Kitagawa 1996, J. Comput. Graph. Statist. 5) for as long as that is needed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._jit import helper, kernel, scalar
+from ..._model import algebra as la
+from ..._model.algebra import Vector
+from ..._model.compiled import CompiledModel
+from ..._model.dynamics.splitting import Step, chance_of, predict, prepare_step, unit_kick
+from ..._model.dynamics.state import GX, GY, LEVEL, Dynamics, max_detour
+from ..._model.dynamics.wall import is_unhindered, paces
+from .forward import TURNED_BACK, UNHINDERED, History
+from .sampling import GOLDEN, systematic
+
+OFFERS = 4  # of another ancestor, in each step; by trial on the animals of docs/accuracy.md
+MOST_OFFERED = 100  # paths that get them, to bound the time; or as many as take one offer for each path
+COALESCED = 0.25  # the share of the paths that are distinct, below which they give way; the same
+LAG = 48  # steps over which a fresh set is traced before it is used, and the fewest for which it is; the same
+
+
+class Window(NamedTuple):
+    """M paths through a stretch of steps. Each window but the first begins with the last step of the one before."""
+
+    first: int  # its first step
+    paths: np.ndarray  # (steps, M, 5)
+    origins: np.ndarray  # (M,) the path of the window before that each one continues
+    free: np.ndarray  # (steps - 1 or 0, M, 4) the free states after the first step, if they are kept
+    turned: np.ndarray  # (steps - 1, M) whether the wall turned each of these back
+
+
+def drawn_at(history: History, t: int, m: int, rng: np.random.Generator) -> np.ndarray:
+    """m particles of step t, by their weights."""
+    return systematic(special.softmax(history.log_weights[history.rows(t)]), m, rng.random())
+
+
+def trace_back(
+    model: CompiledModel, history: History, last: int, chosen: np.ndarray, is_whole: bool, rng: np.random.Generator
+) -> list[Window]:
+    """The paths that end at the `chosen` particles of step `last`: one window if `is_whole`, and else perhaps more."""
+    steps, m = last - history.first + 1, len(chosen)
+    paths, free = np.empty((steps + 1, m, LEVEL + 1)), np.empty((steps * bool(len(history.free)), m, 4))
+    room = Window(history.first - 1, paths, chosen.copy(), free, np.empty((steps, m), bool))
+    most = int(np.diff(history.starts[: steps + 2]).max())
+    step, uniforms = Step.empty(model.dynamics, most), rng.random((steps, OFFERS, 2))
+    windows: list[Window] = []
+    end = steps
+    while end > 0 or not windows:
+        start = min(end + LAG, steps)
+        if windows:
+            room.origins[:] = drawn_at(history, room.first + start, m, rng)
+        stop = _trace_back(model, history, start, 0 if is_whole else end - LAG, uniforms, step, np.full(most, -1), room)
+        origins = np.arange(m) if stop else room.origins.copy()
+        own = paths[stop : end + 1], origins, free[stop:end], room.turned[stop:end]
+        windows.append(Window(room.first + stop, *(np.copy(part) if stop else part for part in own)))
+        end = stop
+    return windows[::-1]
+
+
+@kernel
+def _trace_back(
+    model: CompiledModel,
+    history: History,
+    start: int,
+    latest_stop: int,
+    uniforms: np.ndarray,
+    step: Step,
+    taken: np.ndarray,
+    window: Window,
+) -> int:
+    """From the particles `window.origins` of the history's cloud `start`. Returns the cloud at which it stopped."""
+    chosen = window.origins
+    for k in range(start, -1, -1):
+        t, is_prepared, copies = history.first + k - 1, False, 0
+        for i in range(len(chosen)):
+            row = history.starts[k] + chosen[i]
+            for column in range(LEVEL + 1):
+                window.paths[k, i, column] = history.particles[row, column]
+            if k == 0:
+                continue
+            window.turned[k - 1, i] = history.fates[row] == TURNED_BACK
+            if len(window.free):
+                la.put_vector(window.free[k - 1], i, la.vector_at(history.free, row))
+            is_copy, taken[chosen[i]] = taken[chosen[i]] == k, k
+            chosen[i], copies = history.ancestors[row], copies + is_copy
+            if is_copy and copies <= max(MOST_OFFERED, len(chosen) // OFFERS) and history.fates[row] == UNHINDERED:
+                if not is_prepared:
+                    cloud = history.particles[history.starts[k - 1] : history.starts[k]]
+                    prepare_step(model.dynamics, model.steps, t, cloud, step)
+                    is_prepared = True
+                chosen[i] = _exchanged(model, history, k, row, i, uniforms[k - 1], step)
+        if 1 < k <= latest_stop and copies > (1 - COALESCED) * len(chosen):
+            return k
+    return 0
+
+
+@helper
+def _exchanged(
+    model: CompiledModel, history: History, k: int, row: int, path: int, uniforms: np.ndarray, step: Step
+) -> int:
+    """The ancestor of a particle of cloud k after the offers, each of which is uniform over the cloud before."""
+    dynamics, t, first = model.dynamics, history.first + k - 1, history.starts[k - 1]
+    cloud, state = history.particles[first : history.starts[k]], la.vector_at(history.particles, row)
+    level, ancestor = int(history.particles[row, LEVEL]), history.ancestors[row]
+    slack = max_detour(dynamics, model.steps.h[t], model.steps.stretch[t])
+    log_target = _log_target(dynamics, history, step, first, cloud, ancestor, row, state)
+    for offer in range(len(uniforms)):
+        other = int((uniforms[offer, 0] + path * GOLDEN) % 1 * len(cloud))
+        log_other = _log_target(dynamics, history, step, first, cloud, other, row, state)
+        if log_other - log_target > np.log((uniforms[offer, 1] + path * GOLDEN * GOLDEN) % 1):
+            speed = paces(dynamics, int(cloud[other, LEVEL]), level)[0]
+            if dynamics.softness or is_unhindered(dynamics.shore, la.vector_at(cloud, other), state, slack * speed):
+                ancestor, log_target = other, log_other
+    return ancestor
+
+
+@scalar
+def _log_target(
+    dynamics: Dynamics, history: History, step: Step, first: int, cloud: np.ndarray, i: int, row: int, state: Vector
+) -> float:
+    """The log of a particle's weight given the fixes up to it, times the density of its step to the state in `row`."""
+    level, gx, gy = int(history.particles[row, LEVEL]), history.particles[row, GX], history.particles[row, GY]
+    mode, mean = predict(dynamics, step, cloud, i, level)
+    free = la.plus(state, unit_kick(dynamics, step.centre[i], state, gx, gy), step.closing[level])
+    root = la.matrix_at(step.root, mode)
+    noise = la.solve_lower(root, la.plus(free, mean, -1.0))
+    log_density = np.log(chance_of(step, cloud, i, level)) - la.log_determinant(root) - la.dot(noise, noise) / 2
+    return history.log_weights[first + i] - history.log_eta[first + i] + log_density
