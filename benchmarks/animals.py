@@ -15,7 +15,7 @@ from cases import Case, folders, summary
 from tqdm import tqdm
 
 INLAND = {"on land": 2, "crossings": 25}  # metres that are put down to map projection
-DEFAULT = "+ places: the default"
+DEFAULT = "+ home: the default"
 VARIANTS = {
     "Kalman smoother": {"method": "kalman"},
     "+ particles and the coast": {"rest": False, "potential": None},
