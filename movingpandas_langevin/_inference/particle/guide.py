@@ -49,11 +49,11 @@ def filter_guide(model: CompiledModel, kind: str) -> Guide:
     return SwitchingGuide(model, (model.dynamics.start_mean, model.dynamics.start_cov), True, next_fix_only=True)
 
 
-def smoother_guide(model: LangevinModel, compiled: CompiledModel, is_defensive: bool) -> Guide:
-    """To all later fixes, and round any land between them."""
+def smoother_guide(model: LangevinModel, compiled: CompiledModel, is_defensive: bool) -> tuple[Guide, CompiledModel]:
+    """To all later fixes, and round any land between them; and the model with the waypoints of that as fixes."""
     guide = _over_open_water(model, compiled, is_defensive, compiled)
     routed = with_waypoints(compiled, guide.centres, guide.spreads)
-    return guide if routed is compiled else _over_open_water(model, compiled, is_defensive, routed)
+    return guide if routed is compiled else _over_open_water(model, compiled, is_defensive, routed), routed
 
 
 def _over_open_water(model: LangevinModel, compiled: CompiledModel, is_defensive: bool, led: CompiledModel) -> Guide:

@@ -26,7 +26,7 @@ from .twisting import Twisting, convolve, log_component
 # A twisting function's components: each is the Gaussian chain's likelihood to a power, with a share of the particles.
 FOR_FILTER = np.array([0.9, 0.1]), np.array([0.6, 0.4])  # the powers, and the shares
 FOR_SMOOTHER = np.array([0.9, 0.1]), np.array([0.75, 0.25])
-BY_A_WALL = np.array([0.7, 0.1]), np.array([0.6, 0.4])  # a smoother's there, of which the chain knows little
+WHEN_ROUGH = np.array([0.7, 0.1]), np.array([0.6, 0.4])  # a smoother's, where the chain lacks a wall or a potential
 WORTH_TWISTING = 0.2  # a filter twists to a fix if the noise since the one before exceeds this share of its variance
 BOUNCE = 2.0  # the variance, in nu², that the chain adds to the velocity where it may meet the wall
 BOUNCE_REACH = 2.5  # how far off that is, in the chain's sds: knowing no wall, it cuts the corner of every bounce
@@ -88,7 +88,8 @@ def _forms(model: CompiledModel, approximation: Smoothed, all_fixes: bool) -> np
             shift = to_water[steps.fixes]
             precision = inverse(inverse(pseudo.precision) + shift[:, :, None] * shift[:, None])
             pseudo = PseudoObservations(pseudo.y + shift, precision)
-    powers = (BY_A_WALL if len(hard_shore(dynamics).edges) else FOR_SMOOTHER) if all_fixes else FOR_FILTER
+    is_rough = len(hard_shore(dynamics).edges) or dynamics.log_density.values.size > FLAT.values.size
+    powers = (WHEN_ROUGH if is_rough else FOR_SMOOTHER) if all_fixes else FOR_FILTER
     form = np.empty((len(mean), len(powers[0]), la.PACKED))
     _information_filter(approximation.chain, steps, pseudo, mean, bounce, all_fixes, powers, form)
     return form

@@ -67,7 +67,8 @@ class Smoother:
         feels_force = bool(model.potential or self.model.dynamics.softness)
         is_poor = bool(model.error.echo() or np.median(scales(model.noise)) > POOR)
         self.is_exact = is_exact or feels_force or is_poor
-        self.guide = smoother_guide(model, self.model, self.is_exact)
+        self.guide, routed = smoother_guide(model, self.model, self.is_exact)
+        self.weighed = self.model if is_exact else routed  # without its waypoints, a long way round loses its particles
         require_finite(self.guide.centres)
         self.usual = allocation.at_least(n_paths).by_step(self.model.dynamics, self.guide)
         self.counts = self.usual.copy()
@@ -120,7 +121,7 @@ class Smoother:
         work = Workspace.empty(
             self.model, twisting, max(counts.max(), *np.diff(history.starts[first - history.first :][:2]))
         )
-        run_forward(self._restarted() if is_fresh else self.model, twisting, self.is_exact, run, work, history)
+        run_forward(self._restarted() if is_fresh else self.weighed, twisting, self.is_exact, run, work, history)
         require_finite(run.ess)
         self.t += len(counts)
         self.ess[first : self.t] = run.ess
