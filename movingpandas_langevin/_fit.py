@@ -28,7 +28,7 @@ from ._types import Duration, Moment, Times
 
 MOST_SAMPLES = 10_000  # paths, to bound the time
 MOST_HISTORY = 200_000_000  # particles × steps
-REPORTED = r"tau|nu|omega|rest_time|travel_time|(argos|gps|plain)_scale|rebound|habitat\[.*"
+REPORTED = r"tau|nu|omega|rest_time|travel_time|home_radius|sites|(argos|gps|plain)_scale|rebound|habitat\[.*"
 
 
 @stored

@@ -30,7 +30,7 @@ from .steps import Steps
 
 FARTHEST = 8.0  # sds of a step, beyond which a Gaussian's density is below rounding
 
-prepare_kernel, _take_step, _write_cloud = kernel(prepare_step), kernel(take_step), kernel(write_cloud)
+prepare_kernel, step_kernel, _write_cloud = kernel(prepare_step), kernel(take_step), kernel(write_cloud)
 
 
 def state_width(dynamics: Dynamics) -> int:
@@ -90,7 +90,7 @@ class Transition(ProbDist):
         prepare_kernel(self.dynamics, self.steps, self.t, self.cloud, self.step)
 
     def _move(self, draws: Draws, after: np.ndarray) -> None:
-        _take_step(self.dynamics, self.steps, self.t, self.cloud, draws, self.step, after)
+        step_kernel(self.dynamics, self.steps, self.t, self.cloud, draws, self.step, after)
 
     def _log_free(self, free: np.ndarray, origins: "Origins") -> np.ndarray:
         """The log density of each free state, with its level."""

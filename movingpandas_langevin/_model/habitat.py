@@ -7,7 +7,7 @@ Evolution 10) make the stationary density of a Langevin diffusion.
 import copy
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Self
 
 import numpy as np
@@ -92,6 +92,13 @@ class Habitat(Potential):
             row_name(name): tabulate(self._x, self._y, layer.astype(float))
             for name, layer in zip(self.coefficients, self._layers, strict=True)
         }
+
+    def with_layer(self, name: str, function: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """With one more layer, from a function of (n, 2) points. Its coefficient is 0."""
+        knots = np.stack(np.meshgrid(self._x, self._y), axis=-1)
+        layers = dict(zip(self.coefficients, self._layers.swapaxes(1, 2), strict=True))
+        layers[name] = function(knots.reshape(-1, 2)).reshape(knots.shape[:2])
+        return type(self)(self._x, self._y, layers, self.coefficients | {name: 0.0})
 
     def resampled(self, x: np.ndarray, y: np.ndarray, sources: np.ndarray) -> Self:
         """On another grid, whose (len(y), len(x), 2) knots lie at `sources` on this one."""

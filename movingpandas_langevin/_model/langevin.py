@@ -39,6 +39,7 @@ STEPS_A_TAU = 4  # so many steps follow a path closely enough to be taken as str
 STEPS_A_BOUT = 6  # and so many seldom hold two changes of level; by judgement
 STEPS_A_GAP = 2.5  # so that a ladder's level can change twice between fixes, however these jitter
 WHOLE_GAP = 1.5  # usual gaps between fixes: a step so long takes most gaps at once
+MOST_EVEN_STEPS = 500_000  # up to so many, steps do not grow in a gap, where a potential would then lose its hold
 LADDER_BUDGET = Budget(0.7, 60_000)  # but on a long track it changes less often, to bound the time and the memory
 
 
@@ -203,7 +204,8 @@ class LangevinModel(StateSpaceModel):
             longest = min(longest, max(self._step_for_levels(), LADDER_BUDGET.shortest_step(self.times)))
         if isinstance(self.potential, Habitat):  # whatever the budget, or its coefficients would lose their meaning
             longest = min(longest, self.potential.longest_step(self.movement.top_nu))
-        return Stepping(longest, graded=min(stable) == math.inf > longest)
+        is_held = self.potential and np.ptp(self.times) / longest < MOST_EVEN_STEPS
+        return Stepping(longest, graded=min(stable) == math.inf > longest and not is_held)
 
     def with_stepping(self, stepping: Stepping) -> Self:
         model = copy.copy(self)  # which leaves out all that was worked out from the old steps
@@ -255,7 +257,7 @@ class LangevinModel(StateSpaceModel):
             spells=NO_SPELLS if self.spells is None else self.spells,
             closing=CLOSING[self.scheme],
             centered=self.centered and self.has_wells and not self.home,
-            longest_kick=longest_kick if stepping.graded else math.inf,
+            longest_kick=math.inf if self.has_wells or (self.softness and len(shore.edges)) else longest_kick,
             straight_time=persistence / STEPS_A_TAU if self.max_step is None else math.inf,
         )
 

@@ -11,6 +11,8 @@ from .. import _checks as checks
 MOST_STEPS = 5_000_000  # of a model, to bound its memory
 EVEN = 8  # steps of the usual length at each end of a gap, before they may grow; by judgement
 GROWTH = 1.15  # from one of those steps to the next, so that 50 of them span a thousandfold
+ONWARD_GROWTH = 0.01  # the same, less 1, beyond the fixes: 240 steps span a thousand of the usual length
+MOST_BETWEEN = 100  # steps between two knots there, to bound the time
 NO_SPELLS = np.zeros((0, 3))
 STILL = 1e-5  # the stretch that stands for 0, at which a step would have no density
 
@@ -80,6 +82,23 @@ def make_steps(fix_times: np.ndarray, longest: float, graded: bool, spells: np.n
     row[fixes] = np.arange(len(fixes))
     h = np.diff(grid, prepend=grid[0])
     return Steps(grid, h, row, fixes, np.where(h > 0, stretch_at(spells, grid - h / 2), 1.0))
+
+
+def steps_onward(start: float, direction: int, duration: float, stepping: Stepping, spells: np.ndarray) -> Steps:
+    """Steps from a time, forwards (1) or backwards (-1), until they have lasted so long. In place of fixes they have
+    knots, which grow slowly apart. Unless they are graded, the time between these is cut into steps of the usual
+    length.
+
+    The first step is of that length too, but stands only for the level that the animal was at.
+    """
+    knots = np.arange(math.ceil(math.log1p(ONWARD_GROWTH * duration / stepping.longest) / ONWARD_GROWTH) + 2)
+    elapsed = stepping.longest * np.expm1(ONWARD_GROWTH * knots) / ONWARD_GROWTH
+    counts = np.clip(np.ceil(np.diff(elapsed) / stepping.longest), 1, 1 if stepping.graded else MOST_BETWEEN)
+    at_knots = np.append(0, counts.cumsum()).astype(np.int64)
+    elapsed = np.interp(np.arange(at_knots[-1] + 1), at_knots, elapsed)
+    times, h, row = start + direction * elapsed, np.diff(elapsed, prepend=-stepping.longest), np.full(len(elapsed), -1)
+    row[at_knots] = knots
+    return Steps(times, h, row, at_knots, stretch_at(spells, times - direction * h / 2))
 
 
 def stretch_at(spells: np.ndarray, times: np.ndarray) -> np.ndarray:

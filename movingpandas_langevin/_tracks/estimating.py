@@ -20,6 +20,7 @@ from .._inference.estimation.default import (
 from .._inference.estimation.drift import Drift
 from .._inference.estimation.pooling import pooled
 from .._inference.estimation.population import Animal, Population, with_habitat
+from .._inference.estimation.residency import mimicked_by_home, range_of, with_home_apart, with_home_layer
 from .._inference.estimation.search import Estimate, Search, parameters_of
 from .._inference.estimation.selection import estimate_selection
 from .._inference.estimation.starts import steady_places
@@ -48,10 +49,30 @@ class Estimated(NamedTuple):
 
 
 def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
-    habitats = [job.habitat for job in jobs if job.habitat]
-    if habitats:
-        likeness = of_likeness(habitats)
-        jobs = [job.noting(notes.Kind.RASTERS, likeness) for job in jobs]
+    found = _beside_homes(jobs, workers) if jobs[0].habitat else _estimates(jobs, workers)
+    found = workers(_completed, found)
+    return _agreed(found) if len(jobs) > 1 else found
+
+
+def _beside_homes(jobs: Sequence[Job], workers: Workers) -> list[tuple[Job, Estimate]]:
+    """The coefficients of a habitat, estimated together with the pull to home of any animal that keeps to a range."""
+    habitats = [cast(Habitat, job.habitat) for job in jobs]
+    likeness = of_likeness(habitats)
+    jobs = [job.noting(notes.Kind.RASTERS, likeness) for job in jobs]
+    homes = [range_of(job.start.times, job.fixes.y) for job in jobs]
+    if not any(homes):
+        return _estimates(jobs, workers)
+    if all(homes):
+        mimicked = set.intersection(
+            *(mimicked_by_home(own, job.fixes.y) for own, job in zip(habitats, jobs, strict=True))
+        )
+        jobs = [job.noting(notes.Kind.RESIDENT, notes.of_mimicked(sorted(mimicked))) for job in jobs]
+    jobs = [replace(job, habitat=own) for job, own in zip(jobs, map(with_home_layer, habitats, homes), strict=True)]
+    found = zip(_estimates(jobs, workers), habitats, homes, strict=True)
+    return [(job, with_home_apart(estimate, habitat, home)) for (job, estimate), habitat, home in found]
+
+
+def _estimates(jobs: Sequence[Job], workers: Workers) -> list[tuple[Job, Estimate]]:
     problems = [job.problem for job in jobs]
     if jobs[0].has_ladder:
         problems = with_ladder(problems, jobs[0].options.tau)
@@ -64,11 +85,9 @@ def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
         searches = workers(best_search, [(problem,) for problem in problems])
     jobs = [_with_enough_coast(job, search) for job, search in zip(jobs, searches, strict=True)]
     estimates = workers(_estimate, list(zip(jobs, searches, strict=True)))
-    if habitats:
+    if jobs[0].habitat:
         estimates = _in_habitats(jobs, problems, searches, estimates, workers)
-    estimates = workers(_completed, list(zip(jobs, estimates, strict=True)))
-    found = [Estimated(replace(job, habitat=None), own) for job, own in zip(jobs, estimates, strict=True)]
-    return _agreed(found) if len(jobs) > 1 else found
+    return list(zip(jobs, estimates, strict=True))
 
 
 def _in_habitats(
@@ -137,15 +156,11 @@ def _estimate(job: Job, search: Search) -> Estimate:
     return estimate_of(search, job.start.replace(potential=job.habitat) if job.habitat else job.start, job.learns_home)
 
 
-def _completed(job: Job, estimate: Estimate) -> Estimate:
-    """With any home beside a habitat, which leaves the coefficients as they are; and with the habitat's detail."""
-    model = estimate.model
-    if job.habitat and job.learns_home:
-        alone = Problem.of(model, job.fixes.y, job.leaps, [], has_home=True)
-        model = estimate_of(alone.searched(), model, keeps_home=True).model
-    if isinstance(model.potential, Habitat):
-        model = with_habitat(model, model.potential)
-    return replace(estimate, model=model)
+def _completed(job: Job, estimate: Estimate) -> Estimated:
+    """With as much of any habitat's detail as the steps can follow."""
+    if isinstance(habitat := estimate.model.potential, Habitat):
+        estimate = replace(estimate, model=with_habitat(estimate.model, habitat))
+    return Estimated(replace(job, habitat=None), estimate)
 
 
 def _model(job: Job, search: Search) -> PenalizedLangevin:
@@ -170,7 +185,7 @@ def _animal(job: Job, search: Search, drift: Drift) -> Animal:
 def _agreed(animals: list[Estimated]) -> list[Estimated]:
     """With the same intervals for what they share, which rounding would leave a little different."""
     first = animals[0]
-    groups = ["omega", "error"] + ["rest"] * (not first.job.has_ladder)
+    groups = ["omega", "error", "home"] + ["rest"] * (not first.job.has_ladder)
     own = {name for animal in animals for group in groups for name in parameters_of(animal.estimate.model)[group]}
     shared = {name: interval for name, interval in first.estimate.params.items() if name not in own}
     return [

@@ -39,7 +39,7 @@ def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
         *notes.of_stranded(fixes, model, stranded),
         *notes.of_set_aside(fixes, model, positions, options.max_speed, stranded),
     ]
-    if coefficient_rows(estimate.params) and keeps_to_places(estimate.model.replace(home=None), y, options.seed):
+    if coefficient_rows(estimate.params) and keeps_to_places(estimate.model, y, options.seed):
         told.append(notes.RESIDENT)
     warned = sorted((note for note in told if note.kind != Kind.REMARK), key=lambda note: note.kind)
     solution = Solution(

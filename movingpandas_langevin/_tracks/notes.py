@@ -65,10 +65,19 @@ def noted(kind: Kind, texts: list[str]) -> list[Note]:
 
 RESIDENT = Note(
     Kind.RESIDENT,
-    "the animal keeps to places more than the habitat explains, so the coefficients may only describe where it lives, "
-    "and their intervals are too narrow. Pool animals that live in different places, or add a raster of the distance "
-    "from its home",
+    "the animal keeps to places more than the habitat explains, even beside a home, so the coefficients may only "
+    "describe where it lives, and their intervals are too narrow. Pool animals that live in different places, or add "
+    "a raster of the distance from each place",
 )
+
+
+def of_mimicked(names: list[str]) -> list[str]:
+    text = (
+        f"{' and '.join(names)} cannot be told from the pull to home: the animal keeps to places, and over so small a "
+        "range that raster is only a slope or a bowl. Do not report its coefficient, even if it is 0. Pool animals "
+        "that range more widely"
+    )
+    return [text] if names else []
 
 
 def of_unused(fixes: Fixes) -> list[Note]:

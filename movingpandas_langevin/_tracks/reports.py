@@ -78,7 +78,10 @@ def sampled_tracks(
     tracks: list[mpd.Trajectory] = []
     most = min(PATHS_A_RUN, max(MOST_STATES // max(len(steps), len(times)), 1))
     for done in range(0, n, most):
-        clouds = solution.drawn_paths(min(n - done, most), rng, progress).paths(dynamics, times, rng)
+        paths = solution.drawn_paths(min(n - done, most), rng, progress)
+        if not solution.options.is_gaussian:
+            paths = solution.carried_on(paths, times, int(rng.integers(2**63)))
+        clouds = paths.paths(dynamics, times, rng)
         solution.inflate(times, clouds, centres, rng)
         clouds[..., 2:4] *= stretch_at(dynamics.spells, times)[:, None, None]
         for states in clouds.swapaxes(0, 1):

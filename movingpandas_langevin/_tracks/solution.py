@@ -18,12 +18,13 @@ from .._inference.posterior.best_path import fastest_steps
 from .._inference.posterior.chain import GaussianChain
 from .._inference.posterior.ensemble import Ensemble
 from .._inference.posterior.fitted import drawn_ensemble
+from .._inference.posterior.forecasts import extended
 from .._inference.posterior.inflation import Inflation
 from .._inference.posterior.summary import Summary
 from .._model.compiled import CompiledModel
 from .._model.dynamics.state import hard_shore
 from .._model.errors.noise import scales
-from .._model.steps import make_steps
+from .._model.steps import Stepping, make_steps, usual_gap
 from .._notices import warn
 from .._stored import stored
 from . import notes
@@ -105,9 +106,20 @@ class Solution:
             limit_step_lengths(shore, paths, drawn, fastest_steps(dynamics, seconds))
 
     def reaching(self, seconds: np.ndarray) -> "Solution":
-        """The solution with all the coast that the animal could touch at these times."""
+        """The solution with paths that go on to these times, and with all the coast that they could touch."""
+        solution = self._with_coast_for(max(self.model.times[0] - seconds[0], seconds[-1] - self.model.times[-1], 0.0))
+        if not (isinstance(self.posterior, Ensemble) and self.posterior.is_whole and not self.posterior.causal):
+            return solution
+        posterior = solution.carried_on(self.posterior, seconds, self.options.seed)
+        return solution if posterior is self.posterior else replace(solution, posterior=posterior)
+
+    def carried_on(self, paths: Ensemble, seconds: np.ndarray, seed: int) -> Ensemble:
+        longest, graded = self.model.stepping()
+        stepping = Stepping(min(longest, usual_gap(self.model.times)), graded or longest == np.inf)
+        return extended(paths, self.compiled.dynamics, stepping, seconds, seed)
+
+    def _with_coast_for(self, overhang: float) -> "Solution":
         model = self.model
-        overhang = max(model.times[0] - seconds[0], seconds[-1] - model.times[-1], 0.0)
         if not (self.reserve and overhang and (margin := margin_lacking(model, self.fixes.y, overhang))):
             return self
         margin = max(margin, float(model.water.room(self.fixes.y[self.fixes.seen]).max()))

@@ -24,12 +24,12 @@ OUTLYING = 5.0  # error scales, beyond which a fix is an outlier; by judgement
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}
 UNITS |= {"plain_scale": "m", "use_bandwidth": "m", "weight": "m²/s²", "center_x": "m", "center_y": "m"}
 UNITS |= {"milling_time": "s", "persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
+UNITS |= {"home_radius": "m", "site_radius": "m", "homing_time": "s"}
 UNITS |= {"habitat": "per unit", "raster_resolution": "m"}
 
 
 def parameter_table(solution: Solution) -> pd.DataFrame:
     groups = parameters_of(solution.model)
-    del groups["home"]
     if not tag_error_in(solution.model.error):
         del groups["error"]
     rows = {}
@@ -56,6 +56,8 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         yield "use_bandwidth", model.potential.bandwidth, "data"
     if model.home and model.home.radius < np.inf:
         yield "use_bandwidth", model.home.radius, "data"
+    if model.home and len(model.home.sites):
+        yield "sites", len(model.home.sites), "data"
     if isinstance(model.potential, Habitat):
         yield "raster_resolution", model.potential.resolution, "data"
     if inflation.widening != 1:

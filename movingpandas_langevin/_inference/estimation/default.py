@@ -22,7 +22,7 @@ from ..particle.guided import PenalizedLangevin
 from .drift import Drift
 from .ladder import LadderSpace
 from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
-from .search import Estimate, Search, parameters_of
+from .search import Estimate, Interval, Search, parameters_of
 from .sites import with_sites
 from .starts import home_of, speeds_seen, steady_places, with_error_scales
 from .summaries import with_summaries
@@ -213,9 +213,12 @@ def estimate_of(search: Search, model: PenalizedLangevin, keeps_home: bool) -> E
     """Where a search stands, for the whole `model`."""
     estimate, model = search.result(), search.model_at(search.z, model)
     estimate = with_summaries(estimate, search) if search.space else estimate
+    params = {name: interval for name, interval in estimate.params.items() if name not in search.members["home"]}
     if search.members["home"]:
         model = model.replace(home=_worthy_home(search, cast(Home, model.home)) if keeps_home else None)
-    params = {name: interval for name, interval in estimate.params.items() if name not in search.members["home"]}
+        for name, own in (model.home.parameters() if model.home else {}).items():
+            ends = np.array(estimate.params[name])
+            params[name] = Interval(*np.sqrt(ends**2 - ends[0] ** 2 + own.value**2).tolist())  # see `movement_of`
     return dataclasses.replace(estimate, model=model, params=params)
 
 

@@ -1,23 +1,73 @@
-"""Whether an animal keeps to places more than a model's own animals do: a posterior predictive check.
+"""A resident in a habitat: its pull to home, and whether it keeps to places more than a model's own animals do.
+
+A spring's potential is a layer like any other: the squared distance from home. So its coefficient is estimated with
+the habitat's, and each one's interval allows for the others.
 
 The constants were set by trial on the animals of docs/accuracy.md.
 """
+
+import dataclasses
+import math
+from typing import cast
 
 import numpy as np
 
 from ..._model.dynamics.linear import displacement_variances
 from ..._model.errors.noise import scales
+from ..._model.habitat import Habitat, row_name
+from ..._model.home import Home
+from ..._model.surface import values_at
 from ..particle.guided import PenalizedLangevin
 from .indirect import simulated_fixes
+from .search import Estimate, Interval
 from .starts import steady_places
 
+HOME = "(home)"  # the name of that layer
+LEVELLED = 3.0  # a resident's squared displacement grows by less than this over a tenfold time; a wanderer's tenfold
+MIMICKED = 0.8  # the share of a layer's variance along a track, from which a home could stand in for it
 FAITHFUL = 20.0  # returns to a place, over those that chance would give, from which an animal keeps to places
 REPLICAS = 19  # simulated animals, so that one like them outdoes them all in 5% of cases
 PLACE = 2.5  # the size of a place, in error scales
 STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of those scales
 
 
+def range_of(times: np.ndarray, y: np.ndarray) -> Home | None:
+    """The centre and the spread of the fixes, if their variogram levels off."""
+    places = steady_places(y)
+    even = np.column_stack([np.interp(np.linspace(times[0], times[-1], 400), times, axis) for axis in places.T])
+    sooner, later = (((even[lag:] - even[:-lag]) ** 2).mean() for lag in (20, 200))
+    return Home(*even.mean(axis=0).tolist(), math.sqrt(even.var(axis=0).mean())) if later < LEVELLED * sooner else None
+
+
+def with_home_layer(habitat: Habitat, home: Home | None) -> Habitat:
+    """A coefficient of 1 is that home. An animal with none has a flat layer, so that it can be pooled with residents."""
+    return habitat.with_layer(HOME, (home or Home(0.0, 0.0, math.inf)).log_use)
+
+
+def with_home_apart(estimate: Estimate, habitat: Habitat, home: Home | None) -> Estimate:
+    """The estimate with the habitat's own layers alone, and with a spring for that of home if it surely pulls."""
+    params, coefficients = dict(estimate.params), cast(Habitat, estimate.model.potential).parameters()
+    pull = params.pop(row_name(HOME))
+    potential = habitat.with_values(**{name: own.value for name, own in coefficients.items()})
+    model, vague = estimate.model.replace(potential=potential), tuple(own for own in estimate.vague if own in params)
+    if home and pull.lower > 0:
+        params["home_radius"] = Interval(*(home.radius / math.sqrt(own) for own in (pull[0], pull.upper, pull.lower)))
+        model = model.replace(home=home.with_values(home_radius=params["home_radius"].estimate))
+    return dataclasses.replace(estimate, model=model, params=params, vague=vague)
+
+
+def mimicked_by_home(habitat: Habitat, y: np.ndarray) -> set[str]:
+    """The coefficients of those layers that are little more than a slope or a bowl where the animal lives."""
+    places = steady_places(y)
+    offsets = (places - places.mean(axis=0)) / places.std()
+    design = np.column_stack([np.ones(len(y)), offsets, (offsets**2).sum(axis=1)])
+    layers = {name: values_at(surface, places) for name, surface in habitat.surfaces().items()}
+    left = {name: own - design @ np.linalg.lstsq(design, own)[0] for name, own in layers.items()}
+    return {name for name in layers if left[name].var() < (1 - MIMICKED) * layers[name].var()}
+
+
 def keeps_to_places(model: PenalizedLangevin, y: np.ndarray, seed: int) -> bool:
+    """A posterior predictive check."""
     stride = np.sqrt(2 * displacement_variances(model.tau, model.nu, float(np.median(np.diff(model.times)))))
     reach = PLACE * float(max(np.median(scales(model.noise)[~np.isnan(y[:, 0])]), STRIDES * stride))
     if (real := _fidelity(model, steady_places(y), reach)) <= FAITHFUL:
