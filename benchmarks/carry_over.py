@@ -23,8 +23,8 @@ from movingpandas_langevin._fit import Fit
 from movingpandas_langevin._inference.posterior.inflation import WIDENING, Inflation
 from movingpandas_langevin._model.errors import echo, noise, tags
 from movingpandas_langevin._model.errors.models import noise_of
-from movingpandas_langevin._tracks.fixes import Fixes
-from movingpandas_langevin._tracks.projection import error_on_plane
+from movingpandas_langevin._tracks.inward.fixes import Fixes
+from movingpandas_langevin._tracks.inward.projection import error_on_plane
 
 FILTERED = ("baleen", "bearded", "classes", "harbour", "ice")  # the groups that calibrate Argos errors
 LEAST_SQUARES = "HF2007_6109"  # an animal among those whose fixes are not filtered
@@ -62,7 +62,7 @@ class KnownErrors:
         is_close = np.minimum(np.abs(since), np.abs(until)) < CLOSE
         self.is_known = is_close | ((since > 0) & (until > 0) & (since + until < DENSE))
         self.errors = self.y - np.column_stack([np.interp(self.times, known, axis) for axis in truth.T])
-        with mock.patch("movingpandas_langevin._tracks.projection.TagError", wraps=tags.TagError) as built:
+        with mock.patch("movingpandas_langevin._tracks.inward.projection.TagError", wraps=tags.TagError) as built:
             self.error = error_on_plane(fixes, None)
         self.arguments = built.call_args.args
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import movingpandas as mpd
 
-from ._tracks.options import fit_options
+from ._tracks.inward.options import fit_options
 from ._types import Area, Duration, Times
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from ._notices import LangevinWarning
 from ._reading.reader import read_tracks
-from ._tracks.options import duration
+from ._tracks.inward.options import duration
 
 if TYPE_CHECKING:
     from ._fit import Fits
@@ -110,7 +110,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(given: argparse.Namespace) -> int:
     from ._analysis.export import checked_path, write
-    from ._tracks.reports import tracks_of
+    from ._tracks.outward.reports import tracks_of
 
     output = checked_path(given.output or f"{given.file.stem}_clean.gpkg")
     chart = given.map and checked_path(given.map, MAP_FORMATS)

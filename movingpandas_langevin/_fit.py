@@ -20,9 +20,9 @@ from ._inference.particle.guided import PenalizedLangevin
 from ._measures import Measures
 from ._plots import diagnostics, maps
 from ._stored import stored
-from ._tracks import tables
-from ._tracks.reports import best_track, sampled_tracks
-from ._tracks.schedule import Schedule
+from ._tracks.outward import tables
+from ._tracks.outward.reports import best_track, sampled_tracks
+from ._tracks.outward.schedule import Schedule
 from ._tracks.solution import Solution
 from ._types import Duration, Moment, Times
 

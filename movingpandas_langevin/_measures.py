@@ -23,7 +23,7 @@ from ._plots import interactive, maps
 from ._plots.scene import Scene
 from ._progress import progress_bar
 from ._reading.selection import some_of
-from ._tracks.reports import tracks_of
+from ._tracks.outward.reports import tracks_of
 from ._tracks.solution import Solution
 from ._types import Area, Duration, FilePath, Moment, Times
 

@@ -16,11 +16,11 @@ from ._progress import progress_bar
 from ._reading.selection import some_of
 from ._tracks.estimating import Estimated, estimate_together
 from ._tracks.fitting import solve
-from ._tracks.job import Job
+from ._tracks.inward.job import Job
+from ._tracks.inward.options import Options
 from ._tracks.notes import Note
-from ._tracks.options import Options
-from ._tracks.reports import best_track
-from ._tracks.schedule import Schedule
+from ._tracks.outward.reports import best_track
+from ._tracks.outward.schedule import Schedule
 from ._types import Duration, Times
 
 Outcome = tuple[Fit | mpd.Trajectory, list[Note]]  # and the fit's warnings

@@ -13,7 +13,7 @@ import shapely
 from .. import _checks as checks
 from .._earth import LON_LAT
 from .._geometry.polygons import LONGEST_EDGE, METRES_A_DEGREE, cut, polygons_of, reproject, to_lon_lat
-from .._tracks.fixes import Fixes
+from .._tracks.inward.fixes import Fixes
 from .._tracks.solution import Solution
 from .occupancy import Occupancy
 from .period import Period

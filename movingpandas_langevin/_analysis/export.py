@@ -20,9 +20,9 @@ import shapely
 from .._earth import LON_LAT
 from .._reading.attributes import storable, unique_names
 from .._reading.clocks import is_utc
-from .._tracks.fixes import Fixes
+from .._tracks.inward.fixes import Fixes
+from .._tracks.outward.tables import fix_table, parameter_table
 from .._tracks.solution import Solution
-from .._tracks.tables import fix_table, parameter_table
 from .._types import FilePath
 from .study import on_earth
 

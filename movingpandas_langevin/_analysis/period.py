@@ -11,8 +11,8 @@ import pandas as pd
 from .._notices import warn
 from .._reading.clocks import UNKNOWN_ZONE, on_clock, timestamps
 from .._reading.selection import some_of
-from .._tracks.fixes import Fixes
-from .._tracks.options import duration
+from .._tracks.inward.fixes import Fixes
+from .._tracks.inward.options import duration
 from .._tracks.solution import Solution
 from .._types import Duration, Moment
 

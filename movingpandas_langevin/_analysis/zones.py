@@ -10,7 +10,7 @@ import shapely
 
 from .._geometry.domain import read_shapes
 from .._geometry.polygons import polygons_of, tidy, to_lon_lat, to_plane
-from .._tracks.fixes import Fixes
+from .._tracks.inward.fixes import Fixes
 from .._types import Area
 from .paths import Paths
 from .period import Period

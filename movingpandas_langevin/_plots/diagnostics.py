@@ -5,8 +5,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._tracks.outward.tables import fix_table
 from .._tracks.solution import Solution
-from .._tracks.tables import fix_table
 from .scene import COLOURS, OUTLIER
 
 MOST_TIMES = 3000  # that are added between the fixes

@@ -23,10 +23,10 @@ from .._geometry import ocean
 from .._geometry.plane import Plane
 from .._geometry.polygons import polygons_of
 from .._geometry.routes import lengths_along
-from .._tracks.output import name_beside
-from .._tracks.reports import tracks_of
+from .._tracks.outward.output import name_beside
+from .._tracks.outward.reports import tracks_of
+from .._tracks.outward.tables import fix_table
 from .._tracks.solution import Solution
-from .._tracks.tables import fix_table
 from .._types import Duration, Times
 
 COLOURS = {"land": "#e3d7b8", "coast": "#9c8f6e", "water": "#f4f9fc", "track": "#08519c", "band": "#9ecae1"}

@@ -98,18 +98,4 @@ def from_format_7(name: str, fields: Fields) -> tuple[str, Fields]:
     return {"Ensemble": "WindowedEnsemble"}.get(name, name), fields | added.get(name, {})
 
 
-def from_format_8(name: str, fields: Fields) -> tuple[str, Fields]:
-    """A best path is already straight in the long gaps that it was made for."""
-    return name, {key: value for key, value in fields.items() if (name, key) != ("Ensemble", "long_gaps")}
-
-
-UPGRADES = [
-    from_format_1,
-    from_format_2,
-    from_format_3,
-    from_format_4,
-    from_format_5,
-    from_format_6,
-    from_format_7,
-    from_format_8,
-]
+UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4, from_format_5, from_format_6, from_format_7]

@@ -17,21 +17,21 @@ from .._inference.estimation.default import (
     tolerance,
     with_ladder,
 )
-from .._inference.estimation.drift import Drift
+from .._inference.estimation.habitat.drift import Drift
+from .._inference.estimation.habitat.population import Animal, Population, with_habitat
+from .._inference.estimation.habitat.residency import mimicked_by_home, range_of, with_home_apart, with_home_layer
+from .._inference.estimation.habitat.selection import estimate_selection
 from .._inference.estimation.pooling import pooled
-from .._inference.estimation.population import Animal, Population, with_habitat
-from .._inference.estimation.residency import mimicked_by_home, range_of, with_home_apart, with_home_layer
 from .._inference.estimation.search import Estimate, Search, parameters_of
-from .._inference.estimation.selection import estimate_selection
 from .._inference.estimation.starts import steady_places
 from .._inference.estimation.workers import Workers
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.habitat import Habitat
 from .._model.ladder import Ladder
 from . import notes
-from .coast import margin_lacking
-from .habitat import of_likeness
-from .job import Job
+from .inward.coast import margin_lacking
+from .inward.habitat import of_likeness
+from .inward.job import Job
 
 RESOLVED = 2.0  # usual gaps between fixes, that tau must exceed to be told from a habitat's hold; by judgement
 
@@ -49,8 +49,8 @@ class Estimated(NamedTuple):
 
 
 def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
-    found = _beside_homes(jobs, workers) if jobs[0].habitat else _estimates(jobs, workers)
-    found = workers(_completed, found)
+    estimates = _beside_homes(jobs, workers) if jobs[0].habitat else _estimates(jobs, workers)
+    found = workers(_completed, estimates)
     return _agreed(found) if len(jobs) > 1 else found
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._inference.estimation.default import for_particles, with_leaps
-from .._inference.estimation.residency import keeps_to_places
+from .._inference.estimation.habitat.residency import keeps_to_places
 from .._inference.kalman.filters import gaussian_form
 from .._inference.particle.guided import PenalizedLangevin
 from .._inference.particle.smoother import Smoother
@@ -15,8 +15,8 @@ from .._inference.posterior.inflation import Inflation
 from .._model.habitat import coefficient_rows
 from . import notes
 from .estimating import Estimated
+from .inward.options import Options
 from .notes import Kind, Note
-from .options import Options
 from .solution import Solution, allocation_for
 from .stranding import misses_of, stranded_runs
 

@@ -15,8 +15,8 @@ from .._inference.estimation.search import Estimate
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.errors.echo import ECHOING
 from .._model.errors.noise import scales
-from .coast import distances_outside
-from .fixes import Fixes
+from .inward.coast import distances_outside
+from .inward.fixes import Fixes
 
 MOST_DATES = 3  # that one warning lists
 SET_ASIDE = 8.0  # error scales from the track. Under 1% of sound fixes lie so far, so two in a row are no chance.

@@ -19,11 +19,11 @@ from .._model.simulation import simulate
 from .._reading.clocks import marked_utc, on_clock, timestamps
 from .._reading.wrapping import wrap
 from .._types import Area, CRSLike, Duration, Moments, Seed
-from .coast import waters_near
-from .fixes import Fixes
-from .options import duration
-from .output import ground_velocity
-from .projection import potential_on_plane
+from .inward.coast import waters_near
+from .inward.fixes import Fixes
+from .inward.options import duration
+from .inward.projection import potential_on_plane
+from .outward.output import ground_velocity
 
 
 def simulate_trajectory(

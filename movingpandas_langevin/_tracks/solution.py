@@ -28,9 +28,9 @@ from .._model.steps import Stepping, make_steps, usual_gap
 from .._notices import warn
 from .._stored import stored
 from . import notes
-from .coast import margin_lacking, water_on_plane
-from .fixes import Fixes
-from .options import Options
+from .inward.coast import margin_lacking, water_on_plane
+from .inward.fixes import Fixes
+from .inward.options import Options
 from .stranding import admitting
 
 PARTICLES_A_PATH = 10  # near a wall, so that few paths share an ancestor; by judgement

@@ -10,7 +10,7 @@ from .._inference.estimation.leaps import CLUSTER
 from .._inference.particle.guided import PenalizedLangevin
 from .._inference.posterior.summary import Summary
 from .._model.errors.noise import scales
-from .coast import SLACK, distances_outside
+from .inward.coast import SLACK, distances_outside
 
 STEADYING = 5  # fixes, whose median is taken so that no outlier counts
 NO_MISSES = np.zeros((1, 4))
@@ -35,7 +35,7 @@ def misses_of(model: PenalizedLangevin, y: np.ndarray, runs: list[np.ndarray], p
 
 
 def admitting(summary: Summary, times: np.ndarray, misses: np.ndarray) -> Summary:
-    """The summary at these times, with an uncertainty that admits the misses."""
+    """The summary at these times, with its radius and covariance widened to reach the fixes that lie on land."""
     x, y, errors = (np.interp(times, misses[:, 0], column) for column in misses.T[1:])
     miss = np.column_stack([x, y])
     radius = np.maximum(summary.radius, np.hypot(x, y) + 3 * errors)

@@ -11,8 +11,8 @@ from movingpandas_langevin._inference.estimation.default import with_ladder
 from movingpandas_langevin._inference.estimation.ladder import LadderSpace
 from movingpandas_langevin._inference.estimation.sites import sites_of
 from movingpandas_langevin._inference.estimation.starts import sample_of
-from movingpandas_langevin._tracks.job import Job
-from movingpandas_langevin._tracks.options import fit_options
+from movingpandas_langevin._tracks.inward.job import Job
+from movingpandas_langevin._tracks.inward.options import fit_options
 
 
 def search_of(table):

@@ -8,8 +8,8 @@ import pytest
 import shapely
 from particles import collectors, distributions, mcmc, variance_estimators
 from particles import state_space_models as ssm
-from scenes import WELLS, model, seal, textbook
-from scipy import special
+from scenes import WELLS, model, seal, textbook, van_loan
+from scipy import special, stats
 
 import movingpandas_langevin as ml
 
@@ -141,3 +141,23 @@ def test_pmmh_finds_nu():
     )
     chain.run()
     assert np.median(chain.chain.theta["nu"][100:]) == pytest.approx(2, abs=0.8)
+
+
+@pytest.mark.parametrize("scheme", ["lie-trotter", "strang"])
+def test_the_papers_proposal_has_the_papers_gamma_and_m(scheme):
+    h, scale, df, before, fix = 0.3, 0.2, 5, np.array([0.4, -0.2, 1.0, 0.5]), np.array([0.9, 0.3])
+    settings = {"error": ml.StudentT(scale, df), "potential": WELLS, "scheme": scheme, "max_step": np.inf}
+    m = model(times=[0, h], guide="paper", **settings)
+    flow, q = van_loan(h, m.tau, m.nu, m.omega)
+    kick = h * (0.5 if scheme == "strang" else 1) * np.append([0, 0], WELLS.gradient(before[None, :2]))
+    free, picks, variance = flow @ (before - kick), np.eye(4)[:2], scale**2 * df / (df - 2)
+    gamma = np.linalg.inv(np.linalg.inv(q) + picks.T @ picks / variance)
+    mean = gamma @ (np.linalg.solve(q, free) + picks.T @ fix / variance)
+
+    np.random.seed(0)
+    proposal = m.proposal(1, np.tile(before, (50, 1)), m.pad(np.array([before[:2], fix])))
+    states = proposal.rvs(50)
+    unkicked = states.copy()
+    if scheme == "strang":
+        unkicked[:, 2:] += h / 2 * WELLS.gradient(states[:, :2])
+    assert proposal.logpdf(states) == pytest.approx(stats.multivariate_normal(mean, gamma).logpdf(unkicked), abs=1e-6)

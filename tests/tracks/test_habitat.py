@@ -9,6 +9,7 @@ import rioxarray  # noqa: F401
 import shapely
 import xarray as xr
 from scenes import T0, metres_between, trajectory, xy
+from scipy import signal
 
 import movingpandas_langevin as ml
 
@@ -142,14 +143,34 @@ def test_other_options_keep_the_coefficient(loner, options):
     assert -2 < row.lower < -1.0 < row.upper < 0
 
 
-def test_a_resident_gets_a_warning_and_a_learnt_potential_only_on_request():
+def test_an_animal_that_keeps_to_its_nest_gets_a_warning():
     rng = np.random.default_rng(0)
     (resident,) = ml.read_tracks(animals.gps(animals.forager(12, rng, speed=1.0), 40, 100, rng), crs=animals.CRS)
     options = {"habitat": {"noise": raster("noise")}, "n_particles": 50}
     with pytest.warns(ml.LangevinWarning, match="keeps to places more than the habitat explains"):
         alone, both = (resident.langevin.fit(potential=choice, **options).params for choice in ("auto", "both"))
-    assert "use_bandwidth" in both.index.difference(alone.index)
-    pd.testing.assert_series_equal(alone.loc["habitat[noise]"], both.loc["habitat[noise]"])
+    pd.testing.assert_frame_equal(alone, both)
+
+
+def at_home(spread, rng):
+    """An animal that ignores the rasters, and whose position forgets itself in half a day."""
+    track = rng.normal(size=(30 * 1440, 2))
+    for minutes in (60, 720):
+        track = signal.lfilter([1], [1, -np.exp(-1 / minutes)], track, axis=0)
+    return ml.read_tracks(animals.gps(spread * track / track.std(), 90, 100, rng), crs=animals.CRS).trajectories[0]
+
+
+def test_a_residents_coefficients_are_estimated_with_its_pull_to_home():
+    fit = at_home(5000, np.random.default_rng(0)).langevin.fit(habitat={"depth": raster("depth")}, n_particles=50)
+    assert fit.params.lower["habitat[depth]"] < 0 < fit.params.upper["habitat[depth]"]
+    assert fit.params.lower["home_radius"] < 5000 < fit.params.upper["home_radius"]
+    assert fit.model.potential.coefficients.keys() == {"depth"}
+    assert fit.notes == ()
+
+
+def test_a_raster_that_a_small_home_could_stand_in_for_is_told():
+    with pytest.warns(ml.LangevinWarning, match=r"habitat\[depth\] cannot be told from the pull to home"):
+        at_home(700, np.random.default_rng(0)).langevin.fit(habitat={"depth": raster("depth")}, n_particles=50)
 
 
 def test_a_raster_that_does_not_matter_leaves_the_movement_as_it_was():

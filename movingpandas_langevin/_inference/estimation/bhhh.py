@@ -21,7 +21,7 @@ IMPOSSIBLE = 1e100  # the cost where a filter fails
 DIFFERENCE = 1e-3  # for derivatives, in the prior's sds
 LONGEST = 1.0  # step, in the same
 MOST_STEPS = 60  # after which a search has not converged
-UNKEPT = 3.0  # what a step may promise, beyond twice what is worth a step, and then fail to gain
+UNKEPT = 3.0  # a search that stalls has converged if its predicted gain is under this, plus twice the tolerance
 
 
 class Mode(NamedTuple):

@@ -19,7 +19,7 @@ from ..._model.parameters import Parameter
 from ..._model.priors import PRIORS, nu_prior
 from ..._model.steps import Budget, usual_gap
 from ..particle.guided import PenalizedLangevin
-from .drift import Drift
+from .habitat.drift import Drift
 from .ladder import LadderSpace
 from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
 from .search import Estimate, Interval, Search, parameters_of

@@ -24,10 +24,10 @@ from ..particle.allocation import Allocation
 from ..particle.guided import PenalizedLangevin
 from ..particle.smoother import MOST_PARTICLES, Smoother
 from .bhhh import observed_information
-from .drift import Drift
-from .population import Animal, Population
+from .habitat.drift import Drift
+from .habitat.population import Animal, Population
+from .habitat.selection import estimate_selection
 from .search import Estimate, Search, parameters_of
-from .selection import estimate_selection
 from .starts import steady_places
 from .workers import in_turn
 

@@ -91,7 +91,8 @@ class Leaps:
         return len(cluster) < min(MINOR * sum(sizes), max(sizes) / 2)
 
     def spells(self, model: LangevinModel, sds: float) -> np.ndarray:
-        """The model's spells. Outside these, a leap that it could not make gets one in which it is so many sds."""
+        """The model's spells, and one more for each leap that is too long for it. That spell scales the speed until the
+        leap is `sds` standard deviations of the displacement."""
         still = NO_SPELLS if model.spells is None else model.spells
         spells, tau, nu = list(still), model.tau, model.movement.mean_nu
         if model.ladder:

@@ -5,8 +5,18 @@ The linear flow gives the free state u' the law N(m, Q), where the mean m depend
     look_ahead   eta(u) = E[psi(u') | u], in closed form, with which a filter may resample
     propose      u' ~ N(m, Q) psi(u') / eta(u), which is a mixture of Gaussians; then the wall and the closing kick
 
-and a child's weight is eta(u) / psi(u') times the density of its fix. With psi the Gaussian likelihood of the step's
-own fix, this is the paper's proposal; see `paper_twisting`. `twisting.py` has the form of psi and the reference.
+and a child's weight is eta(u) / psi(u') times the density of its fix: the weight of the paper's Algorithm 3.
+
+One component of psi is exp(-(c + 2 b'd + d'W d) / 2), with d = u' - a. Its product with N(m, Q) is the Gaussian with
+
+    covariance   G = (Q⁻¹ + W)⁻¹
+    mean         m - G (b + W (m - a))
+
+The paper's proposal for t errors, in its section on them, takes psi to be the Gaussian likelihood of the step's own fix
+y; see `paper_twisting`. With L the matrix that picks the position, and s² = sigma² d / (d - 2), that is b = 0, L a = y
+and W = L'L / s². Then G = (Q⁻¹ + L'L / s²)⁻¹ is the paper's Γ, and since I - G W = G Q⁻¹, the mean is
+Γ (Q⁻¹ m + L'y / s²), which is its m_j. In Strang's scheme the position's part of these is its Γ and x̂_j.
+
 There are N particles, and psi has up to C components.
 """
 
@@ -198,7 +208,7 @@ def _tilted_flow(
         _, b, w = la.unpack(twisting.forms, first + k)
         offset = la.plus(mean, la.vector_at(ahead.anchors[centre], k), -1.0)
         slope = la.plus(b, la.apply(w, offset), 1.0)  # of -log psi at the mean
-        root = la.matrix_at(ahead.tilted_root[centre], 2 * k + mode % 2)
+        root = la.matrix_at(ahead.tilted_root[centre], 2 * k + mode % 2)  # of G, the paper's Γ
         noise = la.plus(la.vector_at(draws.normals, i), la.apply(la.transpose(root), slope), -1.0)
         la.put_vector(ahead.step.free, i, la.plus(mean, la.apply(root, noise), 1.0))
         ahead.step.free[i, LEVEL] = level

@@ -4,7 +4,6 @@ So a forecast feels home, the wall and any potential, and its level of speed cha
 done with time reversed. The steps and their random numbers do not depend on how far ahead is asked for.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator
 
@@ -66,7 +65,8 @@ def _simulated(dynamics: Dynamics, steps: Steps, cloud: np.ndarray, rng: np.rand
 
 
 def _joined(earlier: Ensemble, later: Ensemble) -> Ensemble:
-    fields = ["knots", "anchors", "offsets"] + ["best_path"] * (earlier.best_path is not None)
-    return dataclasses.replace(
-        earlier, **{name: np.concatenate([getattr(earlier, name), getattr(later, name)]) for name in fields}
-    )
+    parts = ((own.knots, own.anchors, own.offsets) for own in (earlier, later))
+    knots, anchors, offsets = map(np.concatenate, zip(*parts, strict=True))
+    paths = [own.best_path for own in (earlier, later) if own.best_path is not None]
+    long_gaps = np.vstack([earlier.long_gaps, later.long_gaps])
+    return Ensemble(knots, anchors, offsets, long_gaps=long_gaps, best_path=np.vstack(paths) if paths else None)

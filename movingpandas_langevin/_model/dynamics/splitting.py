@@ -5,7 +5,10 @@
     wall           a step that meets the shore is reflected         see wall.py
     closing kick   V <- V - c h g(X)
 
-Lie-Trotter's scheme has c = 0, and Strang's c = 1/2. Centred on a well, the linear flow also carries that well's
+With c = 0 this is the paper's Algorithm 1, Lie-Trotter's scheme, and with c = 1/2 its Algorithm 2, Strang's. The
+kicks solve its ODE system. The flow solves its OU system: F is its exp(Ã h), and root root' its Q̃(h).
+
+Centred on a well, the linear flow also carries that well's
 spring, and the kicks only the remainder. `take_step` is the whole of it, and `state.py` has the shapes of its arrays.
 A step that the wall turns back also gets its opening kick back, so that in Strang's scheme it has no kick at all.
 Milling has no velocity in the state for a kick to act on, so the force shifts its mean instead; see `milling_drift`.

@@ -6,15 +6,15 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from .._earth import LON_LAT, transform
-from .._geometry.paths import step_lengths
-from .._geometry.region import Region
-from .._geometry.routes import SHORE_MARGIN, lengths_along, water_route
-from .._geometry.shore import contains, nearest_points, project_to_water
-from .._geometry.water import Water, Waters
-from .._inference.estimation.leaps import CLUSTER, FASTEST_ANIMAL
-from .._inference.particle.guided import PenalizedLangevin
-from .._model.dynamics.linear import displacement_variances
+from ..._earth import LON_LAT, transform
+from ..._geometry.paths import step_lengths
+from ..._geometry.region import Region
+from ..._geometry.routes import SHORE_MARGIN, lengths_along, water_route
+from ..._geometry.shore import contains, nearest_points, project_to_water
+from ..._geometry.water import Water, Waters
+from ..._inference.estimation.leaps import CLUSTER, FASTEST_ANIMAL
+from ..._inference.particle.guided import PenalizedLangevin
+from ..._model.dynamics.linear import displacement_variances
 from .fixes import Fixes
 
 SMALLEST_WINDOW = 600e3  # metres of coast about the plane's centre; like the other margins, by judgement

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from .._geometry.routes import SHORE_MARGIN, are_clear, water_route
-from .._geometry.shore import project_to_water
-from .._geometry.water import Water
-from .fixes import Fixes
+from ..._geometry.routes import SHORE_MARGIN, are_clear, water_route
+from ..._geometry.shore import project_to_water
+from ..._geometry.water import Water
+from ..inward.fixes import Fixes
 
 TICK = 1e-6  # seconds between waypoints, at the least
 MOST_HINTS = 200  # positions of the posterior that one route is led through, to bound its time

@@ -6,19 +6,19 @@ import movingpandas as mpd
 import numpy as np
 import pandas as pd
 
-from .. import _checks as checks
-from .._geometry.routes import SHORE_MARGIN
-from .._geometry.shore import project_to_water
-from .._inference.posterior.summary import Summary
-from .._model.dynamics.state import hard_shore
-from .._model.steps import stretch_at
-from .._notices import tell_failures
-from .._progress import progress_bar
-from .._types import Duration, Seed, Times
+from ... import _checks as checks
+from ..._geometry.routes import SHORE_MARGIN
+from ..._geometry.shore import project_to_water
+from ..._inference.posterior.summary import Summary
+from ..._model.dynamics.state import hard_shore
+from ..._model.steps import stretch_at
+from ..._notices import tell_failures
+from ..._progress import progress_bar
+from ..._types import Duration, Seed, Times
+from ..solution import Solution
 from .output import ground_columns, ground_velocity, to_trajectory
 from .routing import waypoints
 from .schedule import Schedule
-from .solution import Solution
 
 PATHS_A_RUN = 100  # of the smoother; more paths take more runs
 MOST_STATES = 10_000_000  # steps × paths that are held at once

@@ -6,19 +6,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._earth import GEOD, LON_LAT
-from .._geometry.routes import lengths_along
-from .._inference.estimation.search import parameters_of
-from .._inference.kalman.filters import gaussian_form
-from .._inference.kalman.recursions import forward
-from .._inference.posterior.ensemble import Ensemble
-from .._model.errors.noise import inverse
-from .._model.errors.tags import tag_error_in
-from .._model.habitat import Habitat, coefficient_rows
-from .._model.potentials import UseDensity
-from .._reading.columns.quality import classes_of
-from .fixes import Fixes
-from .solution import Solution
+from ..._earth import GEOD, LON_LAT
+from ..._geometry.routes import lengths_along
+from ..._inference.estimation.search import parameters_of
+from ..._inference.kalman.filters import gaussian_form
+from ..._inference.kalman.recursions import forward
+from ..._inference.posterior.ensemble import Ensemble
+from ..._model.errors.noise import inverse
+from ..._model.errors.tags import tag_error_in
+from ..._model.habitat import Habitat, coefficient_rows
+from ..._model.potentials import UseDensity
+from ..._reading.columns.quality import classes_of
+from ..inward.fixes import Fixes
+from ..solution import Solution
 
 OUTLYING = 5.0  # error scales, beyond which a fix is an outlier; by judgement
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}

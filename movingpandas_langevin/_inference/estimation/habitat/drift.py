@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.habitat import Habitat
-from ..._model.surface import Surface, values_at
-from ..kalman.switching import Drifts
-from .search import Search
+from ...._model.habitat import Habitat
+from ...._model.surface import Surface, values_at
+from ...kalman.switching import Drifts
+from ..search import Search
 
 LONGEST = 0.95  # the quantile to which longer steps are cut, so that wild fixes and leaps do not lead the regression
 STRONGEST = 4.0  # a level's factor of the drift, at the most. By Einstein's relation it is that of its squared speed.

@@ -12,21 +12,21 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import optimize
 
-from ..._model.dynamics.linear import displacement_variances
-from ..._model.habitat import Habitat
-from ..._model.langevin import STEPS_A_BOUT, STEPS_A_TAU
-from ..._model.steps import Budget
-from ..._model.surface import Surface, values_at
-from ..particle.guided import PenalizedLangevin
-from ..particle.scores import coefficient_scores
-from .bhhh import Quadratic
-from .default import FRUGAL
+from ...._model.dynamics.linear import displacement_variances
+from ...._model.habitat import Habitat
+from ...._model.langevin import STEPS_A_BOUT, STEPS_A_TAU
+from ...._model.steps import Budget
+from ...._model.surface import Surface, values_at
+from ...particle.guided import PenalizedLangevin
+from ...particle.scores import coefficient_scores
+from ..bhhh import Quadratic
+from ..default import FRUGAL
+from ..pooling import inform, step_together, variance_of_sum
+from ..search import Search, with_parameters
+from ..workers import Workers
 from .drift import Drift
 from .indirect import corrected_quadratic, replicates_for, with_simulation_noise
 from .jackknife import TILES, tiles_of
-from .pooling import inform, step_together, variance_of_sum
-from .search import Search, with_parameters
-from .workers import Workers
 
 STEPS = Budget(6.0, 4000)  # that a habitat may ask for
 PRIOR_SD = 5.0  # of the log of use, for one sd of a layer along the tracks

@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Literal, cast
 import numpy as np
 import pandas as pd
 
-from .. import _checks as checks
-from .._stored import stored
-from .._types import Area, Duration, FilePath, Still
+from ... import _checks as checks
+from ..._stored import stored
+from ..._types import Area, Duration, FilePath, Still
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .._geometry.domain import Domain
-    from .._geometry.raster import Raster
-    from .._model.errors.models import ErrorModel
-    from .._model.potentials import Potential
+    from ..._geometry.domain import Domain
+    from ..._geometry.raster import Raster
+    from ..._model.errors.models import ErrorModel
+    from ..._model.potentials import Potential
 
 AUTO, BOTH, ESTIMATE = "auto", "both", "estimate"
 
@@ -87,7 +87,7 @@ def fit_options(
     omega : angular velocity in rad/s, 0 by default, or "estimate".
     potential : "auto" learns a pull to home if the animal keeps to a range; None is flat; or a Potential.
     habitat : a GeoTIFF or an xarray.DataArray for each name. Use of space is proportional to exp(sum of coefficient ×
-        value), and the coefficients are estimated. This replaces the pull to home, unless potential is "both".
+        value), and the coefficients are estimated. A resident's pull to home is estimated with them.
     rest : "auto" has a ladder of speeds from rest to flight, unless nu is given. True has two levels, False one.
     max_speed : what the animal cannot keep up, in m/s.
     still : pairs of timestamps between which it is known not to have moved, or a mapping from id to these.
@@ -99,9 +99,9 @@ def fit_options(
     seed : the same seed gives the same result. None is a fresh one.
     progress : False hides the progress bar.
     """
-    from .._geometry.domain import as_domain
-    from .._inference.particle.smoother import MOST_PARTICLES
-    from .._model.errors.models import ErrorModel
+    from ..._geometry.domain import as_domain
+    from ..._inference.particle.smoother import MOST_PARTICLES
+    from ..._model.errors.models import ErrorModel
 
     rasters = _rasters(habitat)
     if rebound is not None and domain is None:
@@ -151,7 +151,7 @@ def duration(name: str, value: object) -> pd.Timedelta:
 
 
 def _rasters(habitat: object) -> "tuple[Raster, ...]":
-    from .._geometry.raster import Raster
+    from ..._geometry.raster import Raster
 
     if habitat is None:
         return ()
@@ -162,7 +162,7 @@ def _rasters(habitat: object) -> "tuple[Raster, ...]":
 
 def _potential(potential: "Potential | str | None", has_habitat: bool) -> "Potential | str | None":
     """The potential that is wanted beside any habitat."""
-    from .._model.potentials import Potential
+    from ..._model.potentials import Potential
 
     if isinstance(potential, Potential):
         if has_habitat:

@@ -3,17 +3,17 @@
 import numpy as np
 import shapely
 
-from .._model.errors.models import ErrorModel, Projected, RowwiseError
-from .._model.errors.noise import inverse
-from .._model.errors.tags import Reported, TagError
-from .._model.habitat import Habitat
-from .._model.potentials import GaussianMixture, Potential, extent_of
-from .._reading.columns.lookalikes import overlooked
-from .._reading.columns.quality import classes_of, sources, unusable
-from .._stored import stored
+from ..._model.errors.models import ErrorModel, Projected, RowwiseError
+from ..._model.errors.noise import inverse
+from ..._model.errors.tags import Reported, TagError
+from ..._model.habitat import Habitat
+from ..._model.potentials import GaussianMixture, Potential, extent_of
+from ..._reading.columns.lookalikes import overlooked
+from ..._reading.columns.quality import classes_of, sources, unusable
+from ..._stored import stored
+from ..notes import Kind, Note, noted
 from .fixes import Fixes
 from .habitat import given_on_plane
-from .notes import Kind, Note, noted
 from .rounding import rounding_sd
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._notices import warn
-from .._reading.clocks import UNKNOWN_ZONE, on_clock, timestamps
-from .._types import Duration, Times
-from .fixes import Fixes
-from .options import duration
+from ..._notices import warn
+from ..._reading.clocks import UNKNOWN_ZONE, on_clock, timestamps
+from ..._types import Duration, Times
+from ..inward.fixes import Fixes
+from ..inward.options import duration
 
 MOST_ROWS = 5_000_000  # to bound the memory
 RESOLUTIONS = ("s", "ms", "us", "ns")

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._earth import near_meridian
-from .._geometry.raster import Raster
-from .._geometry.shore import Shore
-from .._inference.estimation.starts import steady_places
-from .._model.habitat import Habitat, row_name
+from ..._earth import near_meridian
+from ..._geometry.raster import Raster
+from ..._geometry.shore import Shore
+from ..._inference.estimation.starts import steady_places
+from ..._model.habitat import Habitat, row_name
 from .fixes import Fixes
 
 MOST_KNOTS = 800  # along the longer side of a track's grid, to bound the time and the size of a stored fit

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._earth import GEOD, LON_LAT, transform
+from ..._earth import GEOD, LON_LAT, transform
 from .fixes import Fixes
 
 ROUND = [digits * 10.0**power for power in range(-6, 6) for digits in (1, 2, 2.5, 5)]  # in the unit of the CRS

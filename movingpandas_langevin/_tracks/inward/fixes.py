@@ -12,12 +12,12 @@ import pandas as pd
 import pyproj
 import shapely
 
-from .._earth import GEOD, LON_LAT, transform
-from .._geometry.plane import Plane
-from .._reading.clocks import is_utc, zone_of
-from .._reading.columns.positions import coordinates
-from .._reading.columns.quality import Quality, quality
-from .._stored import stored
+from ..._earth import GEOD, LON_LAT, transform
+from ..._geometry.plane import Plane
+from ..._reading.clocks import is_utc, zone_of
+from ..._reading.columns.positions import coordinates
+from ..._reading.columns.quality import Quality, quality
+from ..._stored import stored
 
 MOST_FIXES = 1_000_000  # to bound the memory
 FARTHEST = 6e7  # metres on the plane; beyond lies the far side of the world

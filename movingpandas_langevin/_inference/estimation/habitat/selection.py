@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ..search import VAGUE, Z95, Estimate, Interval, Search
 from .jackknife import jackknife_reaches
 from .population import Evidence, Population
-from .search import VAGUE, Z95, Estimate, Interval, Search
 
 MOST_ROUNDS = 8
 MOVES = 3  # of the movement and the errors in a round; each goes about half of the way

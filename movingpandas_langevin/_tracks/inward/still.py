@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._model.steps import NO_SPELLS
-from .._reading.clocks import UNKNOWN_ZONE, on_clock, timestamps
-from .._types import Moment, Periods, Still
+from ..._model.steps import NO_SPELLS
+from ..._reading.clocks import UNKNOWN_ZONE, on_clock, timestamps
+from ..._types import Moment, Periods, Still
 from .fixes import Fixes
 
 EXAMPLE = 'still must be pairs of timestamps, such as [("2024-06-01 19:00", "2024-06-02 05:00")]'

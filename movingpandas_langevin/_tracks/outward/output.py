@@ -9,11 +9,11 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from .._inference.posterior.summary import Summary
-from .._model.errors.noise import inverse
-from .._reading.clocks import is_utc, marked_utc
-from .._reading.wrapping import wrap
-from .fixes import Fixes
+from ..._inference.posterior.summary import Summary
+from ..._model.errors.noise import inverse
+from ..._reading.clocks import is_utc, marked_utc
+from ..._reading.wrapping import wrap
+from ..inward.fixes import Fixes
 
 KINDS = pd.Index(["predicted", "fix", "waypoint"])
 GIVING_WAY = ("p_rest", "speed_mean")  # programs from before these columns may have their own of the same names

@@ -14,13 +14,13 @@ import math
 
 import numpy as np
 
-from ..._geometry.shore import project_to_water
-from ..._model.dynamics.splitting import Draws
-from ..._model.simulation import simulate_on_steps
-from ..particle.guided import PenalizedLangevin
-from .bhhh import Quadratic
+from ...._geometry.shore import project_to_water
+from ...._model.dynamics.splitting import Draws
+from ...._model.simulation import simulate_on_steps
+from ...particle.guided import PenalizedLangevin
+from ..bhhh import Quadratic
+from ..search import Search
 from .drift import Drift
-from .search import Search
 
 SIMULATED_FIXES = 6000  # of all the animals, in one step; this sets the cost
 REPLICATES = 2, 8  # the fewest and the most tracks for each. Their noise adds 1 / so many to an estimate's variance.

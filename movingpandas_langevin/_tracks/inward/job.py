@@ -8,22 +8,22 @@ from dataclasses import dataclass, replace
 import movingpandas as mpd
 import numpy as np
 
-from .._geometry.region import Region
-from .._inference.estimation.default import Problem, with_rest
-from .._inference.estimation.failing import failing_runs
-from .._inference.estimation.leaps import Leaps
-from .._inference.particle.guided import PenalizedLangevin
-from .._model.errors.models import noise_of
-from .._model.errors.noise import scales
-from .._model.errors.tags import tag_error_in
-from .._model.habitat import Habitat
-from .._model.potentials import Potential
-from .._model.priors import PRIORS
-from . import notes
+from ..._geometry.region import Region
+from ..._inference.estimation.default import Problem, with_rest
+from ..._inference.estimation.failing import failing_runs
+from ..._inference.estimation.leaps import Leaps
+from ..._inference.particle.guided import PenalizedLangevin
+from ..._model.errors.models import noise_of
+from ..._model.errors.noise import scales
+from ..._model.errors.tags import tag_error_in
+from ..._model.habitat import Habitat
+from ..._model.potentials import Potential
+from ..._model.priors import PRIORS
+from .. import notes
+from ..notes import Kind, Note, noted
 from .coast import coast_in_reserve, water_on_plane
 from .fixes import Fixes
 from .habitat import habitat_on_plane
-from .notes import Kind, Note, noted
 from .options import AUTO, BOTH, Options
 from .projection import error_on_plane, error_origin, potential_on_plane
 from .still import still_spells

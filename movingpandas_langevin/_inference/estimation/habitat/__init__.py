@@ -1,0 +1,1 @@
+"""The coefficients of a habitat. `selection.py` leads."""

@@ -1,0 +1,1 @@
+"""The way out: a `Solution` as trajectories and tables."""
