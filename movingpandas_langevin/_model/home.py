@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._stored import stored
+from .dynamics.rhythm import NO_RHYTHM
 from .dynamics.state import NO_SITES, Sites
 from .parameters import Parameter
 
@@ -27,6 +28,7 @@ class Home:
     site_radius: float = 0.0  # the same sd, of where it settles about a site
     homing_time: float = math.inf  # the mean time that it would take to settle, at the very place of a sole site
     approach: float = 0.0  # the least time over which it settles from afar
+    rhythm: np.ndarray = dataclasses.field(default_factory=lambda: NO_RHYTHM)
 
     def compiled_sites(self) -> Sites:
         return Sites(self.sites, self.site_radius**2, 1 / self.homing_time, self.approach)
@@ -38,8 +40,10 @@ class Home:
     def parameters(self) -> dict[str, Parameter]:
         values = {"home_radius": self.radius} if self.radius < math.inf else {}
         values |= {"site_radius": self.site_radius, "homing_time": self.homing_time} if len(self.sites) else {}
-        return {name: Parameter.positive(value, 1.5) for name, value in values.items()}
+        terms = {f"rhythm[{k}]": Parameter.real(value, 1.0) for k, value in enumerate(self.rhythm.ravel())}
+        return {name: Parameter.positive(value, 1.5) for name, value in values.items()} | terms
 
     def with_values(self, **values: float) -> "Home":
+        terms = [values.pop(f"rhythm[{k}]", value) for k, value in enumerate(self.rhythm.ravel())]
         changes: dict[str, Any] = {name.removeprefix("home_"): value for name, value in values.items()}
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, rhythm=np.reshape(terms, self.rhythm.shape), **changes)

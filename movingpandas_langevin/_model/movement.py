@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .dynamics.rhythm import NO_RHYTHM
 from .dynamics.state import NO_SITES
 from .dynamics.switches import chain_of
 from .home import Home
@@ -29,6 +30,10 @@ class Movement(NamedTuple):
     @property
     def levels(self) -> Levels:
         return self.ladder.levels if self.ladder else levels_of(self.tau, self.nu, self.rest, self.pace)
+
+    @property
+    def rhythm(self) -> np.ndarray:
+        return self.home.rhythm if self.home else NO_RHYTHM
 
     @property
     def usage(self) -> np.ndarray:
@@ -79,6 +84,7 @@ class Movement(NamedTuple):
             "log_density": log_density,
             "home": (self.home.x, self.home.y, 0.0, 0.0) if self.home else (0.0, 0.0, 0.0, 0.0),
             "sites": self.home.compiled_sites() if self.home else NO_SITES,
+            "rhythm": self.rhythm,
             "speeds": levels.speeds / self.nu,
             "motions": self.motions(levels),
             "is_rest": levels.is_rest,

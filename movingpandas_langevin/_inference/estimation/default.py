@@ -27,6 +27,7 @@ from .sites import with_sites
 from .starts import home_of, speeds_seen, steady_places, with_error_scales
 from .summaries import with_summaries
 
+HARMONICS, RSD = 2, 1.0
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
 LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the search
 GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
@@ -88,6 +89,8 @@ class Problem(NamedTuple):
         if self.home is None:
             return self
         home, homing = with_sites(self.home, self.start.water.shore, self.y, scales(self.start.noise), self.gap)
+        home = dataclasses.replace(home, rhythm=np.zeros((2, 2 * HARMONICS)))
+        homing |= {f"rhythm[{k}]": Parameter.real(0.0, RSD) for k in range(home.rhythm.size)}
         return self._replace(home=home, homing=self.homing | homing)
 
     @property
@@ -217,6 +220,7 @@ def estimate_of(search: Search, model: PenalizedLangevin, keeps_home: bool) -> E
     if search.members["home"]:
         model = model.replace(home=_worthy_home(search, cast(Home, model.home)) if keeps_home else None)
         for name, own in (model.home.parameters() if model.home else {}).items():
+            if name.startswith('rhythm'): continue
             ends = np.array(estimate.params[name])
             params[name] = Interval(*np.sqrt(ends**2 - ends[0] ** 2 + own.value**2).tolist())  # see `movement_of`
     return dataclasses.replace(estimate, model=model, params=params)
@@ -227,7 +231,7 @@ def _worthy_home(search: Search, home: Home) -> Home | None:
     springless = search.holding({"home_radius": BOUNDLESS})
     if search.logliks(search.z).sum() - springless.logliks(springless.z).sum() > WORTH_A_HOME:
         return home
-    return home.with_values(home_radius=np.inf) if len(home.sites) else None
+    return home.with_values(home_radius=np.inf) if len(home.sites) or home.rhythm.size else None
 
 
 def with_leaps(model: PenalizedLangevin, leaps: Leaps) -> PenalizedLangevin:

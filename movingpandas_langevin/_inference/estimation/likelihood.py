@@ -91,6 +91,8 @@ class Evaluation:
         by_movement += np.tensordot(scores.rates, rates, ((1, 2), (1, 2)))
         by_movement += scores.log_shares @ shares.T + np.outer(scores.kept, kept)
         by_movement += scores.sites @ (np.array(sites)[1:] - sites[0]).T
+        rhythms = np.array([own.rhythm for own in (here, *movements)])
+        by_movement += np.tensordot(scores.rhythm, rhythms[1:] - rhythms[0], ((1, 2), (1, 2)))
         return np.hstack([by_movement, scores.errors]), scores.times.sum(axis=0)
 
     def _scores(self, motions: np.ndarray, noises: Noise) -> Scores:

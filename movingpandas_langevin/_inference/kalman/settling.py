@@ -29,18 +29,14 @@ def density_at(x: float, y: float, mean: Vector, cov: Matrix, blur: float) -> fl
     return math.sqrt(inverse) / (2 * math.pi) * exp(-(yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) * inverse / 2)
 
 
-@scalar
-def bar_settled(dynamics: Dynamics, chances: np.ndarray, is_reversed: bool) -> None:
-    """Take from a transition matrix the small chances of coming to the settled level by chance."""
-    for level in range(SETTLED + 1, len(chances) if len(dynamics.sites.places) else 0):
-        chances[(SETTLED, level) if is_reversed else (level, SETTLED)] = 0.0
-
-
 @helper
-def write_settling(model: CompiledModel, t: int, level: int, mean: Vector, cov: Matrix, chances: np.ndarray) -> float:
-    """Write the chance that a Gaussian settles at each site in step t, and return their sum."""
+def write_settling(
+    model: CompiledModel, t: int, chance: float, level: int, mean: Vector, cov: Matrix, chances: np.ndarray
+) -> float:
+    """Write the chance that a Gaussian settles at each site in step t, and return their sum. `chance` is the step's
+    `homing_chance`."""
     places, blur = model.dynamics.sites.places, reach2(model.dynamics, level, model.steps.h[t])
-    area, total = 2 * math.pi * blur * homing_chance(model.dynamics, model.steps, t) * (level != SETTLED), 0.0
+    area, total = 2 * math.pi * blur * chance * (level != SETTLED), 0.0
     for k in range(len(places)):
         chances[k] = area * places[k, 2] * density_at(places[k, 0], places[k, 1], mean, cov, blur)
         total += chances[k]
@@ -63,11 +59,11 @@ def settle_backwards(model: CompiledModel, t: int, by_site: np.ndarray, law: np.
     A backward Gaussian is a likelihood times the stationary law without sites, so that law is divided out and put back.
     """
     dynamics, places = model.dynamics, model.dynamics.sites.places
+    chance, precision = homing_chance(dynamics, model.steps, t), dynamics.motions[0, PRECISION]
     for cell in range(len(law)):
         if law[cell, WEIGHT] > 0:
             _, mean, cov = la.unpack(law, cell)
-            law[cell, WEIGHT] *= 1 - write_settling(model, t, level_of(dynamics, cell), mean, cov, by_site)
-    chance, precision = homing_chance(dynamics, model.steps, t), dynamics.motions[0, PRECISION]
+            law[cell, WEIGHT] *= 1 - write_settling(model, t, chance, level_of(dynamics, cell), mean, cov, by_site)
     for k in range(len(places)):
         x, y, later = places[k, 0], places[k, 1], 0.0
         for cell in range(len(law)):

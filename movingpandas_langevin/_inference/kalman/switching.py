@@ -16,16 +16,16 @@ from ..._jit import helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
-from ..._model.dynamics.homing import first_moments
+from ..._model.dynamics.homing import first_moments, homing_chance
 from ..._model.dynamics.linear import NU, Motion, level_flow
 from ..._model.dynamics.state import Dynamics, initial_moments, motion_at, temperature
-from ..._model.dynamics.switches import step_chances
+from ..._model.dynamics.switches import reverse_chances, step_chances
 from ..._model.errors.noise import scales
 from ..._model.exponentials import exp
 from .cells import FASTEST, GROSS, HELD, VANISHING, WEIGHT, cell_of, clear, level_of, merge, next_cell, of_position
 from .masreliez import updated
 from .scale_mixtures import Mixture, count_nodes, gross_density, gross_df, least_fall, sound_update, write_nodes
-from .settling import bar_settled, settle, write_settling
+from .settling import settle, write_settling
 
 NEGLIGIBLE = 1e-7  # the share of a fix's density below which a Gaussian is dropped
 UNDERFLOW = 1e-250
@@ -117,14 +117,15 @@ def switch(model: CompiledModel, t: int, filtered: Gaussians, work: Workspace, i
         _start(dynamics, is_reversed, work.law)
         return
     clear(work.law)
-    step_chances(dynamics.chain, steps, t, work.chances)
-    bar_settled(dynamics, work.chances, is_reversed)
-    follows_fix = fix_at(model, t - 1) >= 0
+    step_chances(dynamics, steps, t, work.chances)
+    if is_reversed:
+        reverse_chances(dynamics.chain.shares, work.chances)
+    follows_fix, homing = fix_at(model, t - 1) >= 0, homing_chance(dynamics, steps, t)
     for source in range(filtered.starts[t - 1], filtered.starts[t]):
         weight, mean, cov = la.unpack(filtered.packed, source)
         before = level_of(dynamics, filtered.cells[source])
         if len(work.by_site) and not is_reversed:
-            unsettled = 1 - write_settling(model, t, before, mean, cov, work.by_site)
+            unsettled = 1 - write_settling(model, t, homing, before, mean, cov, work.by_site)
             settle(dynamics, weight, work.by_site, work.law)
             weight *= unsettled
         new_mean, new_cov = renewed(mean, cov, dynamics.kept)

@@ -17,16 +17,18 @@ from ..._jit import helper, kernel, scalar, summing
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
-from ..._model.dynamics.homing import SETTLED, reach2
+from ..._model.dynamics.homing import SETTLED, homing_chance, homing_hazard, reach2
 from ..._model.dynamics.linear import NU, OMEGA, TAU, displacement_variance
 from ..._model.dynamics.state import Chain, Dynamics, motion_at
-from ..._model.dynamics.switches import step_chances, switching_time
+from ..._model.dynamics.switches import rate_factors, step_chances, switching_time, tilt
+from ..._model.dynamics.rhythm import QUICKENING, SLOWING, wave
+from ..._model.steps import Steps
 from ..._model.errors.noise import Noise
 from ..._model.exponentials import exp
 from .cells import GROSS, HELD, VANISHING, WEIGHT, cell_of, clear, level_of, next_cell, of_position
 from .masreliez import updated
 from .scale_mixtures import LOG_WEIGHT, XX, XY, YY, Cov, gross_density, gross_df, residual_of, sound_update, write_nodes
-from .settling import about, bar_settled, write_settling
+from .settling import about, write_settling
 from .switching import (
     NEGLIGIBLE,
     UNDERFLOW,
@@ -54,6 +56,7 @@ class Scores(NamedTuple):
     log_shares: np.ndarray  # (B, K) in the log of the first level's law
     kept: np.ndarray  # (B,)
     sites: np.ndarray  # (B, 2) in their variance and their rate
+    rhythm: np.ndarray  # (B, 2, 2 H)
     errors: np.ndarray  # (B, q) what the log likelihood gains under each of q nearby laws of the errors
     times: np.ndarray  # (B, K) no score, but the posterior mean of the time at each level
 
@@ -78,7 +81,7 @@ class _Room(NamedTuple):
 
 def switching_scores(model: CompiledModel, drifts: Drifts, record: Record, wanted: Wanted) -> Scores:
     work, levels, batches = Workspace.of(model), len(model.dynamics.speeds), wanted.batches[-1] + 1
-    shapes = (levels, 5), (levels, levels), (levels,), (), (2,), (len(wanted.errors.weight) // len(model.y),), (levels,)
+    shapes = (levels, 5), (levels, levels), (levels,), (), (2,), model.dynamics.rhythm.shape, (len(wanted.errors.weight) // len(model.y),), (levels,)
     scores = Scores(*(np.zeros((batches, *shape)) for shape in shapes))
     like = *[work.law] * 4, work.chances, np.empty((levels + 1, levels)), *[work.mixture.nodes] * 2
     _score(model, drifts, record, wanted, work, _Room(*map(np.zeros_like, like)), scores)
@@ -368,8 +371,8 @@ def _through_switch(model: CompiledModel, t: int, batch: int, work: Workspace, r
     """Write the slopes of the filtered Gaussians of the step before, and score the changes of level."""
     dynamics, steps, _, _ = model
     levels, kept, follows_fix = len(dynamics.speeds), dynamics.kept, fix_at(model, t - 1) >= 0
-    step_chances(dynamics.chain, steps, t, work.chances)
-    bar_settled(dynamics, work.chances, False)
+    homing = homing_chance(dynamics, steps, t)
+    step_chances(dynamics, steps, t, work.chances)
     for entry in range(levels * levels):
         room.chances[entry // levels, entry % levels] = 0.0
     for source in range(len(room.filtered)):
@@ -378,7 +381,7 @@ def _through_switch(model: CompiledModel, t: int, batch: int, work: Workspace, r
         weight, mean, cov = la.unpack(room.filtered, source)
         before, (new_mean, new_cov) = level_of(dynamics, source), renewed(mean, cov, kept)
         held = changed = 0.0, la.ORIGIN, la.ZERO
-        unsettled = 1 - write_settling(model, t, before, mean, cov, work.by_site) if len(work.by_site) else 1.0
+        unsettled = 1 - write_settling(model, t, homing, before, mean, cov, work.by_site) if homing else 1.0
         for level in range(levels):
             own, cell = (
                 weight * unsettled * work.chances[before, level],
@@ -387,7 +390,7 @@ def _through_switch(model: CompiledModel, t: int, batch: int, work: Workspace, r
             if own > VANISHING and room.switched[cell, WEIGHT] > 0:
                 part = (own, mean, cov) if level == before else (own, new_mean, new_cov)
                 slopes = _through_merger(part, room.switched, room.earlier, cell)
-                room.chances[before, level] += slopes[0] / work.chances[before, level]
+                room.chances[before, level] += slopes[0]
                 held, changed = (slopes, changed) if level == before else (held, _sum(changed, slopes))
         of_weight, of_mean, of_cov = changed
         scores.kept[batch] += _score_kept(mean, cov, kept, of_mean, of_cov)
@@ -398,6 +401,7 @@ def _through_switch(model: CompiledModel, t: int, batch: int, work: Workspace, r
             slopes = _through_settling(model, t, source, of_weight / unsettled, work.by_site, room, scores, batch)
             of_weight, of_mean, of_cov = _sum((of_weight, of_mean, of_cov), slopes)
         la.pack(room.later, source, of_weight, of_mean, of_cov)
+    _through_tilt(dynamics, steps, t, work.chances, room.chances, scores.rhythm[batch])
     _score_rates(dynamics.chain, switching_time(steps, t), room.chances, room.product, scores.rates[batch])
 
 
@@ -434,7 +438,11 @@ def _through_settling(
     scores.motions[batch, level, TAU] += of_blur * (longer - covered) / (NUDGE * tau)
     scores.motions[batch, level, NU] += of_blur * 2 * covered / nu
     scores.sites[batch, 0] += of_blur
-    scores.sites[batch, 1] += of_log_chance * h / math.expm1(min(sites.rate * h, 700.0))
+    hazard = homing_hazard(dynamics, model.steps, t)
+    of_log_rate = of_log_chance * hazard / math.expm1(min(hazard, 700.0))
+    scores.sites[batch, 1] += of_log_rate / sites.rate
+    for k in range(dynamics.rhythm.shape[1]):
+        scores.rhythm[batch, SLOWING, k] += of_log_rate * wave(k, model.steps.times[t] - h / 2, h)
     return slopes
 
 
@@ -444,6 +452,28 @@ def _score_kept(mean: Vector, cov: Matrix, kept: float, of_mean: Vector, of_cov:
     return score + 2 * (
         la.dot(of_cov[2], la.rescale(cov[2], 1.0, kept)) + la.dot(of_cov[3], la.rescale(cov[3], 1.0, kept))
     )
+
+
+@helper
+def _through_tilt(
+    dynamics: Dynamics, steps: Steps, t: int, chances: np.ndarray, slopes: np.ndarray, of_rhythm: np.ndarray
+) -> None:
+    """Turn the slopes in the logs of a step's chances into those in the chain's own chances, and score the rhythm."""
+    levels, factors, of_slowing, of_quickening = len(chances), rate_factors(dynamics, steps, t), 0.0, 0.0
+    for before in range(levels):
+        of_row = inverse_total = 0.0
+        for after in range(levels):
+            of_row += slopes[before, after]
+            inverse_total += chances[before, after] / (tilt(dynamics, factors, before, after) or 1.0)
+        for after in range(levels):
+            of_log = slopes[before, after] - of_row * chances[before, after]
+            of_slowing, of_quickening = of_slowing + of_log * (after < before), of_quickening + of_log * (after > before)
+            of_chance = slopes[before, after] / (chances[before, after] or 1.0) - of_row
+            slopes[before, after] = of_chance * tilt(dynamics, factors, before, after) * inverse_total
+    for k in range(of_rhythm.shape[1]):
+        term = wave(k, steps.times[t - 1], switching_time(steps, t))
+        of_rhythm[SLOWING, k] += of_slowing * term
+        of_rhythm[QUICKENING, k] += of_quickening * term
 
 
 @helper

@@ -17,6 +17,7 @@ from ..._jit import helper, kernel
 from ..._model import algebra as la
 from ..._model.compiled import CompiledModel, fix_at
 from ..._model.dynamics.linear import OMEGA, PRECISION
+from ..._model.dynamics.rhythm import in_negated_time
 from ..._model.dynamics.state import Dynamics, temperature
 from ..._model.errors.noise import scales
 from ..._model.steps import Steps
@@ -108,7 +109,8 @@ def _reversed(model: CompiledModel, mean: np.ndarray, cov: np.ndarray) -> Compil
     brief = 1e-9 * (h.max() or dynamics.tau)
     h, stretch = np.concatenate([[0], h[:0:-1], [brief]]), np.concatenate([[1], stretch[::-1]])
     steps = Steps(np.cumsum(h) - times[-1], h, np.append(row[::-1], -1), np.zeros(0, np.int64), stretch)
-    return model._replace(dynamics=dynamics._replace(motions=motions, start_mean=mean, start_cov=cov), steps=steps)
+    dynamics = dynamics._replace(motions=motions, rhythm=in_negated_time(dynamics.rhythm), start_mean=mean, start_cov=cov)
+    return model._replace(dynamics=dynamics, steps=steps)
 
 
 def _forgetting(backwards: CompiledModel) -> np.ndarray:

@@ -16,15 +16,24 @@ from .. import algebra as la
 from ..algebra import Matrix, Vector
 from ..steps import Steps
 from .linear import NU, TAU, displacement_variance
+from .rhythm import SLOWING, rate_factor
 from .state import Dynamics, initial_moments
 
 SETTLED = 0  # the level of an animal that has settled
 
 
 @scalar
+def homing_hazard(dynamics: Dynamics, steps: Steps, t: int) -> float:
+    """The rate of settling at the very place of a sole site, times step t. No animal settles while it is held still."""
+    h = steps.h[t]
+    if h == 0 or steps.stretch[t] < 1 or len(dynamics.sites.places) == 0:
+        return 0.0
+    return dynamics.sites.rate * h * rate_factor(dynamics.rhythm, SLOWING, steps.times[t] - h / 2, h)
+
+
+@scalar
 def homing_chance(dynamics: Dynamics, steps: Steps, t: int) -> float:
-    """The chance of settling in step t, at the very place of a sole site. No animal does so while it is held still."""
-    return -math.expm1(-dynamics.sites.rate * steps.h[t]) * (steps.stretch[t] >= 1)
+    return -math.expm1(-homing_hazard(dynamics, steps, t))
 
 
 @scalar

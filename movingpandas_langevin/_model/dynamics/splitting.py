@@ -85,7 +85,7 @@ def prepare_step(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray, st
     """Work out step t's coefficients, and the centre of each particle."""
     h, stretch = steps.h[t], steps.stretch[t]
     levels = len(dynamics.speeds)
-    step_chances(dynamics.chain, steps, t, step.chances)
+    step_chances(dynamics, steps, t, step.chances)
     for i in range(len(cloud)):
         step.centre[i] = centre_of(dynamics, cloud[i, X], cloud[i, Y])
     if len(dynamics.sites.places) and h > 0:
@@ -112,9 +112,6 @@ def _write_settling(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray,
     places, chance = dynamics.sites.places, homing_chance(dynamics, steps, t)
     for level in range(len(step.reaches2)):
         step.reaches2[level] = reach2(dynamics, level, steps.h[t])
-        if level != SETTLED:
-            step.chances[level, level] += step.chances[level, SETTLED]
-            step.chances[level, SETTLED] = 0.0
     for i in range(len(cloud)):
         level = int(cloud[i, LEVEL])
         step.settling[i], step.site[i], most = 0.0, -1, 0.0

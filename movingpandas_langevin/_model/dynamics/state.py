@@ -56,6 +56,7 @@ class Dynamics(NamedTuple):
     log_density: Surface  # the rest of the potential, as -H / temperature
     home: Vector  # the state of rest at its centre
     sites: Sites
+    rhythm: np.ndarray  # (2, 2 H); see `rhythm.py`
     speeds: np.ndarray  # (K,) of the levels, as multiples of nu
     motions: np.ndarray  # (K, 5) the `Motion` of each
     is_rest: np.ndarray  # (K,)

@@ -10,6 +10,8 @@ import numpy as np
 from ..._jit import helper, scalar
 from ..levels import Levels
 from ..steps import Steps
+from .homing import SETTLED
+from .rhythm import QUICKENING, SLOWING, rate_factor
 from .state import Chain, Dynamics
 
 
@@ -44,15 +46,50 @@ def level_chances(chain: Chain, time: float, chances: np.ndarray) -> None:
             chances[i, j] = max(chances[i, j], 0.0)  # which rounding may have taken below 0
 
 
-@scalar
-def step_chances(chain: Chain, steps: Steps, t: int, chances: np.ndarray) -> None:
+@helper
+def step_chances(dynamics: Dynamics, steps: Steps, t: int, chances: np.ndarray) -> None:
     """Write the transition matrix into step t. For a first step, each row is the stationary law."""
-    if steps.h[t] > 0:
-        level_chances(chain, switching_time(steps, t), chances)
+    levels = len(chances)
+    if steps.h[t] == 0:
+        for entry in range(levels * levels):
+            chances[entry // levels, entry % levels] = dynamics.chain.shares[entry % levels]
         return
-    for i in range(len(chances)):
-        for j in range(len(chances)):
-            chances[i, j] = chain.shares[j]
+    level_chances(dynamics.chain, switching_time(steps, t), chances)
+    factors = rate_factors(dynamics, steps, t)
+    for before in range(levels):
+        total = 0.0
+        for after in range(levels):
+            chances[before, after] *= tilt(dynamics, factors, before, after)
+            total += chances[before, after]
+        for after in range(levels):
+            chances[before, after] /= total
+
+
+@scalar
+def rate_factors(dynamics: Dynamics, steps: Steps, t: int) -> tuple[float, float]:
+    """Those of the rhythm, for the changes into step t."""
+    time, span = steps.times[t - 1], switching_time(steps, t)
+    return rate_factor(dynamics.rhythm, SLOWING, time, span), rate_factor(dynamics.rhythm, QUICKENING, time, span)
+
+
+@scalar
+def tilt(dynamics: Dynamics, factors: tuple[float, float], before: int, after: int) -> float:
+    """The factor of a change's chance. Only a site leads to the settled level."""
+    if after == before:
+        return 1.0
+    if after == SETTLED and len(dynamics.sites.places):
+        return 0.0
+    return factors[SLOWING] if after < before else factors[QUICKENING]
+
+
+@helper
+def reverse_chances(shares: np.ndarray, chances: np.ndarray) -> None:
+    """Make a transition matrix that of time running backwards, by Bayes' rule with these shares as the prior."""
+    for i in range(len(shares)):
+        for j in range(i if shares[i] > 0 else 0):
+            if shares[j] > 0:
+                ratio = shares[j] / shares[i]
+                chances[i, j], chances[j, i] = chances[j, i] * ratio, chances[i, j] / ratio
 
 
 @scalar
