@@ -23,13 +23,13 @@ def checked_law(initial: object) -> tuple[np.ndarray, np.ndarray]:
 
 
 def initial_law(times: np.ndarray, y: np.ndarray, noise: Noise, movement: Movement) -> tuple[np.ndarray, np.ndarray]:
-    """A broad law about the first fix, or about the median of the first few if they disown it."""
+    """A broad law about the first fix, or about the median of the first few if they disown it. Times may decrease."""
     rows = np.flatnonzero(~np.isnan(y[:, 0]))[: LADDER_WITNESSES if movement.ladder else WITNESSES]
     if len(rows) == 0:
         raise ValueError("y holds no fix, so the model needs initial=(mean, cov)")
     errors = scales(noise.rows(rows))
     top_nu = movement.levels.speeds[movement.usage > 0].max()
-    moved = displacement_variances(movement.tau, top_nu, times[rows] - times[0])
+    moved = displacement_variances(movement.tau, top_nu, np.abs(times[rows] - times[0]))
     centre, median = y[rows[0]], np.median(y[rows], axis=0)
     variance = 25 * errors[0] ** 2 + moved[min(2, len(rows) - 1)]
     about_median = 25 * np.median(errors) ** 2 + moved[len(rows) // 2]
@@ -39,8 +39,9 @@ def initial_law(times: np.ndarray, y: np.ndarray, noise: Noise, movement: Moveme
         len(movement.usage) > 1
     ):  # a fast level can reach a first fix that is wild, so the law must cover the others too
         variance += 25 * ((centre - median) ** 2).sum()
-    if home := movement.home:  # times its stationary density
-        share = variance / (variance + home.radius**2)
-        centre, variance = centre + share * (np.array([home.x, home.y]) - centre), variance * (1 - share)
+    if movement.home:  # times its stationary density
+        home, precision = movement.home.spring_at(times[0])
+        variance = 1 / (1 / variance + precision)
+        centre = centre + variance * precision * (home - centre)
     temp = 2 * movement.nu**2 / math.pi
     return np.append(centre, (0, 0)), np.diag([variance, variance, temp, temp])

@@ -162,7 +162,7 @@ class LangevinModel(StateSpaceModel):
             mean, cov = self.compile(y).dynamics[-2:]
             roaming = displacement_variances(self.tau, self.movement.top_nu, np.ptp(self.times))
             return mean * (1, 1, 0, 0), np.diag([100 * (cov[0, 0] + roaming)] * 2 + [2 * self.nu**2 / math.pi] * 2)
-        return initial_law(-self.times[::-1], y[::-1], self.noise.rows(slice(None, None, -1)), self.movement)
+        return initial_law(self.times[::-1], y[::-1], self.noise.rows(slice(None, None, -1)), self.movement)
 
     @property
     def movement(self) -> Movement:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .dynamics.rhythm import NO_RHYTHM
-from .dynamics.state import NO_SITES
+from .dynamics.rhythm import NO_RHYTHM, rhythm_of
+from .dynamics.state import NO_PERIODS, NO_SITES
 from .dynamics.switches import chain_of
 from .home import Home
 from .ladder import Ladder
@@ -33,7 +33,7 @@ class Movement(NamedTuple):
 
     @property
     def rhythm(self) -> np.ndarray:
-        return self.home.rhythm if self.home else NO_RHYTHM
+        return rhythm_of(self.home.rhythm) if self.home else NO_RHYTHM
 
     @property
     def usage(self) -> np.ndarray:
@@ -82,7 +82,7 @@ class Movement(NamedTuple):
             "omega": self.omega,
             "wells": wells,
             "log_density": log_density,
-            "home": (self.home.x, self.home.y, 0.0, 0.0) if self.home else (0.0, 0.0, 0.0, 0.0),
+            "periods": self.home.periods if self.home else NO_PERIODS,
             "sites": self.home.compiled_sites() if self.home else NO_SITES,
             "rhythm": self.rhythm,
             "speeds": levels.speeds / self.nu,

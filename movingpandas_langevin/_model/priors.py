@@ -53,6 +53,8 @@ LADDER_PRIORS = {
     "kept": _below(1, 0.5, 1.5),  # 5 to 95%
 }
 
+RHYTHM_PRIOR = Parameter.real(0.0, 2.0)  # of each Fourier coefficient: from none to a bird that never flies at night
+
 
 def speed_prior(rung: float, most: float) -> Parameter:
     """A rung's speed: within a factor of 2 of its place, and never beyond the next rung's."""

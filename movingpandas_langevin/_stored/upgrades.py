@@ -98,4 +98,23 @@ def from_format_7(name: str, fields: Fields) -> tuple[str, Fields]:
     return {"Ensemble": "WindowedEnsemble"}.get(name, name), fields | added.get(name, {})
 
 
-UPGRADES = [from_format_1, from_format_2, from_format_3, from_format_4, from_format_5, from_format_6, from_format_7]
+def from_format_8(name: str, fields: Fields) -> tuple[str, Fields]:
+    """A home had one centre and the same sites for all time, and no rhythm."""
+    if name != "Home":
+        return name, fields
+    fields = dict(fields)
+    periods = np.array([[-np.inf, fields.pop("x"), fields.pop("y"), 1.0]])
+    sites = np.column_stack([fields["sites"], np.tile([-np.inf, np.inf], (len(fields["sites"]), 1))])
+    return name, fields | {"periods": periods, "sites": sites, "rhythm": np.zeros((2, 0))}
+
+
+UPGRADES = [
+    from_format_1,
+    from_format_2,
+    from_format_3,
+    from_format_4,
+    from_format_5,
+    from_format_6,
+    from_format_7,
+    from_format_8,
+]

@@ -10,36 +10,41 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ..._model.dynamics.rhythm import DAY, NO_RHYTHM
 from ..._model.errors.noise import scales
 from ..._model.habitat import Habitat
 from ..._model.home import Home
 from ..._model.ladder import Ladder
 from ..._model.levels import Rest
 from ..._model.parameters import Parameter
-from ..._model.priors import PRIORS, nu_prior
+from ..._model.priors import PRIORS, RHYTHM_PRIOR, nu_prior
 from ..._model.steps import Budget, usual_gap
 from ..particle.guided import PenalizedLangevin
 from .habitat.drift import Drift
 from .ladder import LadderSpace
 from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
+from .residences import home_of
 from .search import Estimate, Interval, Search, parameters_of
 from .sites import with_sites
-from .starts import home_of, speeds_seen, steady_places, with_error_scales
+from .starts import speeds_seen, steady_places, with_error_scales
 from .summaries import with_summaries
 
-HARMONICS, RSD = 2, 1.0
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
 LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the search
 GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
 FIRST_SAMPLE, LAST_SAMPLE = 600, 4000  # fixes that a search starts on, if the track has twice as many; and ends on
 FAST = 0.9  # the quantile of the speeds between fixes at which one level of travel starts
 ABOUT_TAU = {"tau": (-1.6, -0.8, 0.0, 0.8)}  # and the shifts, in the prior's sds, from which its best tau is the start
-WORTH_A_HOME = 4.0  # the log likelihood that a home must gain, for its centre and its radius: about Akaike's price
+WORTH_A_HOME = (
+    4.0  # the log likelihood that each residence must gain, for its centre and its radius: about Akaike's price
+)
 WORTH_A_RUNG = 20.0  # and that the fastest rung must, if it is rare. A flight on GPS gains hundreds.
 RARE = 0.1  # the share of the time below which it is
 HOPELESS = 8.0  # times that worth: a loss that no refitting of the other rungs has made good
 OUT_OF_USE = 1e-10  # an attraction that is far below the pseudo-counts
 BOUNDLESS = 1e12  # a radius of home at which no pull is felt
+HARMONICS = 2  # of a daily rhythm, so that it may peak at both dawn and dusk
+FEWEST_DAYS = 3  # of a track that can show one
 FILLING, SMALLER = 0.2, 0.2  # errors over the sd of the places, from which a search starts again; and their factor then
 FRUGAL = Budget(1.0, 500)  # a smoother needs fewer steps than a simulation, for the fixes hold it to a path
 FREE_LEAP = 0.1  # the sds of movement that a leap is given in the search, where it then costs nothing
@@ -77,7 +82,7 @@ class Problem(NamedTuple):
             y[rows] = np.nan
         if "error" in free:
             start = start.replace(error=with_error_scales(start.error, start.times, y, "nu" not in free))
-        home, homing = home_of(y, start.noise) if has_home else (None, {})
+        home, homing = home_of(start.times, y, start.noise) if has_home else (None, {})
         return cls(start, y, leaps, free, home, homing)
 
     def in_habitat(self, habitat: Habitat) -> "Problem":
@@ -85,12 +90,17 @@ class Problem(NamedTuple):
         start = self.start.replace(domain=None, softness=None)
         return self._replace(start=start, home=None, homing={}, drift=Drift.of(habitat, start.times, self.y))
 
-    def with_sites(self) -> "Problem":
+    def with_trips(self) -> "Problem":
+        """With the places and the times of day at which trips may end."""
         if self.home is None:
             return self
-        home, homing = with_sites(self.home, self.start.water.shore, self.y, scales(self.start.noise), self.gap)
-        home = dataclasses.replace(home, rhythm=np.zeros((2, 2 * HARMONICS)))
-        homing |= {f"rhythm[{k}]": Parameter.real(0.0, RSD) for k in range(home.rhythm.size)}
+        start, seen = self.start, ~np.isnan(self.y[:, 0])
+        home, homing = with_sites(
+            self.home, start.water.shore, start.times[seen], self.y[seen], scales(start.noise)[seen]
+        )
+        if np.ptp(start.times) > FEWEST_DAYS * DAY:
+            home = dataclasses.replace(home, rhythm=np.zeros((2, 2 * HARMONICS)))
+            homing |= dict.fromkeys(home.rhythm_terms, RHYTHM_PRIOR)
         return self._replace(home=home, homing=self.homing | homing)
 
     @property
@@ -164,7 +174,7 @@ def with_ladder(problems: Sequence[Problem], tau: float | None) -> list[Problem]
 
     Its reserve is that of max_speed. Without one it is that of any animal, unless the fixes habitually go faster.
     """
-    problems = [problem.with_sites() for problem in problems]
+    problems = [problem.with_trips() for problem in problems]
     speeds = [problem.speeds for problem in problems]
     habitual = max(float(np.quantile(own[:, 0], 1 - HABITUAL)) for own in speeds)
     fastest = problems[0].leaps.max_speed or (FASTEST_ANIMAL if habitual < FASTEST_ANIMAL else HEADROOM**2 * habitual)
@@ -183,7 +193,7 @@ def best_search(problem: Problem) -> Search:
     if not (problem.space and problem.home and scale > FILLING * steady_places(problem.y).std(axis=0).mean()):
         return search
     start = problem.start.replace(error=problem.start.error.with_values(plain_scale=SMALLER * scale))
-    home, homing = home_of(problem.y, start.noise)
+    home, homing = home_of(start.times, problem.y, start.noise)
     other = problem._replace(start=start, home=home, homing=homing, crossing=SMALLER)
     second = with_ladder([other], problem.space.tau)[0].searched()
     return second if second.cost(second.z) < search.cost(search.z) - WORTH_A_RUNG else search
@@ -219,19 +229,25 @@ def estimate_of(search: Search, model: PenalizedLangevin, keeps_home: bool) -> E
     params = {name: interval for name, interval in estimate.params.items() if name not in search.members["home"]}
     if search.members["home"]:
         model = model.replace(home=_worthy_home(search, cast(Home, model.home)) if keeps_home else None)
-        for name, own in (model.home.parameters() if model.home else {}).items():
-            if name.startswith('rhythm'): continue
+        for name, own in (model.home.scales() if model.home else {}).items():
             ends = np.array(estimate.params[name])
-            params[name] = Interval(*np.sqrt(ends**2 - ends[0] ** 2 + own.value**2).tolist())  # see `movement_of`
+            params[name] = Interval(*np.sqrt(ends**2 - ends[0] ** 2 + own**2).tolist())  # see `movement_of`
     return dataclasses.replace(estimate, model=model, params=params)
 
 
 def _worthy_home(search: Search, home: Home) -> Home | None:
-    """Without its spring, unless the fixes call for that."""
-    springless = search.holding({"home_radius": BOUNDLESS})
-    if search.logliks(search.z).sum() - springless.logliks(springless.z).sum() > WORTH_A_HOME:
-        return home
-    return home.with_values(home_radius=np.inf) if len(home.sites) or home.rhythm.size else None
+    """Without its spring or its rhythm, unless the fixes call for them. Akaike's price of a parameter is 1."""
+    loglik = search.logliks(search.z).sum()
+
+    def gain_over(values: dict[str, float]) -> float:
+        simpler = search.holding(values)
+        return loglik - simpler.logliks(simpler.z).sum()
+
+    if gain_over({"home_radius": BOUNDLESS}) < WORTH_A_HOME * len(home.residences):
+        home = home.with_values(home_radius=np.inf)
+    if home.rhythm.size and gain_over(dict.fromkeys(home.rhythm_terms, 0.0)) < home.rhythm.size:
+        home = dataclasses.replace(home, rhythm=NO_RHYTHM)
+    return home if home.parameters() else None
 
 
 def with_leaps(model: PenalizedLangevin, leaps: Leaps) -> PenalizedLangevin:

@@ -13,8 +13,9 @@ from ..._model.initial import initial_law
 from ..._model.langevin import LangevinModel
 from ..._model.movement import Movement
 from ..._model.steps import NO_SPELLS, Steps, make_steps, usual_gap
+from ..kalman.score.backwards import switching_scores
+from ..kalman.score.slopes import Scores, Wanted
 from ..kalman.switching import Drifts, Record, switching_filter
-from ..kalman.switching_score import Scores, Wanted, switching_scores
 
 LONGEST_STEP = 1.5  # usual gaps between fixes, so that most gaps are one step
 SEEN = 5.0  # usual gaps: the most of one gap's time that counts as seen by the fixes

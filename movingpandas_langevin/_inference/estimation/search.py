@@ -144,7 +144,7 @@ class Search:
     def holding(self, values: Mapping[str, float]) -> "Search":
         """The same search, with these parameters held at these values by priors of no width."""
         search = copy.copy(self)
-        search.parameters = {**self.parameters, **{name: Parameter.positive(own, 0.0) for name, own in values.items()}}
+        search.parameters = {**self.parameters, **{name: Parameter.real(own, 0.0) for name, own in values.items()}}
         search.z, search.latest = np.where([name in values for name in self.parameters], 0.0, self.z), None
         return search
 

@@ -6,17 +6,20 @@ the stays about it would give by chance: the scan statistic of Kulldorff (1997, 
 """
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
 
 from ..._geometry.routes import SHORE_MARGIN
 from ..._geometry.shore import Shore, project_to_water
+from ..._model.dynamics.state import SINCE
 from ..._model.home import Home
 from ..._model.parameters import Parameter
 from ..._model.priors import site_priors
+from ..._model.steps import usual_gap
 
-MOST_SITES = 8  # to bound the time
+MOST_SITES = 8  # of a period, to bound the time
 NEAR, AWAY = 2.5, 5.0  # error scales within which a fix may be at a place, and beyond which it is not
 GOOD = 0.25  # the quantile of the fixes' error scales that is the bandwidth
 NEIGHBOURS = 10  # other stays, whose density is the one that chance would give
@@ -25,23 +28,25 @@ APPROACH = 0.4  # usual gaps: the least time in which an animal settles from afa
 
 
 def with_sites(
-    home: Home, shore: Shore, y: np.ndarray, errors: np.ndarray, gap: float
+    home: Home, shore: Shore, times: np.ndarray, y: np.ndarray, errors: np.ndarray
 ) -> tuple[Home, dict[str, Parameter]]:
-    """The home with any sites that the fixes show, each in the water; and the parameters of these."""
-    sites, bandwidth = sites_of(y, errors)
-    if not len(sites):
+    """The home with any sites that each of its periods shows, in the water; and the parameters of these. Every row has
+    a fix."""
+    bandwidth, gap, found = float(np.quantile(errors, GOOD)), usual_gap(times), []
+    for since, until in itertools.pairwise([*home.periods[:, SINCE], math.inf]):
+        rows = (since <= times) & (times <= until)
+        found += [(*site, since, until) for site in sites_of(y[rows], errors[rows], bandwidth)]
+    if not found:
         return home, {}
+    sites = np.array(found)
     sites[:, :2] = project_to_water(shore, sites[:, :2].copy(), SHORE_MARGIN)
     priors = site_priors(bandwidth, gap)
     home = dataclasses.replace(home, sites=sites, approach=APPROACH * gap)
     return home.with_values(**{name: prior.value for name, prior in priors.items()}), priors
 
 
-def sites_of(y: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, float]:
-    """(S, 3) the x, y and share of the visits of each site; and the bandwidth."""
-    seen = ~np.isnan(y[:, 0])
-    points, errors = y[seen], errors[seen]
-    bandwidth = float(np.quantile(errors, GOOD))
+def sites_of(points: np.ndarray, errors: np.ndarray, bandwidth: float) -> np.ndarray:
+    """(S, 3) the x, y and share of the visits of each site."""
     blurs = np.hypot(errors, bandwidth)
     is_still = np.hypot(*np.diff(points, axis=0).T) < NEAR * np.hypot(errors[1:], errors[:-1])
     weights = (np.append(is_still, False) | np.append(False, is_still)) * (bandwidth / blurs) ** 2
@@ -57,7 +62,7 @@ def sites_of(y: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, float]:
         if visits > max(expected, 2) and visits * math.log(visits / expected) - visits + expected > EVIDENCE:
             sites.append((*place, visits))
     found = np.reshape(sites, (-1, 3))
-    return found / (1, 1, found[:, 2].sum() or 1), bandwidth
+    return found / (1, 1, found[:, 2].sum() or 1)
 
 
 def _mode(points: np.ndarray, weights: np.ndarray, blurs: np.ndarray, bandwidth: float) -> np.ndarray:

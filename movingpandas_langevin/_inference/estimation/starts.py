@@ -7,20 +7,15 @@ the speeds between the fixes, and from errors no larger than the track's stilles
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from ..._model.errors.models import ErrorModel, noise_of
-from ..._model.errors.noise import Noise, scales
+from ..._model.errors.noise import scales
 from ..._model.errors.tags import tag_error_in
-from ..._model.home import Home
-from ..._model.parameters import Parameter
-from ..._model.priors import home_prior
 from ..._model.steps import usual_gap
 from .leaps import steady_lengths, without_wild
 
 SLACK = 3.0  # error scales that a link may owe to its two fixes
 STILLEST = 0.1  # the quantile of the fixes' bends that is taken for error alone
-LASTING = 7  # fixes, whose running median shows where the animal surely went
 BLOCK = 100  # fixes in each block of a sample: many more than a filter needs to forget its start
 FASTEST_BLOCKS = 2  # that every sample holds
 
@@ -53,18 +48,6 @@ def with_error_scales(error: ErrorModel, times: np.ndarray, y: np.ndarray, knows
             factor = min(factor, 1.0) if name == "gps_scale" and not knows_speed else factor
             values[name] = max(parameters[name].value * factor, 2 * parameters[name].least)
     return error.with_values(**values)
-
-
-def home_of(y: np.ndarray, noise: Noise) -> tuple[Home, dict[str, Parameter]]:
-    """A home about the median fix, and the prior of its radius. It reaches any place that two fixes in a row agree on,
-    unless they may be echoes."""
-    seen = ~np.isnan(y[:, 0])
-    centre = np.median(y[seen], axis=0)
-    distances, may_echo = np.hypot(*(y[seen] - centre).T), noise.weight[seen, 1:-1].any(axis=1)
-    lasting = ndimage.median_filter(distances, LASTING, mode="mirror")
-    farthest = max(lasting.max(), ndimage.median_filter(distances[~may_echo], 3, mode="mirror").max(initial=0))
-    prior = home_prior(float(np.quantile(lasting, 0.9)), float(farthest), float(np.median(scales(noise))))
-    return Home(float(centre[0]), float(centre[1]), prior.value), {"home_radius": prior}
 
 
 def sample_of(times: np.ndarray, y: np.ndarray, most: float) -> list[tuple[np.ndarray, float]]:

@@ -20,6 +20,7 @@ from ..._model.dynamics.forces import centre_of, force, force_jacobian, remainde
 from ..._model.dynamics.splitting import kick_time, linear_flow
 from ..._model.dynamics.state import Dynamics, initial_moments, temperature
 from ..._model.errors.noise import Noise, gaussian_noise, inverse, nearest_gaussians
+from ..._model.steps import Steps
 from .masreliez import Quadratures, update
 
 MOST_ROUNDS = 30  # of reweighting, if it does not settle
@@ -55,12 +56,10 @@ def _kick(dynamics: Dynamics, centre: int, time: float, extended: bool, state: V
 
 
 @scalar
-def linearize(
-    dynamics: Dynamics, h: float, stretch: float, state: Vector, extended: bool
-) -> tuple[Vector, Matrix, Matrix]:
+def linearize(dynamics: Dynamics, steps: Steps, t: int, state: Vector, extended: bool) -> tuple[Vector, Matrix, Matrix]:
     """Where a step without noise takes a state, the Jacobian of that, and the covariance that the noise adds."""
-    centre = centre_of(dynamics, state[0], state[1])
-    f, offset, q = linear_flow(dynamics, h, stretch, centre, 0)
+    h, centre = steps.h[t], centre_of(dynamics, state[0], state[1])
+    f, offset, q = linear_flow(dynamics, steps, t, centre, 0)
     if len(dynamics.wells) == 0 and not dynamics.log_density.per_cell and dynamics.softness == 0:
         return la.plus(offset, la.apply(f, state), 1.0), f, q
     state, opening = _kick(dynamics, centre, kick_time(dynamics, h, 1 - dynamics.closing, 1.0), extended, state)
@@ -89,7 +88,7 @@ def _forward(model: CompiledModel, extended: bool, rules: Quadratures, chain: Ch
     t = last_fix = 0
     retaken = -1  # the step that ends the latest such gap
     while t < len(steps.h):
-        predicted, f, q = linearize(dynamics, steps.h[t], steps.stretch[t], mean, extended and t > retaken)
+        predicted, f, q = linearize(dynamics, steps, t, mean, extended and t > retaken)
         mean, cov = predicted, la.add(la.sandwich(f, cov), q, 1.0)
         la.put_matrix(chain.flow, t, f)
         la.put_matrix(chain.noise, t, q)

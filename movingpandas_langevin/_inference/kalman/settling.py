@@ -8,9 +8,9 @@ from ..._jit import helper, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.homing import SETTLED, homing_chance, reach2
+from ..._model.dynamics.homing import SETTLED, homing_chance, reach2, site_share
 from ..._model.dynamics.linear import PRECISION
-from ..._model.dynamics.state import Dynamics
+from ..._model.dynamics.state import Dynamics, home_in
 from ..._model.exponentials import exp
 from .cells import FASTEST, VANISHING, WEIGHT, cell_of, level_of, merge
 
@@ -38,7 +38,8 @@ def write_settling(
     places, blur = model.dynamics.sites.places, reach2(model.dynamics, level, model.steps.h[t])
     area, total = 2 * math.pi * blur * chance * (level != SETTLED), 0.0
     for k in range(len(places)):
-        chances[k] = area * places[k, 2] * density_at(places[k, 0], places[k, 1], mean, cov, blur)
+        share = site_share(model.dynamics, model.steps, t, k)
+        chances[k] = area * share * density_at(places[k, 0], places[k, 1], mean, cov, blur)
         total += chances[k]
     return total
 
@@ -59,7 +60,8 @@ def settle_backwards(model: CompiledModel, t: int, by_site: np.ndarray, law: np.
     A backward Gaussian is a likelihood times the stationary law without sites, so that law is divided out and put back.
     """
     dynamics, places = model.dynamics, model.dynamics.sites.places
-    chance, precision = homing_chance(dynamics, model.steps, t), dynamics.motions[0, PRECISION]
+    home, hold = home_in(dynamics, model.steps, t)
+    chance, precision = homing_chance(dynamics, model.steps, t), hold * dynamics.motions[0, PRECISION]
     for cell in range(len(law)):
         if law[cell, WEIGHT] > 0:
             _, mean, cov = la.unpack(law, cell)
@@ -70,8 +72,8 @@ def settle_backwards(model: CompiledModel, t: int, by_site: np.ndarray, law: np.
             if law[cell, WEIGHT] > 0 and level_of(dynamics, cell) == SETTLED:
                 weight, mean, cov = la.unpack(law, cell)
                 later += weight * density_at(x, y, mean, cov, dynamics.sites.variance)
-        later *= chance * places[k, 2] / dynamics.chain.shares[SETTLED]
-        dx, dy = x - dynamics.home[0], y - dynamics.home[1]
+        later *= chance * site_share(dynamics, model.steps, t, k) / dynamics.chain.shares[SETTLED]
+        dx, dy = x - home[0], y - home[1]
         for level in range(SETTLED + 1, len(dynamics.speeds)):
             variance = 1 / (1 / reach2(dynamics, level, model.steps.h[t]) + precision)
             pull = variance * precision

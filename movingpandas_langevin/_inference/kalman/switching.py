@@ -18,7 +18,7 @@ from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
 from ..._model.dynamics.homing import first_moments, homing_chance
 from ..._model.dynamics.linear import NU, Motion, level_flow
-from ..._model.dynamics.state import Dynamics, initial_moments, motion_at, temperature
+from ..._model.dynamics.state import Dynamics, home_in, initial_moments, motion_at, temperature
 from ..._model.dynamics.switches import reverse_chances, step_chances
 from ..._model.errors.noise import scales
 from ..._model.exponentials import exp
@@ -48,7 +48,7 @@ class Gaussians(NamedTuple):
 
 
 class Drifts(NamedTuple):
-    """Shifts of the position, which stand in for a force; see `estimation/drift.py`."""
+    """Shifts of the position, which stand in for a force; see `estimation/habitat/drift.py`."""
 
     by_fix: np.ndarray  # (n, 2) in the step after each; or (0, 2)
     by_level: np.ndarray  # (K,) its factor
@@ -139,18 +139,13 @@ def switch(model: CompiledModel, t: int, filtered: Gaussians, work: Workspace, i
 @helper
 def move(model: CompiledModel, drifts: Drifts, t: int, work: Workspace, switched: Gaussians) -> None:
     """Carry each Gaussian through the step at its level. Those that cannot matter to the coming fix are dropped."""
-    dynamics, law = model.dynamics, work.law
+    law = work.law
     x, y, error_variance = work.coming[t, 0], work.coming[t, 1], work.coming[t, 2]
-    best, flowed = 0.0, -1
+    carry(model, drifts, t, law, work.flows, work.other)
+    best = 0.0
     for cell in range(len(law)):
         if law[cell, WEIGHT] > 0:
-            level = level_of(dynamics, cell)
-            if level != flowed:
-                write_flow(model, t, level, work.flows)
-                flowed = level
-            weight, mean, cov = la.unpack(law, cell)
-            mean, cov = moved(model, drifts, t, level, work.flows, mean, cov)
-            la.pack(work.other, cell, weight, mean, cov)
+            weight, mean, cov = la.unpack(work.other, cell)
             variance = (cov[0][0] + cov[1][1]) / 2 + error_variance
             density = weight / variance * exp(-((x - mean[0]) ** 2 + (y - mean[1]) ** 2) / (2 * variance))
             best = density if density > best else best
@@ -251,22 +246,27 @@ def unit_flow(motion: Motion, h: float, stretch: float) -> tuple[Matrix, Matrix]
 
 
 @helper
-def write_flow(model: CompiledModel, t: int, level: int, flows: np.ndarray) -> None:
-    f, q = unit_flow(motion_at(model.dynamics, level), model.steps.h[t], model.steps.stretch[t])
-    la.put_matrix(flows, 2 * level, f)
-    la.put_matrix(flows, 2 * level + 1, q)
-
-
-@scalar
-def moved(
-    model: CompiledModel, drifts: Drifts, t: int, level: int, flows: np.ndarray, mean: Vector, cov: Matrix
-) -> tuple[Vector, Matrix]:
-    f, home = la.matrix_at(flows, 2 * level), model.dynamics.home
-    mean = la.plus(home, la.apply(f, la.plus(mean, home, -1.0)), 1.0)
-    row = fix_at(model, t - 1) if len(drifts.by_fix) and t > 0 else -1
-    if row >= 0 and model.steps.stretch[t] == 1:
-        mean = la.plus(mean, (drifts.by_fix[row, 0], drifts.by_fix[row, 1], 0.0, 0.0), drifts.by_level[level])
-    return mean, la.add(la.matrix_at(flows, 2 * level + 1), la.sandwich(f, cov), 1.0)
+def carry(model: CompiledModel, drifts: Drifts, t: int, law: np.ndarray, flows: np.ndarray, out: np.ndarray) -> None:
+    """Write each Gaussian of a law after step t's linear flow, and F and Q of each level that has any."""
+    dynamics, steps, _, _ = model
+    (home, hold), flowed = home_in(dynamics, steps, t), -1
+    row = fix_at(model, t - 1) if len(drifts.by_fix) and t > 0 and steps.stretch[t] == 1 else -1
+    for cell in range(len(law)):
+        out[cell, WEIGHT] = 0.0
+        if law[cell, WEIGHT] == 0:
+            continue
+        level = level_of(dynamics, cell)
+        if level != flowed:
+            f, q = unit_flow(motion_at(dynamics, level, hold), steps.h[t], steps.stretch[t])
+            la.put_matrix(flows, 2 * level, f)
+            la.put_matrix(flows, 2 * level + 1, q)
+            flowed = level
+        weight, mean, cov = la.unpack(law, cell)
+        f, q = la.matrix_at(flows, 2 * level), la.matrix_at(flows, 2 * level + 1)
+        mean = la.plus(home, la.apply(f, la.plus(mean, home, -1.0)), 1.0)
+        if row >= 0:
+            mean = la.plus(mean, (drifts.by_fix[row, 0], drifts.by_fix[row, 1], 0.0, 0.0), drifts.by_level[level])
+        la.pack(out, cell, weight, mean, la.add(q, la.sandwich(f, cov), 1.0))
 
 
 @helper

@@ -19,7 +19,7 @@ from ..._checks import require_finite
 from ..._model.compiled import CompiledModel
 from ..._model.distributions import to_cloud
 from ..._model.dynamics.linear import PRECISION
-from ..._model.dynamics.state import WIDTH
+from ..._model.dynamics.state import HOLD, WIDTH
 from ..._model.errors.noise import scales
 from ..._model.langevin import LangevinModel
 from ..._notices import warn
@@ -37,7 +37,7 @@ from .sampling import moments
 MOST_PARTICLES = 50_000  # to bound the memory
 MOST_STATES = 2_000_000  # in the history of one window, for the same reason
 RUN = 48  # steps that are taken between checks
-COLLAPSED = 0.03  # the effective sample size, as a share of the particles, below which steps are run again
+COLLAPSED = 0.03  # the share of the particles that count, or that the wall lets by, below which steps are run again
 RUN_UP = 12  # steps before the trouble, from which they are
 REINFORCEMENT = 5  # the factor of particles that they then get
 POOR = 100.0  # metres: the error scale from which fixes are no GPS
@@ -132,7 +132,8 @@ class Smoother:
         sums = self.cusum[run.first] + np.cumsum(np.fmin(run.hindrance, LOST / 3 + EXCUSED) - EXCUSED)
         self.cusum[steps + 1] = sums - np.minimum(np.minimum.accumulate(sums), 0)
         is_lost, is_first_try = self.cusum[steps + 1] > LOST, run.counts == self.usual[steps]
-        is_collapsed = (run.ess < COLLAPSED * run.counts) & (steps > history.first)
+        left = np.fmin(run.ess / run.counts, np.exp(-run.hindrance))
+        is_collapsed = (left < COLLAPSED) & (steps > history.first)
         if not (is_troubled := is_lost | (is_collapsed & is_first_try)).any():
             return self.t - 1 if self.t == len(self.counts) else None
         step = steps[is_troubled.argmax()]
@@ -166,7 +167,9 @@ class Smoother:
     def _restarted(self) -> CompiledModel:
         """The model in which the coming step is a first one, about the guide's centre."""
         dynamics, steps, y, noise = self.model
-        variance = 1 / (1 / (4 * self.guide.spreads[self.t]) + 2 * dynamics.motions[0, PRECISION])
+        precision = dynamics.periods[:, HOLD].max() * dynamics.motions[0, PRECISION]
+        # At most half of home's variance, which the twisting functions divide out.
+        variance = 1 / (1 / (4 * self.guide.spreads[self.t]) + 2 * precision)
         cov = np.diag([variance, variance, *[2 * dynamics.nu**2 / np.pi] * 2])
         dynamics = dynamics._replace(start_mean=np.append(self.guide.centres[self.t], (0, 0)), start_cov=cov)
         return CompiledModel(

@@ -15,10 +15,10 @@ import numpy as np
 from ..._geometry.shore import Shore, in_water, nearest
 from ..._jit import helper, kernel
 from ..._model import algebra as la
+from ..._model.algebra import Vector
 from ..._model.compiled import CompiledModel, fix_at
-from ..._model.dynamics.linear import OMEGA, PRECISION
-from ..._model.dynamics.rhythm import in_negated_time
-from ..._model.dynamics.state import Dynamics, temperature
+from ..._model.dynamics.linear import PRECISION
+from ..._model.dynamics.state import Dynamics, home_in, on_negated_clock, temperature, turning_back
 from ..._model.errors.noise import scales
 from ..._model.steps import Steps
 from ..kalman.cells import clear, level_of, merge
@@ -77,10 +77,11 @@ class SwitchingGuide:
             self.twisting = self._twisting(chunk, self._run(chunk))
         return self.twisting
 
+    def _chunk(self, chunk: int) -> CompiledModel:
+        return self.model._replace(steps=Steps(*(column[_rows(chunk)] for column in self.model.steps)))
+
     def _run(self, chunk: int) -> Record:
-        """The filter over a chunk's steps, which begin with the last of the chunk before."""
-        rows = slice(chunk * CHUNK, (chunk + 1) * CHUNK + 1)
-        model = self.model._replace(steps=Steps(*(column[rows] for column in self.model.steps)))
+        rows, model = _rows(chunk), self._chunk(chunk)
         record = Record.empty(model)
         starts, cells, packed = record.filtered
         if chunk:
@@ -98,18 +99,22 @@ class SwitchingGuide:
         by_component = np.empty(room, np.int64), np.empty((room, 4)), np.empty((room, la.PACKED))
         twisting = Twisting(first, np.zeros(n + 1, np.int64), *by_component)
         merged = np.empty((len(self.model.dynamics.speeds), la.PACKED))
-        _write_twisting(self.model.dynamics, record.switched, self.is_twisted, self.is_defensive, merged, twisting)
+        _write_twisting(self._chunk(chunk), record.switched, self.is_twisted, self.is_defensive, merged, twisting)
         return twisting
+
+
+def _rows(chunk: int) -> slice:
+    """A chunk's steps, which begin with the last of the chunk before."""
+    return slice(chunk * CHUNK, (chunk + 1) * CHUNK + 1)
 
 
 def _reversed(model: CompiledModel, mean: np.ndarray, cov: np.ndarray) -> CompiledModel:
     """The model with time running backwards from the track's end, and with one brief step beyond its start."""
     dynamics, (times, h, row, _, stretch), _, _ = model
-    motions = dynamics.motions * np.where(np.arange(dynamics.motions.shape[1]) == OMEGA, -1, 1)
     brief = 1e-9 * (h.max() or dynamics.tau)
     h, stretch = np.concatenate([[0], h[:0:-1], [brief]]), np.concatenate([[1], stretch[::-1]])
     steps = Steps(np.cumsum(h) - times[-1], h, np.append(row[::-1], -1), np.zeros(0, np.int64), stretch)
-    dynamics = dynamics._replace(motions=motions, rhythm=in_negated_time(dynamics.rhythm), start_mean=mean, start_cov=cov)
+    dynamics = on_negated_clock(turning_back(dynamics))._replace(start_mean=mean, start_cov=cov)
     return model._replace(dynamics=dynamics, steps=steps)
 
 
@@ -159,7 +164,7 @@ def _keep_near_water(shore: Shore, gaussians: np.ndarray, k: int) -> None:
 
 @kernel
 def _write_twisting(
-    dynamics: Dynamics,
+    backwards: CompiledModel,
     switched: Gaussians,
     is_twisted: np.ndarray,
     is_defensive: bool,
@@ -167,35 +172,44 @@ def _write_twisting(
     out: Twisting,
 ) -> None:
     """The backward filter's last step gives the first twisting function."""
-    n, steps = 0, len(out.starts) - 1
+    dynamics, n, steps = backwards.dynamics, 0, len(out.starts) - 1
     for step in range(steps):
         t, first, stop = out.first + step, switched.starts[steps - step], switched.starts[steps - step + 1]
+        home = home_in(dynamics, backwards.steps, steps - step - 1)
         clear(merged)
         for k in range(first, stop if is_twisted[t] else first):
             level = level_of(dynamics, switched.cells[k])
-            _write_form(dynamics, t, level, switched.packed, k, SHARPNESS if is_defensive else 1.0, out, n)
+            _write_form(dynamics, home, t, level, switched.packed, k, SHARPNESS if is_defensive else 1.0, out, n)
             n += 1
             if is_defensive:
                 weight, mean, cov = la.unpack(switched.packed, k)
                 merge(merged, level, WIDE_SHARE * weight, mean, cov)
                 if k + 1 == stop or level_of(dynamics, switched.cells[k + 1]) != level:
-                    _write_form(dynamics, t, level, merged, level, WIDE_SHARPNESS, out, n)
+                    _write_form(dynamics, home, t, level, merged, level, WIDE_SHARPNESS, out, n)
                     n += 1
         out.starts[step + 1] = n
 
 
 @helper
 def _write_form(
-    dynamics: Dynamics, t: int, level: int, gaussians: np.ndarray, k: int, sharpness: float, out: Twisting, n: int
+    dynamics: Dynamics,
+    home: tuple[Vector, float],
+    t: int,
+    level: int,
+    gaussians: np.ndarray,
+    k: int,
+    sharpness: float,
+    out: Twisting,
+    n: int,
 ) -> None:
     """A backward Gaussian over the stationary law, as a function of the forward state, whose velocity is reversed.
 
     The first state has a law of its own, which may be broader than the stationary one, so there it is not divided.
     """
-    weight, mean, cov = la.unpack(gaussians, k)
+    (weight, mean, cov), (centre, hold) = la.unpack(gaussians, k), home
     sd, whitener = math.sqrt(temperature(dynamics)) * dynamics.speeds[level], la.whitener(cov)
-    of_position, of_velocity = (math.sqrt(dynamics.motions[level, PRECISION]), 1.0) if t else (0.0, 0.0)
-    stationary, away = la.rescale_cov(la.IDENTITY, of_position, of_velocity), la.plus(mean, dynamics.home, -1.0)
+    of_position, of_velocity = (math.sqrt(hold * dynamics.motions[level, PRECISION]), 1.0) if t else (0.0, 0.0)
+    stationary, away = la.rescale_cov(la.IDENTITY, of_position, of_velocity), la.plus(mean, centre, -1.0)
     pull = la.apply(stationary, away)
     log_peak = np.log(sharpness * weight / dynamics.chain.shares[level]) + la.log_determinant(whitener)
     precision = la.add(la.mul(la.transpose(whitener), whitener), stationary, -1.0)

@@ -12,7 +12,7 @@ from ..._jit import helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.dynamics.linear import MILLING, NU, Motion, displacement_variance, level_flow, with_fresh_velocity
-from ..._model.dynamics.state import LEVEL, Dynamics, motion_at
+from ..._model.dynamics.state import LEVEL, Dynamics, home_at, motion_at
 from ..._model.dynamics.switches import carried, fresh_variance
 from ..._model.dynamics.wall import mirror_into_water
 
@@ -41,6 +41,7 @@ class Spans(NamedTuple):
     """Where n times lie among the knots of an ensemble, with time running forwards (1) or backwards (-1)."""
 
     direction: float
+    middles: np.ndarray  # (n,) a time within each span
     ends: np.ndarray  # (n, 2) the knots on either side
     since: np.ndarray  # (n,)
     until: np.ndarray  # (n,) 0 where there is no later end
@@ -63,8 +64,9 @@ def fill_paths(
 
     `bridges` is room for A, B and the root of C of each level, held and changed, and `made` says for which time.
     """
-    direction, ends, since, until, _, chained = spans
+    direction, middles, ends, since, until, _, chained = spans
     for k in range(len(out)):
+        home, hold = home_at(dynamics, middles[k])
         for i in range(out.shape[1]):
             state, before = member(anchors, offsets, ends[k, 0], i, direction)
             if chained[k]:
@@ -74,11 +76,11 @@ def fill_paths(
             if since[k] > 0 or until[k] > 0:
                 mode = 2 * level + (level != before) if until[k] > 0 else 0
                 if made[mode] != k:
-                    _write_bridge(dynamics, spans, k, level, level != before, bridges[mode])
+                    _write_bridge(dynamics, spans, k, hold, level, level != before, bridges[mode])
                     made[mode] = k
-                first = la.plus(la.rescale(state, 1.0, carried(dynamics, before, level)), dynamics.home, -1.0)
-                mean = la.plus(dynamics.home, la.apply(la.matrix_at(bridges[mode], 0), first), 1.0)
-                mean = la.plus(mean, la.apply(la.matrix_at(bridges[mode], 1), la.plus(last, dynamics.home, -1.0)), 1.0)
+                first = la.plus(la.rescale(state, 1.0, carried(dynamics, before, level)), home, -1.0)
+                mean = la.plus(home, la.apply(la.matrix_at(bridges[mode], 0), first), 1.0)
+                mean = la.plus(mean, la.apply(la.matrix_at(bridges[mode], 1), la.plus(last, home, -1.0)), 1.0)
                 noise = la.apply(la.matrix_at(bridges[mode], 2), la.vector_at(normals[k % len(normals)], i))
                 state = la.plus(mean, noise, 1.0)
                 state = mirror_into_water(dynamics, state) if since[k] > 0 else state
@@ -87,12 +89,14 @@ def fill_paths(
 
 
 @helper
-def _write_bridge(dynamics: Dynamics, spans: Spans, k: int, level: int, has_changed: bool, out: np.ndarray) -> None:
+def _write_bridge(
+    dynamics: Dynamics, spans: Spans, k: int, hold: float, level: int, has_changed: bool, out: np.ndarray
+) -> None:
     """Beyond the knots the animal moves as it does on average."""
     since, until, stretch = spans.since[k], spans.until[k], spans.stretch[k]
-    motion = motion_at(dynamics, level)
+    motion = motion_at(dynamics, level, hold)
     if until == 0:
-        _, _, omega, milling_time, precision = motion_at(dynamics, 0 * level)
+        _, _, omega, milling_time, precision = motion
         motion = dynamics.tau, dynamics.mean_nu, spans.direction * omega, milling_time, precision
     fresh = has_changed * fresh_variance(dynamics, level)
     f, q = level_flow(motion, since, stretch)

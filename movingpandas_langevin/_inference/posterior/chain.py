@@ -44,8 +44,9 @@ class GaussianChain:
                 ends, flips = place.ends[rows], np.outer(flip, flip)
                 around = self.mean[ends] * flip, self.cov[ends] * flips, self.gain[ends[:, 0]]
                 since, until = place.since[rows], place.until[rows]
-                stretch = stretch_at(dynamics.spells, times[rows] - flip[2] * since / 2)
-                spans = Spans(flip[2], ends, since, until, stretch, np.zeros(len(ends), bool))
+                middles = times[rows] - flip[2] * since / 2
+                stretch = stretch_at(dynamics.spells, middles)
+                spans = Spans(flip[2], middles, ends, since, until, stretch, np.zeros(len(ends), bool))
                 motion = dynamics.tau, dynamics.nu, dynamics.omega * flip[2], 0.0, 0.0
                 filled = np.empty((len(ends), 4)), np.empty((len(ends), 4, 4))
                 fill_gaussians(motion, around, spans, *filled)

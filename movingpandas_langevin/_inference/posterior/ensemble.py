@@ -62,8 +62,10 @@ class Ensemble:
                 chained[1:] = ends[1:, 0] == ends[:-1, 0]
                 since = np.where(chained, np.diff(since, prepend=0), since)
             normals = rng.standard_normal((len(rows), m, 4)) if rng else spread * even_normals(m)
-            stretch = stretch_at(dynamics.spells, times[rows] - direction * since / 2)
-            spans = Spans(direction, ends, since, place.until[rows], stretch, chained)
+            middles = times[rows] - direction * since / 2
+            spans = Spans(
+                direction, middles, ends, since, place.until[rows], stretch_at(dynamics.spells, middles), chained
+            )
             filled = out[early:] if direction > 0 else out[:early]
             self._fill(dynamics, spans, normals, filled)
         out[:early] = out[:early][::-1]

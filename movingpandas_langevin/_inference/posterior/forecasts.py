@@ -11,9 +11,8 @@ import numpy as np
 
 from ..._geometry.paths import follow
 from ..._model.distributions import step_kernel, to_cloud
-from ..._model.dynamics.linear import OMEGA
 from ..._model.dynamics.splitting import Draws, Step
-from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
+from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore, on_negated_clock, turning_back
 from ..._model.steps import Stepping, Steps, steps_onward
 from .best_path import SPURT
 from .ensemble import Ensemble, anchored
@@ -38,11 +37,17 @@ def _onward(
     """The knots beyond one end, in order of time."""
     end, flips, m = -(direction > 0), REVERSAL ** (direction < 0), ensemble.offsets.shape[1]
     steps = steps_onward(ensemble.knots[end], direction, duration, stepping, dynamics.spells)
-    motions = dynamics.motions * np.where(np.arange(dynamics.motions.shape[1]) == OMEGA, direction, 1)
-    dynamics = dynamics._replace(motions=motions, longest_kick=min(dynamics.longest_kick, stepping.longest))
+    dynamics = dynamics._replace(longest_kick=min(dynamics.longest_kick, stepping.longest))
+    if direction < 0:  # an animal that slowed down then speeds up
+        dynamics = on_negated_clock(turning_back(dynamics)._replace(rhythm=dynamics.rhythm[::-1]))
     start = np.tile((ensemble.anchors[end] + ensemble.offsets[end]) * flips, (math.ceil(MEMBERS / m), 1))
     shore, paths, centres = hard_shore(dynamics), [], []
-    for cloud in _simulated(dynamics, steps, to_cloud(dynamics, start), np.random.default_rng([seed, direction + 1])):
+    for cloud in _simulated(
+        dynamics,
+        steps._replace(times=direction * steps.times),
+        to_cloud(dynamics, start),
+        np.random.default_rng([seed, direction + 1]),
+    ):
         paths.append(cloud[:m, : LEVEL + 1] * flips)
         centres.append(medians(shore, cloud[None])[0])
 

@@ -37,6 +37,13 @@ def homing_chance(dynamics: Dynamics, steps: Steps, t: int) -> float:
 
 
 @scalar
+def site_share(dynamics: Dynamics, steps: Steps, t: int, k: int) -> float:
+    """A site serves only in its own period of home."""
+    site = dynamics.sites.places[k]
+    return site[2] * (site[3] <= steps.times[t] - steps.h[t] / 2 < site[4])
+
+
+@scalar
 def reach2(dynamics: Dynamics, level: int, h: float) -> float:
     """The square of the reach from a level."""
     motion, sites = dynamics.motions[level], dynamics.sites

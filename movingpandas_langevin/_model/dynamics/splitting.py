@@ -28,9 +28,9 @@ from ..algebra import Matrix, Vector
 from ..exponentials import exp
 from ..steps import Steps
 from .forces import centre_of, force, remainder, spring
-from .homing import SETTLED, first_moments, homing_chance, reach2
+from .homing import SETTLED, first_moments, homing_chance, reach2, site_share
 from .linear import MILLING, displacement_variance, flow, level_flow, stretch_flow, with_fresh_velocity
-from .state import GX, GY, LEVEL, Dynamics, X, Y, max_detour, motion_at, temperature
+from .state import GX, GY, LEVEL, Dynamics, X, Y, home_in, max_detour, motion_at, temperature
 from .switches import carried, fresh_variance, step_chances
 from .wall import mirror_into_water, paces, reflect_step
 
@@ -96,7 +96,7 @@ def prepare_step(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray, st
         step.closing[level] = kick_time(dynamics, h, dynamics.closing, speed)
         step.drift[level] = milling_drift(dynamics, h, stretch, speed)
         for centre in range(len(step.flow) // (2 * levels)):
-            f, offset, q = linear_flow(dynamics, h, stretch, centre, level)
+            f, offset, q = linear_flow(dynamics, steps, t, centre, level)
             for has_changed in range(2):
                 mode = mode_of(levels, centre, level, has_changed > 0)
                 la.put_matrix(step.flow, mode, f)
@@ -117,7 +117,7 @@ def _write_settling(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray,
         step.settling[i], step.site[i], most = 0.0, -1, 0.0
         for k in range(len(places) if level != SETTLED else 0):
             distance2 = (cloud[i, X] - places[k, X]) ** 2 + (cloud[i, Y] - places[k, Y]) ** 2
-            own = chance * places[k, 2] * exp(-distance2 / (2 * step.reaches2[level]))
+            own = chance * site_share(dynamics, steps, t, k) * exp(-distance2 / (2 * step.reaches2[level]))
             step.settling[i] += own
             if own > most:
                 step.site[i], most = k, own
@@ -197,21 +197,21 @@ def closing_time(step: Step, level: int, is_turned_back: bool) -> float:
 
 
 @scalar
-def linear_flow(dynamics: Dynamics, h: float, stretch: float, centre: int, level: int) -> tuple[Matrix, Vector, Matrix]:
+def linear_flow(dynamics: Dynamics, steps: Steps, t: int, centre: int, level: int) -> tuple[Matrix, Vector, Matrix]:
     """F, offset and Q at one centre and level. The first step, whose h is 0, draws from the initial law."""
-    speed = dynamics.speeds[level]
+    h, stretch, speed = steps.h[t], steps.stretch[t], dynamics.speeds[level]
     if h == 0:
         mean, cov = first_moments(dynamics, level)
         return la.ZERO, la.rescale(mean, 1.0, speed), la.rescale_cov(cov, 1.0, speed)
     if dynamics.centered:
-        tau, nu, omega, milling_time, _ = motion_at(dynamics, level)
+        tau, nu, omega, milling_time, _ = motion_at(dynamics, level, 0.0)
         cx, cy, xx, xy, yy = spring(dynamics, centre)
         f, q = flow(h, tau, nu, omega, xx * speed * speed, xy * speed * speed, yy * speed * speed)
         f, q = stretch_flow(f, la.add_to_position(q, displacement_variance(milling_time, nu, h)), stretch)
         rest = cx, cy, 0.0, 0.0
     else:
-        f, q = level_flow(motion_at(dynamics, level), h, stretch)
-        rest = dynamics.home
+        rest, hold = home_in(dynamics, steps, t)
+        f, q = level_flow(motion_at(dynamics, level, hold), h, stretch)
     return f, la.plus(rest, la.apply(f, rest), -1.0), q
 
 

@@ -16,10 +16,13 @@ from ..._geometry.shore import Shore
 from ..._geometry.water import open_water
 from ..._jit import scalar
 from ..algebra import Matrix, Vector, vector_at
+from ..steps import Steps
 from ..surface import Surface
-from .linear import Motion
+from .linear import OMEGA, Motion
+from .rhythm import in_negated_time
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
+SINCE, HOLD = 0, 3  # and those of a period of home, which has its centre between them
 DETOUR_SPEED = 2.0  # times the level's mean speed, at which a way round land may be swum; 4% of speeds are higher
 
 
@@ -35,13 +38,14 @@ class Chain(NamedTuple):
 class Sites(NamedTuple):
     """Where trips end; see `homing.py`."""
 
-    places: np.ndarray  # (S, 3): x, y and the share of each
+    places: np.ndarray  # (S, 5): x, y, the share of each, and the first and last time at which it serves
     variance: float  # on each axis, of where the animal settles about one
     rate: float
     approach: float  # the least time whose displacement is the reach
 
 
-NO_SITES = Sites(np.zeros((0, 3)), 0.0, 0.0, 0.0)
+NO_SITES = Sites(np.zeros((0, 5)), 0.0, 0.0, 0.0)
+NO_PERIODS = np.array([[-math.inf, 0.0, 0.0, 0.0]])
 
 
 class Dynamics(NamedTuple):
@@ -54,9 +58,9 @@ class Dynamics(NamedTuple):
     omega: float
     wells: np.ndarray  # (J, 6): x, y, weight, and the precision's xx, xy and yy
     log_density: Surface  # the rest of the potential, as -H / temperature
-    home: Vector  # the state of rest at its centre
+    periods: np.ndarray  # (P, 4) of home, in order of time; the first has no start
     sites: Sites
-    rhythm: np.ndarray  # (2, 2 H); see `rhythm.py`
+    rhythm: np.ndarray  # (2, BINS) or (2, 0); see `rhythm.py`
     speeds: np.ndarray  # (K,) of the levels, as multiples of nu
     motions: np.ndarray  # (K, 5) the `Motion` of each
     is_rest: np.ndarray  # (K,)
@@ -87,15 +91,43 @@ def initial_moments(dynamics: Dynamics) -> tuple[Vector, Matrix]:
 
 
 @scalar
-def motion_at(dynamics: Dynamics, level: int) -> Motion:
+def home_at(dynamics: Dynamics, time: float) -> tuple[Vector, float]:
+    """The state of rest at the centre of home, and the factor of the spring."""
+    k = len(dynamics.periods) - 1
+    while dynamics.periods[k, SINCE] > time:
+        k -= 1
+    return (dynamics.periods[k, 1], dynamics.periods[k, 2], 0.0, 0.0), dynamics.periods[k, HOLD]
+
+
+@scalar
+def home_in(dynamics: Dynamics, steps: Steps, t: int) -> tuple[Vector, float]:
+    return home_at(dynamics, steps.times[t] - steps.h[t] / 2)
+
+
+@scalar
+def motion_at(dynamics: Dynamics, level: int, hold: float) -> Motion:
+    """With this factor of the spring."""
     own = dynamics.motions[level]
-    return own[0], own[1], own[2], own[3], own[4]
+    return own[0], own[1], own[2], own[3], hold * own[4]
 
 
 @scalar
 def max_detour(dynamics: Dynamics, h: float, stretch: float) -> float:
     """What a way round land may add to a step's length, at the speed nu."""
     return DETOUR_SPEED * dynamics.nu * stretch * max(h - dynamics.straight_time, 0.0)
+
+
+def turning_back(dynamics: Dynamics) -> Dynamics:
+    """With the rotation of time running backwards."""
+    return dynamics._replace(motions=dynamics.motions * np.where(np.arange(dynamics.motions.shape[1]) == OMEGA, -1, 1))
+
+
+def on_negated_clock(dynamics: Dynamics) -> Dynamics:
+    """With the home, its sites and its rhythm at minus each time."""
+    periods = dynamics.periods[::-1].copy()
+    periods[:, SINCE] = np.append(-math.inf, -periods[:-1, SINCE])
+    sites = dynamics.sites._replace(places=dynamics.sites.places.take([0, 1, 2, 4, 3], axis=1) * (1, 1, 1, -1, -1))
+    return dynamics._replace(periods=periods, sites=sites, rhythm=in_negated_time(dynamics.rhythm))
 
 
 def hard_shore(dynamics: Dynamics) -> Shore:

@@ -15,6 +15,7 @@ from ..._inference.posterior.ensemble import Ensemble
 from ..._model.errors.noise import inverse
 from ..._model.errors.tags import tag_error_in
 from ..._model.habitat import Habitat, coefficient_rows
+from ..._model.home import Home
 from ..._model.potentials import UseDensity
 from ..._reading.columns.quality import classes_of
 from ..inward.fixes import Fixes
@@ -32,6 +33,8 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
     groups = parameters_of(solution.model)
     if not tag_error_in(solution.model.error):
         del groups["error"]
+    if home := solution.model.home:
+        groups["home"] = {name: groups["home"][name] for name in home.scales()}
     rows = {}
     for group, parameters in groups.items():
         source = "given" if group in ("tau", "nu", "omega", "potential") else "calibration"
@@ -54,10 +57,8 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         yield "echo", float(tags.echo_share > 0.5), "data"
     if isinstance(model.potential, UseDensity):
         yield "use_bandwidth", model.potential.bandwidth, "data"
-    if model.home and model.home.radius < np.inf:
-        yield "use_bandwidth", model.home.radius, "data"
-    if model.home and len(model.home.sites):
-        yield "sites", len(model.home.sites), "data"
+    if model.home:
+        yield from ((name, value, "data") for name, value in _home_rows(model.home).items() if value)
     if isinstance(model.potential, Habitat):
         yield "raster_resolution", model.potential.resolution, "data"
     if inflation.widening != 1:
@@ -66,6 +67,16 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         yield "persistent_error", float(np.median(inflation.persistent[:, 1])), "calibration"
     if model.softness:
         yield "rebound", model.softness**0.5, "given"
+
+
+def _home_rows(home: Home) -> dict[str, float]:
+    """Each is 0 if the animal has no such thing."""
+    return {
+        "use_bandwidth": home.radius if len(home.residences) else 0,
+        "homes": len(home.residences),
+        "sites": len(home.sites),
+        "daily_rhythm": float(home.rhythm.size > 0),
+    }
 
 
 def level_table(solution: Solution) -> pd.DataFrame:

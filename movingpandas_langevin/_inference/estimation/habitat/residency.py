@@ -18,12 +18,12 @@ from ...._model.habitat import Habitat, row_name
 from ...._model.home import Home
 from ...._model.surface import values_at
 from ...particle.guided import PenalizedLangevin
+from ..residences import evenly_timed, is_resident
 from ..search import Estimate, Interval
 from ..starts import steady_places
 from .indirect import simulated_fixes
 
 HOME = "(home)"  # the name of that layer
-LEVELLED = 1.5  # the factor by which a resident's squared displacement may grow in a tenfold time; a wanderer's is 10
 MIMICKED = 0.8  # the share of a layer's variance along a track, from which a home could stand in for it
 FAITHFUL = 20.0  # returns to a place, over those that chance would give, from which an animal keeps to places
 REPLICAS = 19  # simulated animals, so that one like them outdoes them all in 5% of cases
@@ -34,15 +34,14 @@ STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of t
 def range_of(times: np.ndarray, y: np.ndarray) -> Home | None:
     """The centre and the spread of the fixes, if their variogram levels off."""
     places = steady_places(y)
-    even = np.column_stack([np.interp(np.linspace(times[0], times[-1], 400), times, axis) for axis in places.T])
-    sooner, later = (((even[lag:] - even[:-lag]) ** 2).mean() for lag in (20, 200))
+    even = evenly_timed(times, places)
     east, north = even.mean(axis=0).tolist()
-    return Home(east, north, math.sqrt(even.var(axis=0).mean())) if later < LEVELLED * sooner else None
+    return Home.at(east, north, math.sqrt(even.var(axis=0).mean())) if is_resident(times, places) else None
 
 
 def with_home_layer(habitat: Habitat, home: Home | None) -> Habitat:
     """A coefficient of 1 is that home. An animal with none has a flat layer, so that it can join a pool."""
-    return habitat.with_layer(HOME, (home or Home(0.0, 0.0, math.inf)).log_use)
+    return habitat.with_layer(HOME, (home or Home.at(0.0, 0.0, math.inf)).log_use)
 
 
 def with_home_apart(estimate: Estimate, habitat: Habitat, home: Home | None) -> Estimate:

@@ -1,0 +1,97 @@
+"""The periods in which an animal keeps to one range, from its fixes alone, and the home that they make.
+
+A stretch of track is *resident* if its variogram levels off (Fleming et al. 2014, The American Naturalist 183). Any
+other is cut where that most reduces the scatter of its places, and each part is tried in turn: binary segmentation
+(Scott and Knott 1974, Biometrics 30). The constants were set by trial on the animals of docs/accuracy.md.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from ..._model.errors.noise import Noise, scales
+from ..._model.home import Home
+from ..._model.parameters import Parameter
+from ..._model.priors import home_prior
+from .leaps import without_wild
+
+LEVELLED = 1.5  # the factor by which a resident's squared displacement may grow in a tenfold time; a wanderer's is 10
+SHORTEST, FEWEST = 0.1, 50  # a residence lasts for this share of the track, and has so many fixes
+ROOMY = 3.0  # error scales by which its places scatter. An animal that keeps within less is only at rest.
+LASTING = 7  # fixes, whose running median shows where the animal surely went
+
+
+def home_of(times: np.ndarray, y: np.ndarray, noise: Noise) -> tuple[Home, dict[str, Parameter]]:
+    """The home to start from, and the prior of its radius, which is that of its longest residence."""
+    rows = np.flatnonzero(~np.isnan(y[:, 0]))
+    spans = residences_of(times[rows], without_wild(y[rows]), float(np.median(scales(noise))))
+    ranges = [_range_of(y[rows[span]], noise.rows(rows[span])) for span in spans]
+    _, prior = ranges[np.argmax([np.ptp(times[rows[span]]) for span in spans])]
+    starts, periods = np.concatenate([[-math.inf], times[rows[1:-1]], [math.inf]]), {-math.inf: (0.0, 0.0, 0.0)}
+    for span, (centre, own) in zip(spans, ranges, strict=True):
+        periods[starts[span.start]] = *centre, (prior.value / own.value) ** 2
+        periods[starts[span.stop - 1]] = *centre, 0.0
+    table = np.array([(start, *own) for start, own in periods.items() if start < math.inf])
+    return Home(table, prior.value), {"home_radius": prior}
+
+
+def _range_of(y: np.ndarray, noise: Noise) -> tuple[np.ndarray, Parameter]:
+    """The median fix, and the prior of the radius about it. That reaches any place that two fixes in a row agree on,
+    unless they may be echoes."""
+    centre = np.median(y, axis=0)
+    distances, may_echo = np.hypot(*(y - centre).T), noise.weight[:, 1:-1].any(axis=1)
+    lasting = ndimage.median_filter(distances, LASTING, mode="mirror")
+    farthest = max(lasting.max(), ndimage.median_filter(distances[~may_echo], 3, mode="mirror").max(initial=0))
+    return centre, home_prior(float(np.quantile(lasting, 0.9)), float(farthest), float(np.median(scales(noise))))
+
+
+def residences_of(times: np.ndarray, places: np.ndarray, error: float) -> list[slice]:
+    """The rows of each, in order. The whole track is the one, unless it is not resident and most of its parts are."""
+    whole = slice(0, len(times))
+    if is_resident(times, places):
+        return [whole]
+    spans = _within(whole, times, places, error)
+    return spans if sum(np.ptp(times[span]) for span in spans) > np.ptp(times) / 2 else [whole]
+
+
+def is_resident(times: np.ndarray, places: np.ndarray) -> bool:
+    even = evenly_timed(times, places)
+    sooner, later = (((even[lag:] - even[:-lag]) ** 2).mean() for lag in (len(even) // 20, len(even) // 2))
+    return bool(later < LEVELLED * sooner)
+
+
+def evenly_timed(times: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.interp(np.linspace(times[0], times[-1], 400), times, axis) for axis in places.T])
+
+
+def _within(span: slice, times: np.ndarray, places: np.ndarray, error: float) -> list[slice]:
+    if span.stop - span.start < FEWEST:
+        return []
+    stay = _without_journeys(span, places)
+    if stay.stop - stay.start < FEWEST or np.ptp(times[stay]) < SHORTEST * np.ptp(times):
+        return []
+    if is_resident(times[stay], places[stay]):
+        return [stay] * bool(places[stay].std(axis=0).mean() > ROOMY * error)
+    cut = span.start + _best_cut(places[span], error)
+    return _within(slice(span.start, cut), times, places, error) + _within(slice(cut, span.stop), times, places, error)
+
+
+def _without_journeys(span: slice, places: np.ndarray) -> slice:
+    """Without the way there and the way on: ends that lie further out than the animal went between its visits to the
+    inner half of its places."""
+    distances = np.hypot(*(places[span] - np.median(places[span], axis=0)).T)
+    first, last = np.flatnonzero(distances <= np.median(distances))[[0, -1]].tolist()
+    is_beyond = distances > distances[first : last + 1].max()
+    first, last = first * bool(is_beyond[:first].any()), last if is_beyond[last:].any() else len(distances) - 1
+    return slice(span.start + first, span.start + last + 1)
+
+
+def _best_cut(places: np.ndarray, error: float) -> int:
+    """The row from which a second Gaussian would most raise the likelihood of the places."""
+    counts, costs = np.arange(1, len(places)), []
+    for own in (places[:-1] - places[0], places[:0:-1] - places[-1]):
+        means = own.cumsum(axis=0) / counts[:, None]
+        variances = (own**2).sum(axis=1).cumsum() / counts - (means**2).sum(axis=1)
+        costs.append(counts * np.log(np.maximum(variances, 0) + error**2))
+    return 1 + int(np.argmin(costs[0] + costs[1][::-1]))
