@@ -1,30 +1,47 @@
 """The posterior of a fit that was stored in format 7 or earlier, read as its release read it.
 
 There a change of level came halfway through a step, all levels had one persistence, and the paths were whole only
-within short windows.
+within short windows. A track without a best path kept to a straight line in long gaps.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._geometry.shore import Shore, contains
 from .._inference.posterior.bridges import Spans, bridge, member
 from .._inference.posterior.ensemble import Ensemble
+from .._inference.posterior.medians import medians
 from .._jit import kernel, scalar
 from .._model import algebra as la
 from .._model.algebra import Matrix
 from .._model.dynamics.linear import MILLING, TAU, level_flow
-from .._model.dynamics.state import LEVEL, Dynamics, temperature
+from .._model.dynamics.state import LEVEL, Dynamics, hard_shore, temperature
 from .._model.dynamics.wall import mirror_into_water
 from .._model.levels import CRUISE
 from . import stored
+
+CHANCE = 3.0  # standard errors of a cloud's centre, within which its wandering is taken for chance
 
 
 @stored
 @dataclass(frozen=True)
 class WindowedEnsemble(Ensemble):
+    long_gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last time of each
     is_whole = False
+
+    def medians(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        shore, lines = hard_shore(dynamics), self._lines(dynamics, times)
+        return np.concatenate([_steadied(shore, clouds, lines[rows]) for rows, clouds in self.clouds(dynamics, times)])
+
+    def _lines(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+        """Where a straight line across a long gap is at these times; NaN outside such gaps."""
+        lines, ends = np.full((len(times), 2), np.nan), self.long_gaps.ravel()
+        if (inside := np.searchsorted(ends, times, "right") % 2 == 1).any():
+            corners = medians(hard_shore(dynamics), self.states(dynamics, ends))
+            lines[inside] = np.column_stack([np.interp(times[inside], ends, axis) for axis in corners.T])
+        return lines
 
     def _fill(self, dynamics: Dynamics, spans: Spans, normals: np.ndarray, out: np.ndarray) -> None:
         travel = dynamics.chain.shares * ~dynamics.is_rest
@@ -33,6 +50,17 @@ class WindowedEnsemble(Ensemble):
 
     def _central(self, deviations: np.ndarray) -> np.ndarray:
         return deviations.mean(axis=1)
+
+
+def _steadied(shore: Shore, clouds: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The clouds' medians, drawn to `lines` where they stray no further than chance would take them."""
+    centres = medians(shore, clouds)
+    rows = np.flatnonzero(~np.isnan(lines[:, 0]))
+    away = centres[rows] - lines[rows]
+    chance2 = CHANCE**2 * clouds[rows, :, :2].var(axis=1).sum(axis=1) / clouds.shape[1]
+    drawn = lines[rows] + away * (1 - chance2 / np.maximum((away**2).sum(axis=1), chance2 + 1e-300))[:, None]
+    centres[rows] = np.where(contains(shore, drawn)[:, None], drawn, centres[rows])
+    return centres
 
 
 @kernel

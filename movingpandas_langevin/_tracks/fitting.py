@@ -73,5 +73,5 @@ def _posterior(
         return *filtered_ensemble(model, y, allocation.held, rng, progress), no_jumps
     smoother = Smoother(model, y, allocation, options.thoroughness * usual_paths(steps), rng)
     ensemble = smoothed_ensemble(smoother, progress)
-    ensemble, jumps = with_best_path(ensemble, smoother.model.dynamics, smoother.jumps)
+    ensemble, jumps = with_best_path(ensemble, smoother.model, smoother.jumps)
     return ensemble, smoother.ess, jumps

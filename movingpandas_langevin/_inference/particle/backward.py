@@ -26,8 +26,8 @@ from .sampling import GOLDEN, systematic
 
 OFFERS = 4  # of another ancestor, in each step; by trial on the animals of docs/accuracy.md
 MOST_OFFERED = 100  # paths that get them, to bound the time; or as many as take one offer for each path
-COALESCED = 0.25  # the share of the paths that are distinct, below which they give way; the same
-LAG = 48  # steps over which a fresh set is traced before it is used, and the fewest for which it is; the same
+COALESCED = 0.2  # the effective number of distinct paths, as a share of all, below which they give way; the same
+LAG = 16  # steps over which a fresh set is traced before it is used, and the fewest for which it is; the same
 
 
 class Window(NamedTuple):
@@ -60,7 +60,17 @@ def trace_back(
         start = min(end + LAG, steps)
         if windows:
             room.origins[:] = drawn_at(history, room.first + start, m, rng)
-        stop = _trace_back(model, history, start, 0 if is_whole else end - LAG, uniforms, step, np.full(most, -1), room)
+        stop = _trace_back(
+            model,
+            history,
+            start,
+            0 if is_whole else end - LAG,
+            COALESCED * m,
+            uniforms,
+            step,
+            np.zeros(most, np.int64),
+            room,
+        )
         origins = np.arange(m) if stop else room.origins.copy()
         own = paths[stop : end + 1], origins, free[stop:end], room.turned[stop:end]
         windows.append(Window(room.first + stop, *(np.copy(part) if stop else part for part in own)))
@@ -74,6 +84,7 @@ def _trace_back(
     history: History,
     start: int,
     latest_stop: int,
+    fewest: float,
     uniforms: np.ndarray,
     step: Step,
     taken: np.ndarray,
@@ -82,7 +93,9 @@ def _trace_back(
     """From the particles `window.origins` of the history's cloud `start`. Returns the cloud at which it stopped."""
     chosen = window.origins
     for k in range(start, -1, -1):
-        t, is_prepared, copies = history.first + k - 1, False, 0
+        t, is_prepared, copies, squares = history.first + k - 1, False, 0, 0
+        for i in range(len(chosen)):
+            taken[chosen[i]] = 0
         for i in range(len(chosen)):
             row = history.starts[k] + chosen[i]
             for column in range(LEVEL + 1):
@@ -92,7 +105,8 @@ def _trace_back(
             window.turned[k - 1, i] = history.fates[row] == TURNED_BACK
             if len(window.free):
                 la.put_vector(window.free[k - 1], i, la.vector_at(history.free, row))
-            is_copy, taken[chosen[i]] = taken[chosen[i]] == k, k
+            is_copy, squares = taken[chosen[i]] > 0, squares + 2 * taken[chosen[i]] + 1
+            taken[chosen[i]] += 1
             chosen[i], copies = history.ancestors[row], copies + is_copy
             if is_copy and copies <= max(MOST_OFFERED, len(chosen) // OFFERS) and history.fates[row] == UNHINDERED:
                 if not is_prepared:
@@ -100,7 +114,7 @@ def _trace_back(
                     prepare_step(model.dynamics, model.steps, t, cloud, step)
                     is_prepared = True
                 chosen[i] = _exchanged(model, history, k, row, i, uniforms[k - 1], step)
-        if 1 < k <= latest_stop and copies > (1 - COALESCED) * len(chosen):
+        if 1 < k <= latest_stop and len(chosen) ** 2 / squares < fewest:
             return k
     return 0
 

@@ -1,8 +1,8 @@
 """The best track: one path through the smoother's clouds.
 
-The median of each cloud is the best guess at its own time, but the medians make no path. They hop between the sides
-of land where the cloud is split. So about each
-hop, the points are chosen among the medians and some members of the clouds: those with the least summed distance to
+The median of each cloud is the best guess at its own time, but the medians make no path. Far from any fix they
+wander by their Monte Carlo error, so only the bends that exceed it are kept. And they hop between the sides of land where
+the cloud is split. So about each hop, the points are chosen among the medians and some members of the clouds: those with the least summed distance to
 the clouds that can be joined by water (Viterbi 1967, IEEE Transactions on Information Theory 13). The path follows
 these no faster than the animal could.
 
@@ -10,6 +10,7 @@ The constants were set by trial on the animals of docs/accuracy.md.
 """
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -17,22 +18,24 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from ..._geometry.paths import follow, step_lengths
-from ..._geometry.shore import Shore, water_distance
+from ..._geometry.shore import Shore, contains, water_distance
 from ..._jit import kernel, scalar
+from ..._model.compiled import CompiledModel
 from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
-from ..._model.steps import stretch_at
+from ..._model.steps import EVEN, stretch_at
 from .ensemble import Ensemble
 
 SPURT = 3.0  # the path may go so many times as fast as the fastest level in common use
 LEEWAY = 2.0  # but is never further behind the median than so many times the spread of the paths
+CHANCE = 3.0  # Monte Carlo errors of a median, within which a bend is taken for chance
 MEMBERS = 23  # of each cloud, that may stand in for its median
 ABOUT = 8  # knots on each side of a hop where they may
 TOLL = 3.0  # the cost of each metre that is out of reach, in metres of error at one knot
 
 
-def with_best_path(ensemble: Ensemble, dynamics: Dynamics, breaks: np.ndarray) -> tuple[Ensemble, np.ndarray]:
+def with_best_path(ensemble: Ensemble, model: CompiledModel, breaks: np.ndarray) -> tuple[Ensemble, np.ndarray]:
     """The ensemble with its best path, which may jump just before the times `breaks`, and the times where it does."""
-    shore = hard_shore(dynamics)
+    dynamics, shore = model.dynamics, hard_shore(model.dynamics)
     times = np.unique(ensemble.knots)
     rows = np.searchsorted(ensemble.knots, times, "right") - 1  # of two windows, the later has seen more
     radii = np.sqrt([cloud[:, :2].var(axis=0).sum() for cloud in ensemble.offsets])
@@ -40,6 +43,12 @@ def with_best_path(ensemble: Ensemble, dynamics: Dynamics, breaks: np.ndarray) -
     reach[np.isin(times[1:], breaks)] = np.inf
 
     centres = ensemble.medians(dynamics, times)
+    for first, last in itertools.pairwise(np.searchsorted(times, model.times[model.seen]).tolist()):
+        if last - first > EVEN:
+            gap = slice(first, last + 1)
+            centres[gap] = _without_chance_bends(
+                shore, times[gap], centres[gap], _median_errors(ensemble, rows[gap], centres[gap])
+            )
     chords = np.hypot(*np.diff(centres, axis=0).T)
     is_hop = np.append(step_lengths(shore, centres) > np.maximum(reach, 1.001 * chords), False)
     if is_hop.any():
@@ -60,6 +69,31 @@ def _speed_kept_up(ensemble: Ensemble, dynamics: Dynamics) -> float:
     members = ensemble.offsets[:, :MEMBERS]
     is_at_top = np.isclose(dynamics.nu * dynamics.speeds, dynamics.top_nu)[members[..., LEVEL].astype(int)]
     return float(np.median(np.hypot(*members[is_at_top][:, 2:4].T))) if is_at_top.any() else 0.0
+
+
+def _median_errors(ensemble: Ensemble, rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """About the Monte Carlo error of the medians at these knots. Paths that share a state count as one."""
+    clouds = ensemble.offsets[rows, :, :2] + (ensemble.anchors[rows, :2] - centres)[:, None]
+    copies = [np.unique(cloud[:, 0], return_counts=True)[1] for cloud in clouds]
+    effective = np.array([own.sum() ** 2 / (own @ own) for own in copies])
+    return np.median(np.linalg.norm(clouds, axis=2), axis=1) / np.sqrt(effective)
+
+
+def _without_chance_bends(shore: Shore, times: np.ndarray, points: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Douglas and Peucker's simplification, with distances at equal times (Meratnia and de By 2004, EDBT)."""
+    points, pieces = points.copy(), [(0, len(points) - 1)]
+    while pieces:
+        first, last = pieces.pop()
+        inner = slice(first + 1, last)
+        shares = (times[inner, None] - times[first]) / (times[last] - times[first])
+        line = points[first] + shares * (points[last] - points[first])
+        excess = np.hypot(*(points[inner] - line).T) - CHANCE * errors[inner]
+        if (excess <= 0).all() and contains(shore, line).all():
+            points[inner] = line
+        else:
+            bend = first + 1 + int(excess.argmax())
+            pieces += [(first, bend), (bend, last)]
+    return points
 
 
 def _viterbi(

@@ -1,12 +1,11 @@
 """The posterior as M equally likely paths through K knots, from which it is read at any n times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._geometry.paths import interpolate_by_water, reflected_walk, up_to_shore
-from ..._geometry.shore import Shore, contains
 from ..._geometry.water import open_water
 from ..._model.dynamics.linear import MILLING
 from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
@@ -16,8 +15,6 @@ from .bridges import Spans, fill_paths
 from .inflation import Inflation
 from .medians import medians
 from .summary import BATCH, Place, Summary, batches, even_normals
-
-CHANCE = 3.0  # standard errors of a cloud's centre, within which its wandering is taken for chance
 
 
 def anchored(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +35,6 @@ class Ensemble:
     anchors: np.ndarray  # (K, 5)
     offsets: np.ndarray  # (K, M, 5) from the anchors, in single precision
     causal: bool = False
-    long_gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last time of each
     best_path: np.ndarray | None = None  # at each distinct knot; without one, each cloud's median serves
     is_whole = True  # whether each path goes on from one set to the next
 
@@ -78,8 +74,7 @@ class Ensemble:
 
     def medians(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
         """The centre of the cloud at each time."""
-        shore, lines = hard_shore(dynamics), self._lines(dynamics, times)
-        return np.concatenate([_steadied(shore, clouds, lines[rows]) for rows, clouds in self.clouds(dynamics, times)])
+        return np.concatenate([medians(hard_shore(dynamics), clouds) for _, clouds in self.clouds(dynamics, times)])
 
     def positions(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
         """The best track. Between and beyond knots it bends as free movement typically does."""
@@ -169,28 +164,6 @@ class Ensemble:
         place = Place.of(times, self.knots, self.causal)
         ends = self.anchors[place.ends, None, :2] + self.offsets[place.ends, :, :2]
         return ends[:, 0] + place.shares[:, None, None] * (ends[:, 1] - ends[:, 0])
-
-    def _lines(self, dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
-        """Where a straight line across a long gap is at these times; NaN outside such gaps."""
-        lines, ends = np.full((len(times), 2), np.nan), self.long_gaps.ravel()
-        if (inside := np.searchsorted(ends, times, "right") % 2 == 1).any():
-            corners = medians(hard_shore(dynamics), self.states(dynamics, ends))
-            lines[inside] = np.column_stack([np.interp(times[inside], ends, axis) for axis in corners.T])
-        return lines
-
-
-def _steadied(shore: Shore, clouds: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """The clouds' medians, drawn to `lines` where they stray no further than chance would take them.
-
-    In a long gap the median of a finite ensemble wanders by itself, in loops that the posterior does not hold.
-    """
-    centres = medians(shore, clouds)
-    rows = np.flatnonzero(~np.isnan(lines[:, 0]))
-    away = centres[rows] - lines[rows]
-    chance2 = CHANCE**2 * clouds[rows, :, :2].var(axis=1).sum(axis=1) / clouds.shape[1]
-    drawn = lines[rows] + away * (1 - chance2 / np.maximum((away**2).sum(axis=1), chance2 + 1e-300))[:, None]
-    centres[rows] = np.where(contains(shore, drawn)[:, None], drawn, centres[rows])
-    return centres
 
 
 def _without_wall(dynamics: Dynamics) -> Dynamics:

@@ -17,7 +17,6 @@ FILTERED_PATHS = 128  # so that 6 lie beyond the 95% radius
 FEWEST_FILTERED = 4 * FILTERED_PATHS  # particles from which those are drawn, so that few are copies
 FEWEST_PATHS, MOST_PATHS = 96, 256  # that the smoother keeps
 STATES = 400_000  # within those limits, so many states in all: 8 MB
-LONG_GAP = 20  # in taus; a path across it is a random walk
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps, to bound the memory
 
 
@@ -39,10 +38,8 @@ def smoothed_ensemble(smoother: Smoother, progress: bool) -> Ensemble:
         kept[0] = kept[-1] = True
         slots = _one_to_one(slots[window.origins])
         parts.append((steps.times[within][kept], *anchored(window.paths[kept][:, slots.argsort()])))
-    seen = model.times[model.seen]
-    gaps = np.column_stack([seen[:-1], seen[1:]])[np.diff(seen) > LONG_GAP * model.dynamics.tau]
     knots, anchors, offsets = map(np.concatenate, zip(*parts, strict=True))
-    return Ensemble(knots, anchors, offsets, long_gaps=gaps)
+    return Ensemble(knots, anchors, offsets)
 
 
 def _one_to_one(wanted: np.ndarray) -> np.ndarray:

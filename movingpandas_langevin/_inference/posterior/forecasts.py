@@ -73,5 +73,4 @@ def _joined(earlier: Ensemble, later: Ensemble) -> Ensemble:
     parts = ((own.knots, own.anchors, own.offsets) for own in (earlier, later))
     knots, anchors, offsets = map(np.concatenate, zip(*parts, strict=True))
     paths = [own.best_path for own in (earlier, later) if own.best_path is not None]
-    long_gaps = np.vstack([earlier.long_gaps, later.long_gaps])
-    return Ensemble(knots, anchors, offsets, long_gaps=long_gaps, best_path=np.vstack(paths) if paths else None)
+    return Ensemble(knots, anchors, offsets, best_path=np.vstack(paths) if paths else None)
