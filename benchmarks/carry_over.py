@@ -20,7 +20,7 @@ from cases import Case, folders, summary
 from scipy import optimize, special
 
 from movingpandas_langevin._fit import Fit
-from movingpandas_langevin._inference.posterior.inflation import WIDENING, Inflation
+from movingpandas_langevin._inference.posterior.inflation import WIDENING
 from movingpandas_langevin._model.errors import echo, noise, tags
 from movingpandas_langevin._model.errors.models import noise_of
 from movingpandas_langevin._tracks.inward.fixes import Fixes
@@ -92,7 +92,9 @@ def scores(folder: Path, shifts: np.ndarray) -> list[dict]:
     with constants(shifts):
         solution = case.fit().solution
     for widening, factor in GRID:
-        inflation = Inflation(widening, solution.inflation.persistent * (1, factor))
+        inflation = solution.inflation._replace(
+            widening=widening, persistent=solution.inflation.persistent * (1, factor)
+        )
         track = Fit(dataclasses.replace(solution, inflation=inflation)).track(case.times)
         rows.append({"group": case.group, "widening": widening, "factor": factor} | case.score(track))
     return rows

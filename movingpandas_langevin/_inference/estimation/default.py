@@ -44,7 +44,7 @@ HOPELESS = 8.0  # times that worth: a loss that no refitting of the other rungs 
 OUT_OF_USE = 1e-10  # an attraction that is far below the pseudo-counts
 BOUNDLESS = 1e12  # a radius of home at which no pull is felt
 HARMONICS = 2  # of a daily rhythm, so that it may peak at both dawn and dusk
-FEWEST_DAYS = 3  # of a track that can show one
+FEWEST_DAYS = 10  # of a track that can show one: more than it has coefficients
 FILLING, SMALLER = 0.2, 0.2  # errors over the sd of the places, from which a search starts again; and their factor then
 FRUGAL = Budget(1.0, 500)  # a smoother needs fewer steps than a simulation, for the fixes hold it to a path
 FREE_LEAP = 0.1  # the sds of movement that a leap is given in the search, where it then costs nothing
@@ -82,7 +82,7 @@ class Problem(NamedTuple):
             y[rows] = np.nan
         if "error" in free:
             start = start.replace(error=with_error_scales(start.error, start.times, y, "nu" not in free))
-        home, homing = home_of(start.times, y, start.noise) if has_home else (None, {})
+        home, homing = home_of(start.times, y, _usual_error(start)) if has_home else (None, {})
         return cls(start, y, leaps, free, home, homing)
 
     def in_habitat(self, habitat: Habitat) -> "Problem":
@@ -169,6 +169,10 @@ class Problem(NamedTuple):
         return (self.rungs or {}) | {name: priors.get(name, one)._replace(value=one.value) for name, one in own.items()}
 
 
+def _usual_error(model: PenalizedLangevin) -> float:
+    return float(np.median(scales(model.noise)))
+
+
 def with_ladder(problems: Sequence[Problem], tau: float | None) -> list[Problem]:
     """The problems with one space of ladders, in which they all start at the same place.
 
@@ -193,7 +197,7 @@ def best_search(problem: Problem) -> Search:
     if not (problem.space and problem.home and scale > FILLING * steady_places(problem.y).std(axis=0).mean()):
         return search
     start = problem.start.replace(error=problem.start.error.with_values(plain_scale=SMALLER * scale))
-    home, homing = home_of(start.times, problem.y, start.noise)
+    home, homing = home_of(start.times, problem.y, _usual_error(start))
     other = problem._replace(start=start, home=home, homing=homing, crossing=SMALLER)
     second = with_ladder([other], problem.space.tau)[0].searched()
     return second if second.cost(second.z) < search.cost(search.z) - WORTH_A_RUNG else search

@@ -10,7 +10,6 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ..._model.errors.noise import Noise, scales
 from ..._model.home import Home
 from ..._model.parameters import Parameter
 from ..._model.priors import home_prior
@@ -22,11 +21,12 @@ ROOMY = 3.0  # error scales by which its places scatter. An animal that keeps wi
 LASTING = 7  # fixes, whose running median shows where the animal surely went
 
 
-def home_of(times: np.ndarray, y: np.ndarray, noise: Noise) -> tuple[Home, dict[str, Parameter]]:
-    """The home to start from, and the prior of its radius, which is that of its longest residence."""
+def home_of(times: np.ndarray, y: np.ndarray, error: float) -> tuple[Home, dict[str, Parameter]]:
+    """The home to start from, and the prior of its radius, which is that of its longest residence. `error` is a
+    usual fix's scale."""
     rows = np.flatnonzero(~np.isnan(y[:, 0]))
-    spans = residences_of(times[rows], without_wild(y[rows]), float(np.median(scales(noise))))
-    ranges = [_range_of(y[rows[span]], noise.rows(rows[span])) for span in spans]
+    spans = residences_of(times[rows], without_wild(y[rows]), error)
+    ranges = [_range_of(y[rows[span]], error) for span in spans]
     _, prior = ranges[np.argmax([np.ptp(times[rows[span]]) for span in spans])]
     starts, periods = np.concatenate([[-math.inf], times[rows[1:-1]], [math.inf]]), {-math.inf: (0.0, 0.0, 0.0)}
     for span, (centre, own) in zip(spans, ranges, strict=True):
@@ -36,14 +36,11 @@ def home_of(times: np.ndarray, y: np.ndarray, noise: Noise) -> tuple[Home, dict[
     return Home(table, prior.value), {"home_radius": prior}
 
 
-def _range_of(y: np.ndarray, noise: Noise) -> tuple[np.ndarray, Parameter]:
-    """The median fix, and the prior of the radius about it. That reaches any place that two fixes in a row agree on,
-    unless they may be echoes."""
+def _range_of(y: np.ndarray, error: float) -> tuple[np.ndarray, Parameter]:
+    """The median fix, and the prior of the radius about it."""
     centre = np.median(y, axis=0)
-    distances, may_echo = np.hypot(*(y - centre).T), noise.weight[:, 1:-1].any(axis=1)
-    lasting = ndimage.median_filter(distances, LASTING, mode="mirror")
-    farthest = max(lasting.max(), ndimage.median_filter(distances[~may_echo], 3, mode="mirror").max(initial=0))
-    return centre, home_prior(float(np.quantile(lasting, 0.9)), float(farthest), float(np.median(scales(noise))))
+    lasting = ndimage.median_filter(np.hypot(*(y - centre).T), LASTING, mode="mirror")
+    return centre, home_prior(float(np.quantile(lasting, 0.9)), float(lasting.max()), error)
 
 
 def residences_of(times: np.ndarray, places: np.ndarray, error: float) -> list[slice]:

@@ -62,7 +62,8 @@ class GaussianChain:
     def summary(self, dynamics: Dynamics, times: np.ndarray, inflation: Inflation) -> Summary:
         mean, cov = self.moments(dynamics, times)
         speed = _gaussian_mean_speed(mean[:, 2:], cov[:, 2, 2] + cov[:, 3, 3])
-        cov = cov[:, :2, :2] * inflation.widening**2 + inflation.sd_at(times)[:, None, None] ** 2 * np.eye(2)
+        widening, persistent = inflation.widening_at(times)[:, None, None], inflation.sd_at(times)[:, None, None]
+        cov = cov[:, :2, :2] * widening**2 + persistent**2 * np.eye(2)
         middle, half = (cov[:, 0, 0] + cov[:, 1, 1]) / 2, np.hypot((cov[:, 0, 0] - cov[:, 1, 1]) / 2, cov[:, 0, 1])
         position = project_to_water(hard_shore(dynamics), mean[:, :2].copy(), 0.0)
         radius = np.sqrt(middle + half) * _radius_factor()((middle - half) / (middle + half))
