@@ -5,6 +5,7 @@ A track is its true positions in metres, once a minute.
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 MINUTE, HOUR = 60, 3600
 START, PLACE, CRS = pd.Timestamp("2024-05-01"), np.array([500e3, 5500e3]), 32630
@@ -34,6 +35,20 @@ def forager(days, rng, speed=10.0):
         leaves = day * 1440 + rng.integers(300, 700)
         track[leaves : leaves + len(out) + len(back)] = np.vstack([out, back])
     return track
+
+
+def resident(days, rng, spread=1500.0):
+    """With this sd on each axis. Its position forgets itself in eight hours, and its velocity in one."""
+    track = rng.normal(size=(days * 1440, 2))
+    for minutes in (60, 480):
+        track = signal.lfilter([1], [1, -np.exp(-1 / minutes)], track, axis=0)
+    return spread * track / track.std()
+
+
+def mover(rng):
+    """A resident for 40 days, on its way for 2, and then for 30 a resident 60 km to the east, in twice the range."""
+    first, second = resident(40, rng), np.array([60e3, 0]) + resident(30, rng, 3000.0)
+    return np.vstack([first, np.linspace(first[-1], second[0], 2 * 1440), second])
 
 
 def grazer(days, rng, dashes=3):

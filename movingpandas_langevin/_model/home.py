@@ -61,16 +61,15 @@ class Home:
         ]
         return special.logsumexp(logs, axis=0) if logs else np.zeros(len(points))
 
-    def scales(self) -> dict[str, float]:
-        """The parameters that a study reports."""
-        values = {"home_radius": self.radius} if self.radius < math.inf else {}
-        return values | ({"site_radius": self.site_radius, "homing_time": self.homing_time} if len(self.sites) else {})
+    def site_values(self) -> dict[str, float]:
+        return {"site_radius": self.site_radius, "homing_time": self.homing_time} if len(self.sites) else {}
 
     def parameters(self) -> dict[str, Parameter]:
+        values = ({"home_variance": self.radius**2} if self.radius < math.inf else {}) | self.site_values()
         terms = {name: Parameter.real(term, 1.0) for name, term in self.rhythm_terms.items()}
-        return {name: Parameter.positive(value, 1.5) for name, value in self.scales().items()} | terms
+        return {name: Parameter.positive(value, 1.5) for name, value in values.items()} | terms
 
     def with_values(self, **values: float) -> "Home":
         terms = [values.pop(name, term) for name, term in self.rhythm_terms.items()]
-        changes: dict[str, Any] = {name.removeprefix("home_"): value for name, value in values.items()}
+        changes: dict[str, Any] = {"radius": math.sqrt(values.pop("home_variance", self.radius**2))} | values
         return dataclasses.replace(self, rhythm=np.reshape(terms, self.rhythm.shape), **changes)

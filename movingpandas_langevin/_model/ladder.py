@@ -14,6 +14,7 @@ from .levels import Levels, Pace, Rest, generator
 from .priors import PRIORS
 
 UNUSED = 1e-9  # the weight of the prior, so that an animal which never rests or never travels has a summary
+ALL_DAY = np.ones((2, 1))
 EDGE = 1e-3  # within which a share is kept from 0 and 1, and a ratio from 1, as `Pace` demands
 
 
@@ -35,6 +36,8 @@ class Summary(NamedTuple):
 class Ladder:
     levels: Levels
     usage: np.ndarray  # (K,) the share of the time that the fixes saw each level take; 0 for one that is not in use
+    # (2, K) the mean of each of the rhythm's two factors, over the times that the animal was at each level
+    exposure: np.ndarray = dataclasses.field(default_factory=lambda: ALL_DAY)
 
     def scaled(self, persistence: float, speed: float) -> "Ladder":
         """The same, with every persistence and every speed multiplied by these factors."""
@@ -54,6 +57,20 @@ class Ladder:
             is_rest=levels.is_rest[kept],
         )
         return Ladder(levels, self.usage[kept])
+
+    @property
+    def rates(self) -> np.ndarray:
+        """The generator as the animal met it. One that is gone soon after dusk meets little of the night's high rate."""
+        rates, (slowing, quickening) = self.levels.rates, self.exposure[:, :, None]
+        return generator(slowing * np.tril(rates, -1) + quickening * np.triu(rates, 1))
+
+    @property
+    def bouts(self) -> np.ndarray:
+        """The mean time for which each level holds. As many trips end as begin, though the chain does not know of those
+        that end at a site."""
+        rates, travels = self.rates, ~self.levels.is_rest
+        unended = max(self.usage @ rates @ travels, 0.0) / (self.usage[travels].sum() or math.inf)
+        return 1 / (travels * unended - np.diag(rates))
 
     def summary(self) -> Summary:
         """nu is the mean speed of travel, and tau the integral of its velocity's autocorrelation."""
@@ -75,17 +92,17 @@ class Ladder:
             milling_time=levels.milling_time,
         )
         shares = np.where(self.usage > 0, self.usage, levels.shares)  # the chain's own know nothing of sites
-        departures = shares[is_rest] @ levels.rates[np.ix_(is_rest, ~is_rest)].sum(axis=1)
+        departures = shares[is_rest] @ self.rates[np.ix_(is_rest, ~is_rest)].sum(axis=1)
         bouts = shares[is_rest].sum() / departures, shares[~is_rest].sum() / departures
         return Summary(tau, nu, Rest(float(resting @ speeds / nu), *bouts), pace)
 
     def _memories(self) -> np.ndarray:
         """(K,) the ground that a velocity at each level will cover, over that velocity. It lasts through changes of
         level as far as they keep it, but is not counted at over its own speed."""
-        levels = self.levels
-        changes = levels.rates - np.diag(np.diag(levels.rates))
+        levels, rates = self.levels, self.rates
+        changes = rates - np.diag(np.diag(rates))
         carried = levels.kept * changes * np.minimum(levels.speeds / levels.speeds[:, None], 1)
-        return np.linalg.solve(np.diag(1 / levels.persistences + 1 / levels.bouts) - carried, np.ones(len(changes)))
+        return np.linalg.solve(np.diag(1 / levels.persistences + 1 / self.bouts) - carried, np.ones(len(changes)))
 
     def __repr__(self) -> str:
         return f"Ladder({np.count_nonzero(self.usage)} of {len(self.usage)} levels in use)"

@@ -249,7 +249,8 @@ class LangevinModel(StateSpaceModel):
         """All but the initial law. Steps that the user chose are taken to be straight."""
         shore, stepping = self.water.shore, self.stepping()
         persistence = min(self.tau, self.pace.milling_time or math.inf) if self.pace else self.tau
-        longest_kick = self.potential.longest_step(self.nu) if isinstance(self.potential, Habitat) else stepping.longest
+        followed = self.potential.longest_step(self.nu) if isinstance(self.potential, Habitat) else 0.0
+        longest_kick = max(stepping.longest, followed)
         return Dynamics(
             **self.movement.as_numbers(),
             shore=shore,

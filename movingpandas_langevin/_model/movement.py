@@ -42,12 +42,8 @@ class Movement(NamedTuple):
 
     @property
     def bouts(self) -> np.ndarray:
-        """The mean time for which each level holds. Trips also end at the sites, so that as many end as begin."""
-        levels, usage = self.levels, self.usage
-        if not (self.home and len(self.home.sites) and usage[~levels.is_rest].any()):
-            return levels.bouts
-        unended = max(usage @ levels.rates @ ~levels.is_rest, 0.0)
-        return 1 / (1 / levels.bouts + ~levels.is_rest * unended / usage[~levels.is_rest].sum())
+        """The mean time for which each level holds."""
+        return self.ladder.bouts if self.ladder else self.levels.bouts
 
     @property
     def mean_nu(self) -> float:

@@ -58,7 +58,7 @@ def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
 
 def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     model = solution.model
-    if model.potential is None and not (model.home and model.home.scales()):
+    if model.potential is None and not (model.home and (len(model.home.residences) or len(model.home.sites))):
         raise ValueError("this fit's potential is flat: it has no habitat, and none was given or learnt from the track")
     scene = Scene.of([solution], None, None, False)
     ax = _base(scene, ax)

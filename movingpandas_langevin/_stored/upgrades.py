@@ -101,6 +101,8 @@ def from_format_7(name: str, fields: Fields) -> tuple[str, Fields]:
 def from_format_8(name: str, fields: Fields) -> tuple[str, Fields]:
     """A home had one centre and the same sites for all time, and no rhythm. The best path already holds all that an
     ensemble's long gaps were for."""
+    if name == "Ladder":
+        return name, fields | {"exposure": np.ones((2, 1))}
     if name == "Ensemble":
         return name, {key: value for key, value in fields.items() if key != "long_gaps"}
     if name != "Home":

@@ -187,6 +187,7 @@ def _agreed(animals: list[Estimated]) -> list[Estimated]:
     first = animals[0]
     groups = ["omega", "error", "home"] + ["rest"] * (not first.job.has_ladder)
     own = {name for animal in animals for group in groups for name in parameters_of(animal.estimate.model)[group]}
+    own.add("home_radius")
     shared = {name: interval for name, interval in first.estimate.params.items() if name not in own}
     return [
         Estimated(job, replace(estimate, params=estimate.params | shared), tuple(shared))

@@ -6,9 +6,11 @@ import pandas as pd
 import pytest
 from animals import CRS, PLACE, START
 from scenes import xy
-from scipy import signal
 
 import movingpandas_langevin as ml
+from movingpandas_langevin._inference.estimation.residences import residences_of
+from movingpandas_langevin._jit import kernel
+from movingpandas_langevin._model.dynamics.rhythm import DAY, in_negated_time, rate_factor, rhythm_of
 
 pytestmark = pytest.mark.xdist_group("home")
 SPREAD = 1500.0  # of the resident, on each axis
@@ -21,12 +23,9 @@ def fit_of(table, **options):
 
 @pytest.fixture(scope="module")
 def resident():
-    """Its position forgets itself in eight hours, and its velocity in one. It has a gap of 20 days."""
+    """It has a gap of 20 days."""
     rng = np.random.default_rng(0)
-    track = rng.normal(size=(60 * 1440, 2))
-    for minutes in (60, 480):
-        track = signal.lfilter([1], [1, -np.exp(-1 / minutes)], track, axis=0)
-    table = animals.gps(SPREAD * track / track.std(), 60, 30, rng, lc="G")
+    table = animals.gps(animals.resident(60, rng, SPREAD), 60, 30, rng, lc="G")
     return fit_of(table.drop(range(480, 960)))
 
 
@@ -38,14 +37,16 @@ def test_the_radius_of_home_is_reported(resident):
 
 def test_far_from_any_fix_a_resident_is_at_home(resident):
     clean = resident.track(START + pd.to_timedelta([-30, 30, 90, 1000], "D"))
-    assert clean.df["radius_95"].to_numpy() == pytest.approx(1.2 * RADIUS, rel=0.25)  # with the widening
+    assert clean.df["radius_95"].to_numpy() == pytest.approx(
+        RADIUS * np.array([1, 1.2, 1, 1]), rel=0.2
+    )  # a gap is widened
     assert np.hypot(*(xy(clean) - PLACE).T).max() < 0.5 * SPREAD
 
 
 def test_sampled_paths_go_on_from_their_ends_and_stay_at_home(resident):
     times = pd.date_range(START + pd.Timedelta("59D"), periods=24 * 12, freq="h")
     paths = np.array([xy(path) - PLACE for path in resident.sample(30, times)])
-    assert paths[:, -100:].std() == pytest.approx(1.2 * SPREAD, rel=0.25)
+    assert paths[:, -100:].std() == pytest.approx(SPREAD, rel=0.2)
     steps = np.linalg.norm(np.diff(paths, axis=1), axis=2)
     assert steps[:, 22:26].mean() == pytest.approx(steps[:, 100:].mean(), rel=0.25)  # about the last fix, and later
 
@@ -58,7 +59,7 @@ def test_a_forecast_does_not_depend_on_how_far_ahead_is_asked(resident):
 def test_a_migrant_has_no_home_and_its_forecast_grows_as_a_random_walks():
     rng = np.random.default_rng(0)
     fit = fit_of(animals.gps(animals.migrant(30, rng), 60, 30, rng, lc="G"))
-    assert not {"home_radius", "sites"} & set(fit.params.index)
+    assert not {"home_radius", "homes", "sites", "daily_rhythm"} & set(fit.params.index)
     sooner, later = fit.track(START + pd.to_timedelta([40, 70], "D")).df["radius_95"]
     assert later / sooner == pytest.approx(2, rel=0.2)
 
@@ -82,6 +83,52 @@ def test_an_animal_that_moves_house_has_both_sites_and_is_forecast_at_the_later(
     fit = fit_of(animals.gps(track, 20, 10, rng, lc="G"))
     assert fit.params.estimate["sites"] == 2
     assert np.hypot(*(xy(fit.track(START + pd.to_timedelta([17, 18], "D"))) - PLACE - move).T).max() < 2000
+
+
+def test_a_resident_that_moves_house_keeps_to_each_range_in_its_time():
+    rng = np.random.default_rng(0)
+    table = animals.gps(animals.mover(rng), 60, 30, rng, lc="G")
+    fit = fit_of(table.drop([*range(15 * 24, 21 * 24), *range(54 * 24, 60 * 24)]))
+    assert fit.params.estimate["homes"] == 2
+    assert fit.params.estimate["home_radius"] == pytest.approx(SPREAD, rel=0.25)
+    clean = fit.track(START + pd.to_timedelta([-20, 18, 57, 100], "D"))
+    assert clean.df["radius_95"].to_numpy() == pytest.approx(RADIUS * np.array([1, 1.2, 2.4, 2]), rel=0.3)
+    assert xy(clean) - PLACE == pytest.approx(np.array([(0, 0), (0, 0), (60e3, 0), (60e3, 0)]), abs=SPREAD)
+    assert fit.fixes["moved"].max() < 150
+
+
+def test_a_wanderer_seldom_seems_to_have_moved_house():
+    rng, times = np.random.default_rng(0), np.arange(500.0)
+    found = [residences_of(times, rng.normal(size=(500, 2)).cumsum(axis=0), 0.1) for _ in range(200)]
+    assert sum(spans != [slice(0, 500)] for spans in found) <= 10
+
+
+def test_a_bird_that_flies_by_day_is_at_its_nest_by_night_where_no_fix_saw_it():
+    rng = np.random.default_rng(0)
+    table = animals.gps(animals.forager(24, rng), 20, 10, rng, lc="G")
+    fit = fit_of(table.drop(range(10 * 72, 12 * 72)))
+    assert fit.params.estimate["daily_rhythm"] == 1
+    days = np.array([-2, 11, 25])  # before the track, in the gap, and after the track
+    night, noon = (fit.track(START + pd.to_timedelta(24 * days + hour, "h")).df["p_rest"] for hour in (2, 11))
+    assert night.iloc[1] > 0.85 > 0.7 > noon.iloc[1]
+    assert (night.to_numpy() > noon.to_numpy()).all()
+
+
+@pytest.mark.parametrize("span", [1.0, 5000.0, 10 * DAY + 700])
+def test_a_step_takes_the_mean_of_the_rhythm_over_its_span(span):
+    terms = np.random.default_rng(0).normal(0, 0.5, (2, 4))
+    factor, rhythm, grid = kernel(rate_factor), rhythm_of(terms), np.linspace(-0.5, 0.5, 20_001)
+
+    def shape(times, a):
+        angles = 2 * np.pi * times / DAY
+        return np.exp(
+            a[0] * np.cos(angles) + a[1] * np.cos(2 * angles) + a[2] * np.sin(angles) + a[3] * np.sin(2 * angles)
+        )
+
+    for row, time in [(0, 12_345.0), (1, -200_000.0)]:
+        mean = shape(time + span * grid, terms[row]).mean() / shape(DAY * grid, terms[row]).mean()
+        assert factor(rhythm, row, time, span) == pytest.approx(0.02 + 0.98 * mean, rel=0.02)
+        assert factor(in_negated_time(rhythm), row, -time, span) == pytest.approx(0.02 + 0.98 * mean, rel=0.02)
 
 
 @pytest.mark.parametrize("kind", ["habitat", "own"])

@@ -38,9 +38,21 @@ def test_no_parameters_rule_out_a_level_or_leave_a_speed_without_one(seed):
 @pytest.mark.parametrize("tag", ["gps", "argos"])
 def test_the_score_is_the_slope_of_the_likelihood(tag):
     rng = np.random.default_rng(0)
-    track = animals.forager(8, rng)
+    track = animals.forager(11, rng)
     search = search_of(animals.gps(track, 40, 10, rng, lc="G") if tag == "gps" else animals.argos(track, rng, 0.5))
     assert len(search.start.home.sites) == 1
+    assert search.start.home.rhythm.size
+    assert_score_is_slope(search, rng)
+
+
+def test_the_score_is_right_for_an_animal_that_moves_house():
+    rng = np.random.default_rng(0)
+    search = search_of(animals.gps(animals.mover(rng), 180, 30, rng, lc="G"))
+    assert len(search.start.home.residences) == 2
+    assert_score_is_slope(search, rng)
+
+
+def assert_score_is_slope(search, rng):
     z = search.z + rng.normal(0, 0.1, len(search.z))
     differences = [(search.logliks(z + move) - search.logliks(z - move)).sum() / 2e-6 for move in 1e-6 * np.eye(len(z))]
     assert search.slopes(z).sum(axis=0) == pytest.approx(differences, rel=0.01, abs=0.02)
@@ -49,12 +61,12 @@ def test_the_score_is_the_slope_of_the_likelihood(tag):
 def test_a_nest_is_a_site_and_a_wanderers_stops_are_not():
     rng = np.random.default_rng(0)
     nesting = animals.gps(animals.forager(8, rng), 20, 10, rng)[["x", "y"]].to_numpy() - PLACE
-    (site,), _ = sites_of(nesting, np.full(len(nesting), 10.0))
+    (site,) = sites_of(nesting, np.full(len(nesting), 10.0), 10.0)
     assert site == pytest.approx([0, 0, 1], abs=3)
     for _ in range(20):
         is_moving = np.repeat(rng.random(100) < 0.5, 10)[:, None]
         wandering = (is_moving * rng.normal(0, 300, (1000, 2))).cumsum(axis=0) + rng.normal(0, 10, (1000, 2))
-        assert len(sites_of(wandering, np.full(1000, 10.0))[0]) == 0
+        assert len(sites_of(wandering, np.full(1000, 10.0), 10.0)) == 0
 
 
 @pytest.mark.parametrize("first", [0, 12_345, 49_990])

@@ -54,9 +54,9 @@ def test_the_potentials_derivatives_match_finite_differences():
 @pytest.mark.parametrize("place", [(0.2, 0.3), (1.4, 0.3), (1.4, 1.5)], ids=["inside", "by an edge", "by a vertex"])
 def test_the_ekfs_jacobian_matches_finite_differences(scheme, centered, place):
     dynamics = model(potential=WELLS, domain=BOX, softness=0.1, scheme=scheme, centered=centered)._dynamics
-    state = np.array([*place, 0.5, -0.2])
-    numeric = differences(lambda u: np.array(LINEARIZE(dynamics, 0.05, 1.0, tuple(u), True)[0]), state)
-    assert np.array(LINEARIZE(dynamics, 0.05, 1.0, tuple(state), True)[1]) == pytest.approx(numeric, abs=1e-6)
+    state, steps = np.array([*place, 0.5, -0.2]), make_steps(np.array([0, 0.05]), np.inf, False)
+    numeric = differences(lambda u: np.array(LINEARIZE(dynamics, steps, 1, tuple(u), True)[0]), state)
+    assert np.array(LINEARIZE(dynamics, steps, 1, tuple(state), True)[1]) == pytest.approx(numeric, abs=1e-6)
 
 
 @pytest.mark.parametrize(("scheme", "centered"), SPLITTINGS)

@@ -42,7 +42,7 @@ WORTH_A_RUNG = 20.0  # and that the fastest rung must, if it is rare. A flight o
 RARE = 0.1  # the share of the time below which it is
 HOPELESS = 8.0  # times that worth: a loss that no refitting of the other rungs has made good
 OUT_OF_USE = 1e-10  # an attraction that is far below the pseudo-counts
-BOUNDLESS = 1e12  # a radius of home at which no pull is felt
+BOUNDLESS = 1e24  # a variance of home at which no pull is felt
 HARMONICS = 2  # of a daily rhythm, so that it may peak at both dawn and dusk
 FEWEST_DAYS = 10  # of a track that can show one: more than it has coefficients
 FILLING, SMALLER = 0.2, 0.2  # errors over the sd of the places, from which a search starts again; and their factor then
@@ -91,8 +91,8 @@ class Problem(NamedTuple):
         return self._replace(start=start, home=None, homing={}, drift=Drift.of(habitat, start.times, self.y))
 
     def with_trips(self) -> "Problem":
-        """With the places and the times of day at which trips may end."""
-        if self.home is None:
+        """With the places and the times of day at which trips may end, unless home only stands in for a potential."""
+        if self.home is None or self.start.potential:
             return self
         start, seen = self.start, ~np.isnan(self.y[:, 0])
         home, homing = with_sites(
@@ -230,13 +230,18 @@ def estimate_of(search: Search, model: PenalizedLangevin, keeps_home: bool) -> E
     """Where a search stands, for the whole `model`."""
     estimate, model = search.result(), search.model_at(search.z, model)
     estimate = with_summaries(estimate, search) if search.space else estimate
-    params = {name: interval for name, interval in estimate.params.items() if name not in search.members["home"]}
-    if search.members["home"]:
-        model = model.replace(home=_worthy_home(search, cast(Home, model.home)) if keeps_home else None)
-        for name, own in (model.home.scales() if model.home else {}).items():
-            ends = np.array(estimate.params[name])
-            params[name] = Interval(*np.sqrt(ends**2 - ends[0] ** 2 + own**2).tolist())  # see `movement_of`
-    return dataclasses.replace(estimate, model=model, params=params)
+    if not search.members["home"]:
+        return dataclasses.replace(estimate, model=model)
+    home = _worthy_home(search, cast(Home, model.home)) if keeps_home else None
+    hidden = search.members["home"] - set(home.site_values() if home else ())
+    params = {name: interval for name, interval in estimate.params.items() if name not in hidden}
+    if home and len(home.residences):
+        variances = np.array(estimate.params["home_variance"])  # to which `movement_of` has added
+        params["home_radius"] = Interval(*np.sqrt(variances - variances[0] + home.radius**2).tolist())
+    vague = [{"home_variance": "home_radius"}.get(name, name) for name in estimate.vague]
+    return dataclasses.replace(
+        estimate, model=model.replace(home=home), params=params, vague=tuple(name for name in vague if name in params)
+    )
 
 
 def _worthy_home(search: Search, home: Home) -> Home | None:
@@ -247,8 +252,8 @@ def _worthy_home(search: Search, home: Home) -> Home | None:
         simpler = search.holding(values)
         return loglik - simpler.logliks(simpler.z).sum()
 
-    if gain_over({"home_radius": BOUNDLESS}) < WORTH_A_HOME * len(home.residences):
-        home = home.with_values(home_radius=np.inf)
+    if gain_over({"home_variance": BOUNDLESS}) < WORTH_A_HOME * len(home.residences):
+        home = home.with_values(home_variance=np.inf)
     if home.rhythm.size and gain_over(dict.fromkeys(home.rhythm_terms, 0.0)) < home.rhythm.size:
         home = dataclasses.replace(home, rhythm=NO_RHYTHM)
     return home if home.parameters() else None

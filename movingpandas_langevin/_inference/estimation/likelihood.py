@@ -73,7 +73,7 @@ class Evaluation:
         self, here: Movement, movements: Sequence[Movement], noises: Sequence[Noise]
     ) -> tuple[np.ndarray, np.ndarray]:
         """What each batch's log likelihood gains, to first order, under each of some nearby movements and then each
-        of some nearby errors; and the posterior mean of the seen time at each level."""
+        of some nearby errors; and the `times` of `Scores`."""
         chain, levels, nearby = self.dynamics.chain, here.levels, [movement.levels for movement in movements]
         k = len(levels.speeds)
         motions = np.reshape([own.motions(its) for own, its in zip(movements, nearby, strict=True)], (-1, k, 5))

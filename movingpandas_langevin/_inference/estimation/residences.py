@@ -22,22 +22,23 @@ LASTING = 7  # fixes, whose running median shows where the animal surely went
 
 
 def home_of(times: np.ndarray, y: np.ndarray, error: float) -> tuple[Home, dict[str, Parameter]]:
-    """The home to start from, and the prior of its radius, which is that of its longest residence. `error` is a
+    """The home to start from, and the prior of its variance, which is that of its longest residence. `error` is a
     usual fix's scale."""
     rows = np.flatnonzero(~np.isnan(y[:, 0]))
     spans = residences_of(times[rows], without_wild(y[rows]), error)
     ranges = [_range_of(y[rows[span]], error) for span in spans]
     _, prior = ranges[np.argmax([np.ptp(times[rows[span]]) for span in spans])]
-    starts, periods = np.concatenate([[-math.inf], times[rows[1:-1]], [math.inf]]), {-math.inf: (0.0, 0.0, 0.0)}
+    starts = np.concatenate([[-math.inf], times[rows[1:-1]], [math.inf]])
+    periods: dict[float, tuple[float, ...]] = {-math.inf: (0.0, 0.0, 0.0)}  # a later entry takes an earlier one's place
     for span, (centre, own) in zip(spans, ranges, strict=True):
-        periods[starts[span.start]] = *centre, (prior.value / own.value) ** 2
+        periods[starts[span.start]] = *centre, prior.value / own.value
         periods[starts[span.stop - 1]] = *centre, 0.0
     table = np.array([(start, *own) for start, own in periods.items() if start < math.inf])
-    return Home(table, prior.value), {"home_radius": prior}
+    return Home(table, math.sqrt(prior.value)), {"home_variance": prior}
 
 
 def _range_of(y: np.ndarray, error: float) -> tuple[np.ndarray, Parameter]:
-    """The median fix, and the prior of the radius about it."""
+    """The median fix, and the prior of the variance about it."""
     centre = np.median(y, axis=0)
     lasting = ndimage.median_filter(np.hypot(*(y - centre).T), LASTING, mode="mirror")
     return centre, home_prior(float(np.quantile(lasting, 0.9)), float(lasting.max()), error)
@@ -63,15 +64,20 @@ def evenly_timed(times: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def _within(span: slice, times: np.ndarray, places: np.ndarray, error: float) -> list[slice]:
-    if span.stop - span.start < FEWEST:
+    if not _is_long_enough(span, times):
         return []
-    stay = _without_journeys(span, places)
-    if stay.stop - stay.start < FEWEST or np.ptp(times[stay]) < SHORTEST * np.ptp(times):
-        return []
-    if is_resident(times[stay], places[stay]):
-        return [stay] * bool(places[stay].std(axis=0).mean() > ROOMY * error)
-    cut = span.start + _best_cut(places[span], error)
-    return _within(slice(span.start, cut), times, places, error) + _within(slice(cut, span.stop), times, places, error)
+    stay, found = _without_journeys(span, places), []
+    if _is_long_enough(stay, times) and is_resident(times[stay], places[stay]):
+        found = [stay] * bool(places[stay].std(axis=0).mean() > ROOMY * error)
+        before, after = slice(span.start, stay.start), slice(stay.stop, span.stop)
+    else:
+        cut = span.start + _best_cut(places[span], error)
+        before, after = slice(span.start, cut), slice(cut, span.stop)
+    return _within(before, times, places, error) + found + _within(after, times, places, error)
+
+
+def _is_long_enough(span: slice, times: np.ndarray) -> bool:
+    return span.stop - span.start >= FEWEST and bool(np.ptp(times[span]) >= SHORTEST * np.ptp(times))
 
 
 def _without_journeys(span: slice, places: np.ndarray) -> slice:
@@ -91,4 +97,5 @@ def _best_cut(places: np.ndarray, error: float) -> int:
         means = own.cumsum(axis=0) / counts[:, None]
         variances = (own**2).sum(axis=1).cumsum() / counts - (means**2).sum(axis=1)
         costs.append(counts * np.log(np.maximum(variances, 0) + error**2))
-    return 1 + int(np.argmin(costs[0] + costs[1][::-1]))
+    margin = int(SHORTEST * len(places))  # so that the parts shrink, and the recursion stays shallow
+    return 1 + margin + int(np.argmin((costs[0] + costs[1][::-1])[margin:-margin]))

@@ -20,7 +20,7 @@ from ..._model.dynamics.linear import displacement_variances
 from ..._model.errors.echo import Repeats, given_fixes
 from ..._model.errors.models import noise_of
 from ..._model.errors.noise import Noise
-from ..._model.ladder import Ladder
+from ..._model.ladder import ALL_DAY, Ladder
 from ..._model.langevin import LangevinModel
 from ..._model.movement import Movement
 from ..._model.parameters import Parameter
@@ -114,6 +114,7 @@ class Search:
         self.gap = usual_gap(model.times) if len(model.times) > 1 else 0.0
         self.usage = model.movement.usage  # of the levels, as the fixes saw it where the search last ended
         self.seen_times = self.usage  # at each level, where the slopes were last taken
+        self.exposure = ALL_DAY  # of the levels to the rhythm, at the same place; see `Ladder`
         self.is_switching = bool(model.rest or model.pace or model.home) and not (model.softness or model.has_wells)
         self.repeats = Repeats.of(model.error.echo(), model.times, y)
         self._hold_steps(model)
@@ -153,10 +154,6 @@ class Search:
         if self.start.has_wells or self.dynamics.softness:  # the steps were chosen for the start
             self._hold_steps(self.model_at(self.z))
             self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance, self.slopes)
-        self.settle()
-
-    def settle(self) -> None:
-        """Note the levels' usage as the latest slopes found it."""
         if self.space:
             self.usage = self.space.usage(self.seen_times)
 
@@ -194,7 +191,9 @@ class Search:
         erring = [name for name in self.parameters if name in self.members["error"]]
         movements = [self.movement_of(values | {name: nudged[name]}) for name in moving]
         noises = [self._noise_for(**self._of("error", values | {name: nudged[name]})) for name in erring]
-        gains, self.seen_times = self._evaluation(z).gains(self.movement_of(values), movements, noises)
+        gains, times = self._evaluation(z).gains(self.movement_of(values), movements, noises)
+        self.seen_times = times[0]
+        self.exposure = np.divide(times[1:], times[0], out=np.ones_like(times[1:]), where=times.min(axis=0) > 0)
         return gains[:, [[*moving, *erring].index(name) for name in self.parameters]] / NUDGE
 
     def values_at(self, z: np.ndarray) -> dict[str, float]:
@@ -209,16 +208,15 @@ class Search:
                 changes[group] = getattr(start, group).with_values(**self._of(group, values))
         movement = start._replace(**changes)
         if self.space:
-            movement = movement._replace(ladder=Ladder(self.space.levels(values), self.usage))
+            movement = movement._replace(ladder=Ladder(self.space.levels(values), self.usage, self.exposure))
         elif start.ladder:
             movement = movement._replace(ladder=start.ladder.scaled(movement.tau / start.tau, movement.nu / start.nu))
         if self.members["home"] and movement.home:
             # An animal that crossed its range between fixes would scatter them as errors do, at any speed.
             levels = movement.levels
             stride2 = levels.shares @ displacement_variances(levels.persistences, levels.speeds, self.gap)
-            movement = movement._replace(
-                home=movement.home.with_values(home_radius=math.sqrt(movement.home.radius**2 + self.crossing * stride2))
-            )
+            variance = movement.home.radius**2 + self.crossing * stride2
+            movement = movement._replace(home=movement.home.with_values(home_variance=variance))
         return movement
 
     def model_at(self, z: np.ndarray, model: PenalizedLangevin | None = None) -> PenalizedLangevin:

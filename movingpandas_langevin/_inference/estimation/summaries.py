@@ -27,7 +27,7 @@ def with_summaries(estimate: Estimate, search: Search) -> Estimate:
         if name not in estimate.params:
             levels = space.levels(values | {name: nudged[name]})._replace(is_rest=ladder.levels.is_rest)
             usage = ladder.usage * levels.shares / ladder.levels.shares
-            slopes[row] = (_on_free_scale(Ladder(levels, usage)) - centre) / NUDGE
+            slopes[row] = (_on_free_scale(Ladder(levels, usage, ladder.exposure)) - centre) / NUDGE
     sds = np.minimum(np.sqrt(np.einsum("pi,pq,qi->i", slopes, _covariance(search), slopes)), WIDEST)
 
     params = {}

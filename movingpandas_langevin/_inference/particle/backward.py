@@ -90,12 +90,12 @@ def _trace_back(
     taken: np.ndarray,
     window: Window,
 ) -> int:
-    """From the particles `window.origins` of the history's cloud `start`. Returns the cloud at which it stopped."""
+    """From the particles `window.origins` of the history's cloud `start`. Returns the cloud at which it stopped,
+    where the effective number of distinct paths fell below `fewest`. `taken` is room to count each particle's paths."""
     chosen = window.origins
     for k in range(start, -1, -1):
         t, is_prepared, copies, squares = history.first + k - 1, False, 0, 0
-        for i in range(len(chosen)):
-            taken[chosen[i]] = 0
+        _clear(taken, chosen)
         for i in range(len(chosen)):
             row = history.starts[k] + chosen[i]
             for column in range(LEVEL + 1):
@@ -117,6 +117,12 @@ def _trace_back(
         if 1 < k <= latest_stop and len(chosen) ** 2 / squares < fewest:
             return k
     return 0
+
+
+@scalar
+def _clear(counts: np.ndarray, places: np.ndarray) -> None:
+    for place in places:
+        counts[place] = 0
 
 
 @helper

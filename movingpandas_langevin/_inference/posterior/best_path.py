@@ -1,10 +1,10 @@
 """The best track: one path through the smoother's clouds.
 
 The median of each cloud is the best guess at its own time, but the medians make no path. Far from any fix they
-wander by their Monte Carlo error, so only the bends that exceed it are kept. And they hop between the sides of land where
-the cloud is split. So about each hop, the points are chosen among the medians and some members of the clouds: those with the least summed distance to
-the clouds that can be joined by water (Viterbi 1967, IEEE Transactions on Information Theory 13). The path follows
-these no faster than the animal could.
+wander by their Monte Carlo error, so only the bends that exceed it are kept. And they hop between the sides of land
+where the cloud is split. So about each hop, the points are chosen among the medians and some members of the clouds:
+those with the least summed distance to the clouds that can be joined by water (Viterbi 1967, IEEE Transactions on
+Information Theory 13). The path follows these no faster than the animal could.
 
 The constants were set by trial on the animals of docs/accuracy.md.
 """

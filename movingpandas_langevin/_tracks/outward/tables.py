@@ -1,6 +1,6 @@
 """A fit's tables: its parameters, its levels of speed, its fixes, and its row in a summary."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import geopandas as gpd
 import numpy as np
@@ -22,6 +22,7 @@ from ..inward.fixes import Fixes
 from ..solution import Solution
 
 OUTLYING = 5.0  # error scales, beyond which a fix is an outlier; by judgement
+HOME_ROWS = ("home_radius", "site_radius", "homing_time")
 UNITS = {"tau": "s", "nu": "m/s", "omega": "rad/s", "rest_time": "s", "travel_time": "s", "rebound": "s"}
 UNITS |= {"plain_scale": "m", "use_bandwidth": "m", "weight": "m²/s²", "center_x": "m", "center_y": "m"}
 UNITS |= {"milling_time": "s", "persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
@@ -33,16 +34,15 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
     groups = parameters_of(solution.model)
     if not tag_error_in(solution.model.error):
         del groups["error"]
-    if home := solution.model.home:
-        groups["home"] = {name: groups["home"][name] for name in home.scales()}
+    del groups["home"]
     rows = {}
     for group, parameters in groups.items():
         source = "given" if group in ("tau", "nu", "omega", "potential") else "calibration"
         for name, parameter in parameters.items():
             interval = solution.params.get(name, (parameter.value, np.nan, np.nan))
             rows[name] = (*interval, solution.sources.get(name, source))
-    coefficients = coefficient_rows(solution.params)  # a learnt potential absorbs them
-    rows |= {name: (*solution.params[name], solution.sources[name]) for name in coefficients}
+    others = [name for name in HOME_ROWS if name in solution.params] + coefficient_rows(solution.params)
+    rows |= {name: (*solution.params[name], solution.sources[name]) for name in others}
     rows |= {name: (value, np.nan, np.nan, source) for name, value, source in _other_rows(solution)}
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), ["estimate", "lower", "upper", "source"])
     table.insert(3, "unit", [UNITS.get(name.partition("[")[0], "") for name in rows])
@@ -58,7 +58,7 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
     if isinstance(model.potential, UseDensity):
         yield "use_bandwidth", model.potential.bandwidth, "data"
     if model.home:
-        yield from ((name, value, "data") for name, value in _home_rows(model.home).items() if value)
+        yield from ((name, value, "data") for name, value in _home_rows(model.home, solution.params).items() if value)
     if isinstance(model.potential, Habitat):
         yield "raster_resolution", model.potential.resolution, "data"
     if inflation.widening != 1:
@@ -69,12 +69,12 @@ def _other_rows(solution: Solution) -> Iterator[tuple[str, float, str]]:
         yield "rebound", model.softness**0.5, "given"
 
 
-def _home_rows(home: Home) -> dict[str, float]:
+def _home_rows(home: Home, params: Collection[str]) -> dict[str, float]:
     """Each is 0 if the animal has no such thing."""
     return {
         "use_bandwidth": home.radius if len(home.residences) else 0,
-        "homes": len(home.residences),
-        "sites": len(home.sites),
+        "homes": len(home.residences) * ("home_radius" in params),
+        "sites": len(home.sites) * ("site_radius" in params),
         "daily_rhythm": float(home.rhythm.size > 0),
     }
 

@@ -52,7 +52,7 @@ def with_home_apart(estimate: Estimate, habitat: Habitat, home: Home | None) -> 
     model, vague = estimate.model.replace(potential=potential), tuple(own for own in estimate.vague if own in params)
     if home and pull.lower > 0:
         params["home_radius"] = Interval(*(home.radius / math.sqrt(own) for own in (pull[0], pull.upper, pull.lower)))
-        model = model.replace(home=home.with_values(home_radius=params["home_radius"].estimate))
+        model = model.replace(home=dataclasses.replace(home, radius=params["home_radius"].estimate))
     return dataclasses.replace(estimate, model=model, params=params, vague=vague)
 
 

@@ -32,17 +32,17 @@ from .updates import through_fix
 
 def switching_scores(model: CompiledModel, drifts: Drifts, record: Record, wanted: Wanted) -> Scores:
     work, levels, batches = Workspace.of(model), len(model.dynamics.speeds), wanted.batches[-1] + 1
-    shapes = (
-        (levels, 5),
-        (levels, levels),
-        (levels,),
-        (),
-        (2,),
-        model.dynamics.rhythm.shape,
-        (len(wanted.errors.weight) // len(model.y),),
-        (levels,),
-    )
-    scores = Scores(*(np.zeros((batches, *shape)) for shape in shapes))
+    shapes = {
+        "motions": (levels, 5),
+        "rates": (levels, levels),
+        "log_shares": (levels,),
+        "kept": (),
+        "sites": (2,),
+        "rhythm": model.dynamics.rhythm.shape,
+        "errors": (len(wanted.errors.weight) // len(model.y),),
+        "times": (3, levels),
+    }
+    scores = Scores(**{name: np.zeros((batches, *shape)) for name, shape in shapes.items()})
     like = *[work.law] * 4, work.chances, np.empty((levels + 1, levels)), *[work.mixture.nodes] * 2
     _score(model, drifts, record, wanted, work, Room(*map(np.zeros_like, like)), scores)
     return scores

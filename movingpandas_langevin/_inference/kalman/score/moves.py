@@ -9,6 +9,7 @@ from ...._model import algebra as la
 from ...._model.algebra import Matrix
 from ...._model.compiled import CompiledModel
 from ...._model.dynamics.linear import OMEGA, TAU
+from ...._model.dynamics.rhythm import QUICKENING, SLOWING, rate_factor
 from ...._model.dynamics.state import home_in, motion_at
 from ..cells import WEIGHT, cell_of
 from ..switching import (
@@ -24,6 +25,8 @@ def through_move(model: CompiledModel, t: int, wanted: Wanted, work: Workspace, 
     """Write the slopes of the switched Gaussians, and score each level's motion."""
     dynamics, batch = model.dynamics, wanted.batches[t]
     home, _ = home_in(dynamics, model.steps, t)
+    slowing = rate_factor(dynamics.rhythm, SLOWING, model.steps.times[t], model.steps.h[t])
+    quickening = rate_factor(dynamics.rhythm, QUICKENING, model.steps.times[t], model.steps.h[t])
     for level in range(len(dynamics.speeds)):
         f, chance, of_f, of_q = la.matrix_at(work.flows, 2 * level), 0.0, la.ZERO, la.ZERO
         for cell in range(level and cell_of(dynamics, level, 0), cell_of(dynamics, level + 1, 0)):
@@ -35,7 +38,8 @@ def through_move(model: CompiledModel, t: int, wanted: Wanted, work: Workspace, 
                 of_f = la.add_outer(of_f, of_mean, la.plus(mean, home, -1.0))
                 back = la.transpose(f)
                 la.pack(room.earlier, cell, of_weight, la.apply(back, of_mean), la.sandwich(back, of_cov))
-        scores.times[batch, level] += chance * wanted.times[t]
+        for row, factor in enumerate((1.0, slowing, quickening)):
+            scores.times[batch, row, level] += chance * wanted.times[t] * factor
         if model.steps.h[t] == 0:
             scores.log_shares[batch, level] += chance
         elif abs(chance) > math.sqrt(NEGLIGIBLE):

@@ -27,7 +27,7 @@ class Scores(NamedTuple):
     sites: np.ndarray  # (B, 2) in their variance and their rate
     rhythm: np.ndarray  # (B, 2, BINS)
     errors: np.ndarray  # (B, q) what the log likelihood gains under each of q nearby laws of the errors
-    times: np.ndarray  # (B, K) no score, but the posterior mean of the time at each level
+    times: np.ndarray  # (B, 3, K) no score, but the mean time at each level: as it is, and weighted by each rhythm
 
 
 class Wanted(NamedTuple):
