@@ -17,7 +17,6 @@ from .._inference.estimation.default import (
     tolerance,
     with_ladder,
 )
-from .._inference.estimation.habitat.drift import Drift
 from .._inference.estimation.habitat.population import Animal, Population, with_habitat
 from .._inference.estimation.habitat.residency import mimicked_by_home, range_of, with_home_apart, with_home_layer
 from .._inference.estimation.habitat.selection import estimate_selection
@@ -104,7 +103,7 @@ def _in_habitats(
     if jobs[0].has_ladder:
         searches = [problem.of_scales(search) for problem, search in zip(problems, searches, strict=True)]
     q = len(searches[0].parameters.keys() & {"tau", "nu"}) if len(jobs) > 1 else 0
-    animals = workers(_animal, list(zip(jobs, searches, [problem.drift for problem in problems], strict=True)))
+    animals = workers(_animal, list(zip(jobs, searches, strict=True)))
     names = list(cast(Habitat, jobs[0].habitat).parameters())
     selection = estimate_selection(Population(animals, names, q, workers))
     later = workers(_estimate, list(zip(jobs, selection.searches, strict=True)))
@@ -173,13 +172,13 @@ def _with_enough_coast(job: Job, search: Search) -> Job:
     return job.with_coast(job.region, margin) if job.region and margin else job
 
 
-def _animal(job: Job, search: Search, drift: Drift) -> Animal:
+def _animal(job: Job, search: Search) -> Animal:
     fixes, places = job.fixes, steady_places(job.fixes.y)
     if fixes.plane:
         places = unit_vectors(fixes.to_crs(places, LON_LAT))
     rng = np.random.default_rng([job.options.seed, 3, zlib.crc32(str(fixes.id).encode())])
     model = for_particles(_model(job, search), job.leaps)
-    return Animal(search, drift, model.replace(potential=job.habitat), places, int(rng.integers(2**63)))
+    return Animal(search, model.replace(potential=job.habitat), places, int(rng.integers(2**63)))
 
 
 def _agreed(animals: list[Estimated]) -> list[Estimated]:

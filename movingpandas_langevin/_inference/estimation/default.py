@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._model.dynamics.rhythm import DAY, NO_RHYTHM
 from ..._model.errors.noise import scales
-from ..._model.habitat import Habitat
 from ..._model.home import Home
 from ..._model.ladder import Ladder
 from ..._model.levels import Rest
@@ -20,7 +19,6 @@ from ..._model.parameters import Parameter
 from ..._model.priors import PRIORS, RHYTHM_PRIOR, nu_prior
 from ..._model.steps import Budget, usual_gap
 from ..particle.guided import PenalizedLangevin
-from .habitat.drift import Drift
 from .ladder import LadderSpace
 from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
 from .residences import home_of
@@ -70,7 +68,6 @@ class Problem(NamedTuple):
     homing: dict[str, Parameter]  # the parameters of that
     space: LadderSpace | None = None
     rungs: dict[str, Parameter] | None = None  # the parameters of that
-    drift: Drift | None = None  # that stands in for a habitat
     crossing: float = 1.0  # see `Search`
 
     @classmethod
@@ -85,10 +82,9 @@ class Problem(NamedTuple):
         home, homing = home_of(start.times, y, _usual_error(start)) if has_home else (None, {})
         return cls(start, y, leaps, free, home, homing)
 
-    def in_habitat(self, habitat: Habitat) -> "Problem":
-        """With a rough drift, and no wall. What the two leave out is corrected for later, by `indirect.py`."""
-        start = self.start.replace(domain=None, softness=None)
-        return self._replace(start=start, home=None, homing={}, drift=Drift.of(habitat, start.times, self.y))
+    def in_habitat(self) -> "Problem":
+        """With no wall and no home. These and the habitat are corrected for later, by `habitat/indirect.py`."""
+        return self._replace(start=self.start.replace(domain=None, softness=None), home=None, homing={})
 
     def with_trips(self) -> "Problem":
         """With the places and the times of day at which trips may end, unless home only stands in for a potential."""
@@ -125,7 +121,7 @@ class Problem(NamedTuple):
         search.read(FIRST_SAMPLE if self.n_fixes > 2 * FIRST_SAMPLE else LAST_SAMPLE)
         if "tau" in parameters:
             search.scan(ABOUT_TAU)
-        return self.drift.search_on(search, self.y) if self.drift else search
+        return search
 
     def searched(self) -> Search:
         """At its mode. A long track is searched on a sample of its fixes, and then on a larger one."""

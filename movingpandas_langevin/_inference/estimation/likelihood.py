@@ -15,7 +15,7 @@ from ..._model.movement import Movement
 from ..._model.steps import NO_SPELLS, Steps, make_steps, usual_gap
 from ..kalman.score.backwards import switching_scores
 from ..kalman.score.slopes import Scores, Wanted
-from ..kalman.switching import Drifts, Record, switching_filter
+from ..kalman.switching import Record, switching_filter
 
 LONGEST_STEP = 1.5  # usual gaps between fixes, so that most gaps are one step
 SEEN = 5.0  # usual gaps: the most of one gap's time that counts as seen by the fixes
@@ -58,14 +58,13 @@ class Evaluation:
         dynamics: Dynamics,
         y: np.ndarray,
         noise: Noise,
-        drifts: Drifts,
         earlier: "Evaluation | None",
     ) -> None:
-        self.blocks, self.dynamics, self.noise, self.drifts = blocks, dynamics, noise, drifts
+        self.blocks, self.dynamics, self.noise = blocks, dynamics, noise
         self.models = [CompiledModel(_started(dynamics, block), block.steps, y, noise) for block in blocks]
         spare: Sequence[Record | None] = earlier.records if earlier else [None] * len(blocks)
         self.records: list[Record] = [
-            switching_filter(model, drifts, own) for model, own in zip(self.models, spare, strict=True)
+            switching_filter(model, own) for model, own in zip(self.models, spare, strict=True)
         ]
         self.logliks = np.concatenate([record.logliks for record in self.records])
 
@@ -98,7 +97,7 @@ class Evaluation:
 
     def _scores(self, motions: np.ndarray, noises: Noise) -> Scores:
         parts = [
-            switching_scores(model, self.drifts, record, Wanted(block.batches, motions, noises, block.times))
+            switching_scores(model, record, Wanted(block.batches, motions, noises, block.times))
             for block, model, record in zip(self.blocks, self.models, self.records, strict=True)
         ]
         return Scores(*map(np.concatenate, zip(*parts, strict=True)))

@@ -15,7 +15,7 @@ from ..._model.parameters import Parameter
 from ..._model.priors import home_prior
 from .leaps import without_wild
 
-LEVELLED = 1.5  # the factor by which a resident's squared displacement may grow in a tenfold time; a wanderer's is 10
+LEVELLED = 1.5  # the factor by which a resident's squared displacement may grow with the lag; a wanderer's is 7.5
 SHORTEST, FEWEST = 0.1, 50  # a residence lasts for this share of the track, and has so many fixes
 ROOMY = 3.0  # error scales by which its places scatter. An animal that keeps within less is only at rest.
 LASTING = 7  # fixes, whose running median shows where the animal surely went
@@ -45,18 +45,23 @@ def _range_of(y: np.ndarray, error: float) -> tuple[np.ndarray, Parameter]:
 
 
 def residences_of(times: np.ndarray, places: np.ndarray, error: float) -> list[slice]:
-    """The rows of each, in order. The whole track is the one, unless it is not resident and most of its parts are."""
+    """The rows of each, in order. The whole track is the one, unless most of it is spent in far smaller ranges."""
     whole = slice(0, len(times))
     if is_resident(times, places):
         return [whole]
     spans = _within(whole, times, places, error)
-    return spans if sum(np.ptp(times[span]) for span in spans) > np.ptp(times) / 2 else [whole]
+    durations = np.array([np.ptp(times[span]) for span in spans])
+    if durations.sum() < np.ptp(times) / 2:
+        return [whole]
+    *own, overall = (evenly_timed(times[span], places[span]).var(axis=0).sum() for span in (*spans, whole))
+    return spans if np.average(own, weights=durations) < overall / 2 else [whole]
 
 
 def is_resident(times: np.ndarray, places: np.ndarray) -> bool:
+    """From the lag of a twentieth of the time to those of a quarter to a half."""
     even = evenly_timed(times, places)
-    sooner, later = (((even[lag:] - even[:-lag]) ** 2).mean() for lag in (len(even) // 20, len(even) // 2))
-    return bool(later < LEVELLED * sooner)
+    variogram = [((even[lag:] - even[:-lag]) ** 2).mean() for lag in len(even) // 20 * np.arange(1, 11)]
+    return bool(np.mean(variogram[4:]) < LEVELLED * variogram[0])
 
 
 def evenly_timed(times: np.ndarray, places: np.ndarray) -> np.ndarray:

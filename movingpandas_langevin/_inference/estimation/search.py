@@ -28,7 +28,6 @@ from ..._model.steps import make_steps, usual_gap
 from ..._stored import stored
 from ..kalman.filters import gaussian_form
 from ..kalman.recursions import forward
-from ..kalman.switching import NO_DRIFTS, Drifts
 from ..particle.guided import PenalizedLangevin
 from .bhhh import Quadratic, cost_of, differenced, maximize, quadratic_of
 from .ladder import LadderSpace
@@ -110,7 +109,6 @@ class Search:
         self.information = np.eye(len(parameters))
         self.converged = True
         self.crossing = 1.0  # the least variance of a home, as a share of that of a free step between fixes
-        self.drifts = NO_DRIFTS
         self.gap = usual_gap(model.times) if len(model.times) > 1 else 0.0
         self.usage = model.movement.usage  # of the levels, as the fixes saw it where the search last ended
         self.seen_times = self.usage  # at each level, where the slopes were last taken
@@ -133,13 +131,12 @@ class Search:
     def n_read(self) -> int:
         return sum(len(rows) for rows, _ in self.runs)
 
-    def on(self, y: np.ndarray, drifts: Drifts) -> "Search":
-        """The same search on other fixes at the same times, and by the switching filter, which can take drifts."""
+    def on(self, y: np.ndarray) -> "Search":
+        """The same search on other fixes at the same times."""
         search = copy.copy(self)
-        search.y, search.drifts, search.is_switching = y, drifts, True
-        if y is not self.y or not self.is_switching:
-            search.repeats = Repeats.of(self.start.error.echo(), self.start.times, y)
-            search.blocks = blocks_of(self.start, y, self.runs)
+        search.y, search.latest = y, None
+        search.repeats = Repeats.of(self.start.error.echo(), self.start.times, y)
+        search.blocks = blocks_of(self.start, y, self.runs) if self.blocks else []
         return search
 
     def holding(self, values: Mapping[str, float]) -> "Search":
@@ -261,7 +258,7 @@ class Search:
             earlier = self.latest[1] if self.latest else None
             self.latest = (
                 z.tobytes(),
-                Evaluation(self.blocks, dynamics, self.y, self._noise_of(values), self.drifts, earlier),
+                Evaluation(self.blocks, dynamics, self.y, self._noise_of(values), earlier),
             )
         return self.latest[1]
 

@@ -47,16 +47,6 @@ class Gaussians(NamedTuple):
         return cls(np.zeros(steps + 1, np.int64), np.empty(room, np.int64), np.empty((room, la.PACKED)))
 
 
-class Drifts(NamedTuple):
-    """Shifts of the position, which stand in for a force; see `estimation/habitat/drift.py`."""
-
-    by_fix: np.ndarray  # (n, 2) in the step after each; or (0, 2)
-    by_level: np.ndarray  # (K,) its factor
-
-
-NO_DRIFTS = Drifts(np.zeros((0, 2)), np.zeros(0))
-
-
 class Record(NamedTuple):
     """A run of the filter."""
 
@@ -94,18 +84,18 @@ class Workspace(NamedTuple):
         return cls(law, other, chances, np.empty(sites), flows, Mixture.for_noise(model.noise), coming)
 
 
-def switching_filter(model: CompiledModel, drifts: Drifts = NO_DRIFTS, record: Record | None = None) -> Record:
+def switching_filter(model: CompiledModel, record: Record | None = None) -> Record:
     """A `record` with room for as many steps is used again."""
     record = record or Record.empty(model)
-    _filter(model, drifts, Workspace.of(model), record)
+    _filter(model, Workspace.of(model), record)
     return record._replace(logliks=record.logliks[: len(model.steps.h)])
 
 
 @kernel
-def _filter(model: CompiledModel, drifts: Drifts, work: Workspace, record: Record) -> None:
+def _filter(model: CompiledModel, work: Workspace, record: Record) -> None:
     for t in range(len(model.steps.h)):
         switch(model, t, record.filtered, work, False)
-        move(model, drifts, t, work, record.switched)
+        move(model, t, work, record.switched)
         observe(model, t, work, record)
 
 
@@ -137,11 +127,11 @@ def switch(model: CompiledModel, t: int, filtered: Gaussians, work: Workspace, i
 
 
 @helper
-def move(model: CompiledModel, drifts: Drifts, t: int, work: Workspace, switched: Gaussians) -> None:
+def move(model: CompiledModel, t: int, work: Workspace, switched: Gaussians) -> None:
     """Carry each Gaussian through the step at its level. Those that cannot matter to the coming fix are dropped."""
     law = work.law
     x, y, error_variance = work.coming[t, 0], work.coming[t, 1], work.coming[t, 2]
-    carry(model, drifts, t, law, work.flows, work.other)
+    carry(model, t, law, work.flows, work.other)
     best = 0.0
     for cell in range(len(law)):
         if law[cell, WEIGHT] > 0:
@@ -246,11 +236,10 @@ def unit_flow(motion: Motion, h: float, stretch: float) -> tuple[Matrix, Matrix]
 
 
 @helper
-def carry(model: CompiledModel, drifts: Drifts, t: int, law: np.ndarray, flows: np.ndarray, out: np.ndarray) -> None:
+def carry(model: CompiledModel, t: int, law: np.ndarray, flows: np.ndarray, out: np.ndarray) -> None:
     """Write each Gaussian of a law after step t's linear flow, and F and Q of each level that has any."""
     dynamics, steps, _, _ = model
     (home, hold), flowed = home_in(dynamics, steps, t), -1
-    row = fix_at(model, t - 1) if len(drifts.by_fix) and t > 0 and steps.stretch[t] == 1 else -1
     for cell in range(len(law)):
         out[cell, WEIGHT] = 0.0
         if law[cell, WEIGHT] == 0:
@@ -264,8 +253,6 @@ def carry(model: CompiledModel, drifts: Drifts, t: int, law: np.ndarray, flows: 
         weight, mean, cov = la.unpack(law, cell)
         f, q = la.matrix_at(flows, 2 * level), la.matrix_at(flows, 2 * level + 1)
         mean = la.plus(home, la.apply(f, la.plus(mean, home, -1.0)), 1.0)
-        if row >= 0:
-            mean = la.plus(mean, (drifts.by_fix[row, 0], drifts.by_fix[row, 1], 0.0, 0.0), drifts.by_level[level])
         la.pack(out, cell, weight, mean, la.add(q, la.sandwich(f, cov), 1.0))
 
 

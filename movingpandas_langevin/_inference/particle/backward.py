@@ -26,8 +26,8 @@ from .sampling import GOLDEN, systematic
 
 OFFERS = 4  # of another ancestor, in each step; by trial on the animals of docs/accuracy.md
 MOST_OFFERED = 100  # paths that get them, to bound the time; or as many as take one offer for each path
-COALESCED = 0.2  # the effective number of distinct paths, as a share of all, below which they give way; the same
-LAG = 16  # steps over which a fresh set is traced before it is used, and the fewest for which it is; the same
+COALESCED = 0.35  # the effective number of distinct paths, as a share of all, below which they give way; the same
+LAG = 8  # steps over which a fresh set is traced before it is used, and the fewest for which it is; the same
 
 
 class Window(NamedTuple):

@@ -23,7 +23,7 @@ from ..._model.errors.noise import scales
 from ..._model.steps import Steps
 from ..kalman.cells import clear, level_of, merge
 from ..kalman.settling import settle_backwards
-from ..kalman.switching import NO_DRIFTS, Gaussians, Record, Workspace, begin, move, observe, switch
+from ..kalman.switching import Gaussians, Record, Workspace, begin, move, observe, switch
 from .twisting import Twisting
 
 CHUNK = 12_000  # steps whose twisting functions are held at once, to bound the memory
@@ -135,7 +135,7 @@ def _filter_backwards(
     dynamics, filtered = model.dynamics, record.filtered
     for t in range(first, len(model.steps.h)):
         switch(model, t, filtered, work, True)
-        move(model, NO_DRIFTS, t, work, record.switched)
+        move(model, t, work, record.switched)
         if len(work.by_site):
             settle_backwards(model, t, work.by_site, work.law)
         row = fix_at(model, t)

@@ -96,7 +96,7 @@ class Job:
         has_levels = self.has_ladder or bool(start.rest)
         has_home = has_levels if start.potential or start.softness else self.learns_home
         problem = Problem.of(start, self.fixes.y, self.leaps, free, has_home)
-        return problem.in_habitat(self.habitat) if self.habitat else problem
+        return problem.in_habitat() if self.habitat else problem
 
     @property
     def has_ladder(self) -> bool:

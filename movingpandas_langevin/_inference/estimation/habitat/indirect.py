@@ -1,13 +1,9 @@
 """The slope of the posterior in the movement and the errors, corrected for the habitat and the wall.
 
 An animal that is held in good places, or that bounces, covers less ground than its tau and nu would carry it. A filter
-that does not know takes that for rest, or for error. So the filter is given a rough drift, by `drift.py`.
-Tracks are also simulated from the whole model, and the mean slope of their likelihoods is taken off the real track's.
-At the root the real track looks to the filter just as the model's own do: the indirect inference of Gallant and
-Tauchen (1996, Econometric Theory 12).
-
-The drift need not be right, but it must be there. Without it, a longer tau makes a simulated animal swing to and fro
-across a good place, which the filter reads as a shorter tau, and the search runs away from the root.
+that does not know takes that for rest, or for error. So tracks are simulated from the whole model, and the mean slope
+of their likelihoods is taken off the real track's. At the root the real track looks to the filter just as the model's
+own do: the indirect inference of Gallant and Tauchen (1996, Econometric Theory 12).
 """
 
 import math
@@ -20,7 +16,6 @@ from ...._model.simulation import simulate_on_steps
 from ...particle.guided import PenalizedLangevin
 from ..bhhh import Quadratic
 from ..search import Search
-from .drift import Drift
 
 SIMULATED_FIXES = 6000  # of all the animals, in one step; this sets the cost
 REPLICATES = 2, 8  # the fewest and the most tracks for each. Their noise adds 1 / so many to an estimate's variance.
@@ -30,13 +25,11 @@ def replicates_for(n_fixes: int) -> int:
     return int(np.clip(SIMULATED_FIXES / n_fixes, *REPLICATES))
 
 
-def corrected_quadratic(
-    search: Search, drift: Drift, model: PenalizedLangevin, replicates: int, seed: int
-) -> Quadratic:
+def corrected_quadratic(search: Search, model: PenalizedLangevin, replicates: int, seed: int) -> Quadratic:
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
-    gradient, information = drift.search_on(search, search.y).quadratic()
+    gradient, information = search.quadratic()
     for y in simulated_fixes(model, search.y, replicates, seed):
-        simulated = drift.search_on(search, y).quadratic()
+        simulated = search.on(y).quadratic()
         gradient = gradient - (simulated.gradient - search.z) / replicates  # the prior's slope, z, stays
     return Quadratic(gradient, information)
 

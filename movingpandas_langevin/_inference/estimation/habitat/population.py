@@ -24,7 +24,6 @@ from ..default import FRUGAL
 from ..pooling import inform, step_together, variance_of_sum
 from ..search import Search, with_parameters
 from ..workers import Workers
-from .drift import Drift
 from .indirect import corrected_quadratic, replicates_for, with_simulation_noise
 from .jackknife import TILES, tiles_of
 
@@ -35,7 +34,6 @@ BATCH = 8  # fixes whose slopes are summed, since those of neighbours are correl
 
 class Animal(NamedTuple):
     search: Search  # of its movement and errors, by a filter that feels no habitat and no wall
-    drift: Drift  # that stands in for the habitat there
     model: PenalizedLangevin  # with the habitat and the wall
     places: np.ndarray  # (n, d) of its fixes, in a space that all the animals share
     seed: int
@@ -110,7 +108,7 @@ class Population:
 
 
 def _quadratic(animal: Animal, coefficients: dict[str, float], replicates: int) -> Quadratic:
-    return corrected_quadratic(animal.search, animal.drift, animal.model_at(coefficients), replicates, animal.seed)
+    return corrected_quadratic(animal.search, animal.model_at(coefficients), replicates, animal.seed)
 
 
 def _evidence(animal: Animal, coefficients: dict[str, float], tiles: np.ndarray, run: int) -> Evidence:

@@ -18,7 +18,6 @@ from ...._model.dynamics.linear import NU
 from ...._model.dynamics.state import Dynamics
 from ..cells import HELD, WEIGHT, cell_of, clear, level_of
 from ..switching import (
-    Drifts,
     Gaussians,
     Record,
     Workspace,
@@ -30,7 +29,7 @@ from .slopes import Room, Scores, Wanted
 from .updates import through_fix
 
 
-def switching_scores(model: CompiledModel, drifts: Drifts, record: Record, wanted: Wanted) -> Scores:
+def switching_scores(model: CompiledModel, record: Record, wanted: Wanted) -> Scores:
     work, levels, batches = Workspace.of(model), len(model.dynamics.speeds), wanted.batches[-1] + 1
     shapes = {
         "motions": (levels, 5),
@@ -44,21 +43,19 @@ def switching_scores(model: CompiledModel, drifts: Drifts, record: Record, wante
     }
     scores = Scores(**{name: np.zeros((batches, *shape)) for name, shape in shapes.items()})
     like = *[work.law] * 4, work.chances, np.empty((levels + 1, levels)), *[work.mixture.nodes] * 2
-    _score(model, drifts, record, wanted, work, Room(*map(np.zeros_like, like)), scores)
+    _score(model, record, wanted, work, Room(*map(np.zeros_like, like)), scores)
     return scores
 
 
 @kernel
-def _score(
-    model: CompiledModel, drifts: Drifts, record: Record, wanted: Wanted, work: Workspace, room: Room, scores: Scores
-) -> None:
+def _score(model: CompiledModel, record: Record, wanted: Wanted, work: Workspace, room: Room, scores: Scores) -> None:
     last = len(model.steps.h) - 1
     _spread(record.filtered, last, room.filtered)
     for cell in range(len(room.later)):
         room.later[cell, WEIGHT] = room.filtered[cell, WEIGHT]
     for t in range(last, -1, -1):
         _spread(record.switched, t, room.switched)
-        carry(model, drifts, t, room.switched, work.flows, work.law)
+        carry(model, t, room.switched, work.flows, work.law)
         through_fix(model, t, record, wanted, work, room, scores)
         through_move(model, t, wanted, work, room, scores)
         if t > 0 and wanted.batches[t] != wanted.batches[t - 1]:
