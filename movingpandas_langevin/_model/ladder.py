@@ -60,7 +60,7 @@ class Ladder:
 
     @property
     def rates(self) -> np.ndarray:
-        """The generator as the animal met it. One that is gone soon after dusk meets little of the night's high rate."""
+        """The generator as the animal met it. One that is gone by dusk meets little of the night's high rate."""
         rates, (slowing, quickening) = self.levels.rates, self.exposure[:, :, None]
         return generator(slowing * np.tril(rates, -1) + quickening * np.triu(rates, 1))
 

@@ -97,6 +97,13 @@ def test_a_resident_that_moves_house_keeps_to_each_range_in_its_time():
     assert fit.fixes["moved"].max() < 150
 
 
+def test_a_long_trip_is_no_move_of_house():
+    rng = np.random.default_rng(0)
+    away = np.linspace((0, 0), (90e3, 0), 100)
+    places = np.vstack([rng.normal(0, 1000, (500, 2)), away, away[::-1], rng.normal(0, 1000, (300, 2))])
+    assert residences_of(np.arange(1000.0), places, 10.0) == [slice(0, 1000)]
+
+
 def test_a_wanderer_seldom_seems_to_have_moved_house():
     rng, times = np.random.default_rng(0), np.arange(500.0)
     found = [residences_of(times, rng.normal(size=(500, 2)).cumsum(axis=0), 0.1) for _ in range(200)]

@@ -58,6 +58,14 @@ def assert_score_is_slope(search, rng):
     assert search.slopes(z).sum(axis=0) == pytest.approx(differences, rel=0.01, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_bird_that_leaves_its_nest_daily_is_said_to_rest_for_about_a_day(seed):
+    rng = np.random.default_rng(seed)
+    table = animals.gps(animals.forager(8, rng), 5, 10, rng, lc="G")
+    fit = ml.read_tracks(table, crs=CRS).trajectories[0].langevin.fit(smooth=False)
+    assert 10 * 3600 < fit.params.estimate["rest_time"] < 40 * 3600
+
+
 def test_a_nest_is_a_site_and_a_wanderers_stops_are_not():
     rng = np.random.default_rng(0)
     nesting = animals.gps(animals.forager(8, rng), 20, 10, rng)[["x", "y"]].to_numpy() - PLACE

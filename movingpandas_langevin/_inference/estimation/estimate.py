@@ -24,7 +24,6 @@ from ..particle.allocation import Allocation
 from ..particle.guided import PenalizedLangevin
 from ..particle.smoother import MOST_PARTICLES, Smoother
 from .bhhh import observed_information
-from .habitat.drift import Drift
 from .habitat.population import Animal, Population
 from .habitat.selection import estimate_selection
 from .search import Estimate, Search, parameters_of
@@ -82,7 +81,7 @@ def _in_habitat(
     if others:
         search.scan(ABOUT_START)
         search.run(TOLERANCE)
-    animal = Animal(search, Drift.of(habitat, model.times, y), model, steady_places(y), int(rng.integers(2**63)))
+    animal = Animal(search, model, steady_places(y), int(rng.integers(2**63)))
     selection = estimate_selection(Population([animal], names, 0, in_turn))
     found = selection.applied_to(replace(search.result(), model=search.model_at(search.z, model)))
     return replace(found, loglik=Search(found.model, y, {}).result().loglik)

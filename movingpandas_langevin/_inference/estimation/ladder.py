@@ -113,5 +113,8 @@ class LadderSpace:
 
     @functools.cached_property
     def _apart(self) -> np.ndarray:
+        """In rungs. A site is next to every level, for an animal may leave it at any speed."""
         numbers = np.arange(len(self.rungs) + 2.0)
-        return np.abs(np.subtract.outer(numbers, numbers))
+        apart = np.abs(np.subtract.outer(numbers, numbers))
+        apart[SETTLED] = apart[:, SETTLED] = numbers != SETTLED
+        return apart

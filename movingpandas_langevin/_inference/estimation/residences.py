@@ -49,7 +49,7 @@ def residences_of(times: np.ndarray, places: np.ndarray, error: float) -> list[s
     whole = slice(0, len(times))
     if is_resident(times, places):
         return [whole]
-    spans = _within(whole, times, places, error)
+    spans = _joined(_within(whole, times, places, error), places)
     durations = np.array([np.ptp(times[span]) for span in spans])
     if durations.sum() < np.ptp(times) / 2:
         return [whole]
@@ -79,6 +79,16 @@ def _within(span: slice, times: np.ndarray, places: np.ndarray, error: float) ->
         cut = span.start + _best_cut(places[span], error)
         before, after = slice(span.start, cut), slice(cut, span.stop)
     return _within(before, times, places, error) + found + _within(after, times, places, error)
+
+
+def _joined(spans: list[slice], places: np.ndarray) -> list[slice]:
+    """An animal that comes back to the same range has only been on a trip."""
+    joined = spans[:1]
+    for span in spans[1:]:
+        pair = places[joined[-1]], places[span]
+        is_same = math.dist(*(own.mean(axis=0) for own in pair)) < sum(math.sqrt(own.var(axis=0).sum()) for own in pair)
+        joined[-1:] = [slice(joined[-1].start, span.stop)] if is_same else [joined[-1], span]
+    return joined
 
 
 def _is_long_enough(span: slice, times: np.ndarray) -> bool:
