@@ -37,6 +37,7 @@ PRIORS = {
     "echo_share": _below(1, 0.5, 2.5),  # 1 to 99%: least-squares fixes have none, and filtered ones about 75%
     "ellipse_trust": _below(1, 0.2, 2.0),  # 0.5 to 93%
     "df": _above(3, 4.5, 1.0),  # 3.2 to 14. Heavier tails are the gross errors' part, and would swallow short trips.
+    "poor_df": _above(1, 4.0, 1.0),  # 1.4 to 22: the benchmark's ribbon seal is at the bottom
     "gps_scale": _above(0.04, 0.7, 1.0),  # 3 to 120 m: from a logger to 4-satellite Fastloc (Wensveen et al. 2015)
     "gps_df": _above(4, 6.0, 1.5),  # 4.1 to 40. Heavier tails would swallow short moves.
     "wild_share": _below(0.005, 0.001, 1.5),  # 0.007 to 0.4%: loggers have almost none, and Fastloc some

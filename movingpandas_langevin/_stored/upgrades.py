@@ -101,12 +101,11 @@ def from_format_7(name: str, fields: Fields) -> tuple[str, Fields]:
 def from_format_8(name: str, fields: Fields) -> tuple[str, Fields]:
     """A home had one centre and the same sites for all time, and no rhythm. The best path already holds all that an
     ensemble's long gaps were for."""
-    if name == "Ladder":
-        return name, fields | {"exposure": np.ones((2, 1))}
+    added: dict[str, Fields] = {"Ladder": {"exposure": np.ones((2, 1))}, "TagError": {"poor_df": np.nan}}
     if name == "Ensemble":
         return name, {key: value for key, value in fields.items() if key != "long_gaps"}
     if name != "Home":
-        return name, fields
+        return name, fields | added.get(name, {})
     fields = dict(fields)
     periods = np.array([[-np.inf, fields.pop("x"), fields.pop("y"), 1.0]])
     sites = np.column_stack([fields["sites"], np.tile([-np.inf, np.inf], (len(fields["sites"]), 1))])

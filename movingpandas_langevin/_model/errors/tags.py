@@ -51,6 +51,7 @@ UNORIENTED_ECHO = 0.95  # and along an axis whose direction is unknown, this par
 # An echo scatters by hypot(ECHO_SCALE, ECHO_STRIDE × the recent stride) × (semi-major axis / AXES[0]) ** ECHO_POWER.
 ECHO_SCALE, ECHO_STRIDE, ECHO_POWER = 135.0, 0.21, 0.3  # fitted
 USUAL_B_AXIS = 4000.0  # the semi-major axis of a class B fix that reports none
+MANY_POOR = 0.05  # the share of the fixes from which the poor classes get parameters of their own; by judgement
 SOUND, GROSS = 0, 2  # the other components of the mixture
 
 
@@ -76,10 +77,11 @@ class TagError(ErrorModel):
 
     argos_scale, gps_scale : factors of the calibrated Argos and GPS errors.
     poor_scale : a further factor for the classes A, B and Z where they have no ellipse.
+    poor_df : the degrees of freedom of those. In least-squares fixes they have far heavier tails than the others.
     east_scale : a further factor for the east-west error of a class.
     plain_scale : the error scale of rows that report nothing, or nothing but HDOP, which multiplies it.
     ellipse_trust : 0 for calibrated ellipses, 1 for ellipses at face value.
-    df : the degrees of freedom of all but GPS errors.
+    df : the degrees of freedom of all other errors but GPS.
     gps_df : those of GPS errors, where no number of satellites gives them.
     wild_share : the share of gross errors among GPS fixes, and among rows that report nothing.
     echo_share : the share of class B fixes that largely repeat the fix before.
@@ -125,6 +127,7 @@ class TagError(ErrorModel):
         self.plain_scale = PRIORS["plain_scale"].centre
         self.ellipse_trust = PRIORS["ellipse_trust"].centre
         self.df, self.gps_df = PRIORS["df"].centre, PRIORS["gps_df"].centre
+        self.poor_df = PRIORS["poor_df"].centre if self._poor.mean() > MANY_POOR else np.nan
         self.wild_share = PRIORS["wild_share"].centre
         self.echo_share = PRIORS["echo_share"].centre if len(self._echoing) else np.nan
 
@@ -161,6 +164,7 @@ class TagError(ErrorModel):
         gps_df = np.nan_to_num(self._fastloc_df, nan=self.gps_df)
         whitener[:, SOUND] = whitener[:, ECHOING] = self._axes / scale[:, :, None]
         df[:, SOUND] = df[:, ECHOING] = np.where(self._gps, gps_df, self.df)[:, None]
+        df[self._poor, SOUND] = np.nan_to_num(self.poor_df, nan=self.df)
 
         rows = self._echoing
         scatter = (
@@ -186,7 +190,8 @@ class TagError(ErrorModel):
     def parameters(self) -> dict[str, Parameter]:
         applies: dict[str, ArrayLike] = {
             "argos_scale": self._argos,
-            "poor_scale": self._poor.mean() > 0.05,
+            "poor_scale": self._poor.mean() > MANY_POOR,
+            "poor_df": not np.isnan(self.poor_df),
             "east_scale": self._by_class.mean() > 0.1,
             "gps_scale": self._gps,
             "plain_scale": self._plain,
