@@ -250,7 +250,7 @@ class LangevinModel(StateSpaceModel):
         shore, stepping = self.water.shore, self.stepping()
         persistence = min(self.tau, self.pace.milling_time or math.inf) if self.pace else self.tau
         followed = self.potential.longest_step(self.nu) if isinstance(self.potential, Habitat) else 0.0
-        longest_kick = max(stepping.longest, followed)
+        kicks_in_full = self.max_step is not None or self.has_wells or (self.softness and len(shore.edges))
         return Dynamics(
             **self.movement.as_numbers(),
             shore=shore,
@@ -258,7 +258,7 @@ class LangevinModel(StateSpaceModel):
             spells=NO_SPELLS if self.spells is None else self.spells,
             closing=CLOSING[self.scheme],
             centered=self.centered and self.has_wells and not self.home,
-            longest_kick=math.inf if self.has_wells or (self.softness and len(shore.edges)) else longest_kick,
+            longest_kick=math.inf if kicks_in_full else max(stepping.longest, followed),
             straight_time=persistence / STEPS_A_TAU if self.max_step is None else math.inf,
         )
 

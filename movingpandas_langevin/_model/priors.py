@@ -74,11 +74,11 @@ def milling_prior(gap: float) -> Parameter:
 
 
 def home_prior(spread: float, farthest: float, error: float) -> Parameter:
-    """The square of home's radius, which is about the distance within which most fixes lie. It is too wide to pass for
-    error, or to keep the animal from the farthest place where it stayed. The likelihood knows no wall, and would take a
-    shore's hold for the spring's."""
+    """The square of home's radius, which is about half the distance within which most fixes lie. It is too wide to pass
+    for error, or to keep the animal from the farthest place where it stayed. The likelihood knows no wall, and would
+    take a shore's hold for the spring's."""
     least = max(2 * error, farthest / 5)
-    return _above(least**2, (least + spread + error) ** 2, 3.0)
+    return _above(least**2, least**2 + (spread / 2 + error) ** 2, 3.0)
 
 
 def site_priors(error: float, gap: float) -> dict[str, Parameter]:

@@ -133,7 +133,7 @@ def _pooled(
     for k, search in enumerate(searches):
         if search.space:
             levels = search.space.levels(search.values_at(search.z))
-            own[k] = (Ladder(levels, search.space.usage(search.seen_times)).summary().nu,) * 2
+            own[k] = (Ladder(levels, search.space.usage(search.seen_times[0])).summary().nu,) * 2
     nu = searches[0].model_at(searches[0].z).nu
     told = [
         notes.of_misfit(ends, nu) if search.n_read >= notes.FEW_FIXES else []

@@ -22,10 +22,10 @@ from ..particle.guided import PenalizedLangevin
 from .ladder import LadderSpace
 from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
 from .residences import home_of
-from .search import Estimate, Interval, Search, parameters_of
+from .search import Estimate, Search, parameters_of
 from .sites import with_sites
 from .starts import speeds_seen, steady_places, with_error_scales
-from .summaries import with_summaries
+from .summaries import with_home_radius, with_summaries
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
 LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the search
@@ -33,9 +33,7 @@ GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
 FIRST_SAMPLE, LAST_SAMPLE = 600, 4000  # fixes that a search starts on, if the track has twice as many; and ends on
 FAST = 0.9  # the quantile of the speeds between fixes at which one level of travel starts
 ABOUT_TAU = {"tau": (-1.6, -0.8, 0.0, 0.8)}  # and the shifts, in the prior's sds, from which its best tau is the start
-WORTH_A_HOME = (
-    4.0  # the log likelihood that each residence must gain, for its centre and its radius: about Akaike's price
-)
+WORTH_A_HOME = 4.0  # the log likelihood that a residence must gain, for its centre and radius: about Akaike's price
 WORTH_A_RUNG = 20.0  # and that the fastest rung must, if it is rare. A flight on GPS gains hundreds.
 RARE = 0.1  # the share of the time below which it is
 HOPELESS = 8.0  # times that worth: a loss that no refitting of the other rungs has made good
@@ -231,13 +229,9 @@ def estimate_of(search: Search, model: PenalizedLangevin, keeps_home: bool) -> E
     home = _worthy_home(search, cast(Home, model.home)) if keeps_home else None
     hidden = search.members["home"] - set(home.site_values() if home else ())
     params = {name: interval for name, interval in estimate.params.items() if name not in hidden}
-    if home and len(home.residences):
-        variances = np.array(estimate.params["home_variance"])  # to which `movement_of` has added
-        params["home_radius"] = Interval(*np.sqrt(variances - variances[0] + home.radius**2).tolist())
-    vague = [{"home_variance": "home_radius"}.get(name, name) for name in estimate.vague]
-    return dataclasses.replace(
-        estimate, model=model.replace(home=home), params=params, vague=tuple(name for name in vague if name in params)
-    )
+    vague = tuple(name for name in estimate.vague if name not in hidden)
+    estimate = dataclasses.replace(estimate, model=model.replace(home=home), params=params, vague=vague)
+    return with_home_radius(estimate, search) if home and len(home.residences) else estimate
 
 
 def _worthy_home(search: Search, home: Home) -> Home | None:

@@ -35,7 +35,7 @@ def pooled(searches: Sequence[Search], tolerance: float, q: int, workers: Worker
             break
     for search, own in zip(searches, times, strict=True):
         search.converged, search.seen_times = has_ended and promised < UNKEPT + 10 * tolerance, own
-        search.usage = search.space.usage(np.sum(times, axis=0)) if search.space else search.usage
+        search.note_usage(np.sum(times, axis=0))
     inform(searches, quadratics, q)
     return list(searches)
 

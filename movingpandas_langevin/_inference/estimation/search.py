@@ -111,8 +111,8 @@ class Search:
         self.crossing = 1.0  # the least variance of a home, as a share of that of a free step between fixes
         self.gap = usual_gap(model.times) if len(model.times) > 1 else 0.0
         self.usage = model.movement.usage  # of the levels, as the fixes saw it where the search last ended
-        self.seen_times = self.usage  # at each level, where the slopes were last taken
         self.exposure = ALL_DAY  # of the levels to the rhythm, at the same place; see `Ladder`
+        self.seen_times = np.tile(self.usage, (3, 1))  # the `times` of `Scores`, where the slopes were last taken
         self.is_switching = bool(model.rest or model.pace or model.home) and not (model.softness or model.has_wells)
         self.repeats = Repeats.of(model.error.echo(), model.times, y)
         self._hold_steps(model)
@@ -151,8 +151,13 @@ class Search:
         if self.start.has_wells or self.dynamics.softness:  # the steps were chosen for the start
             self._hold_steps(self.model_at(self.z))
             self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance, self.slopes)
+        self.note_usage(self.seen_times)
+
+    def note_usage(self, times: np.ndarray) -> None:
+        """From its own `seen_times`, or from those of a pool."""
         if self.space:
-            self.usage = self.space.usage(self.seen_times)
+            self.usage = self.space.usage(times[0])
+            self.exposure = np.divide(times[1:], times[0], out=np.ones_like(times[1:]), where=times.min(axis=0) > 0)
 
     def scan(self, grid: Mapping[str, Sequence[float]]) -> None:
         """Move to the best point of a grid of shifts in z."""
@@ -188,9 +193,7 @@ class Search:
         erring = [name for name in self.parameters if name in self.members["error"]]
         movements = [self.movement_of(values | {name: nudged[name]}) for name in moving]
         noises = [self._noise_for(**self._of("error", values | {name: nudged[name]})) for name in erring]
-        gains, times = self._evaluation(z).gains(self.movement_of(values), movements, noises)
-        self.seen_times = times[0]
-        self.exposure = np.divide(times[1:], times[0], out=np.ones_like(times[1:]), where=times.min(axis=0) > 0)
+        gains, self.seen_times = self._evaluation(z).gains(self.movement_of(values), movements, noises)
         return gains[:, [[*moving, *erring].index(name) for name in self.parameters]] / NUDGE
 
     def values_at(self, z: np.ndarray) -> dict[str, float]:

@@ -1,12 +1,14 @@
-"""Intervals for what sums up an estimated ladder, such as tau and nu, by the delta method."""
+"""Intervals by the delta method: for what sums up an estimated ladder, such as tau and nu, and for home's radius."""
 
 import dataclasses
 import itertools
+import math
 from typing import cast
 
 import numpy as np
 from scipy import special
 
+from ..._model.home import Home
 from ..._model.ladder import Ladder
 from ..._model.priors import PRIORS
 from .ladder import LadderSpace
@@ -42,6 +44,18 @@ def with_summaries(estimate: Estimate, search: Search) -> Estimate:
     return dataclasses.replace(
         estimate, params=params | estimate.params, vague=(*(name for name in params if name in vague), *estimate.vague)
     )
+
+
+def with_home_radius(estimate: Estimate, search: Search) -> Estimate:
+    """The radius also depends on the movement; see `Search.movement_of`."""
+    points = search.z + NUDGE * np.eye(len(search.z) + 1, len(search.z))  # the last is not nudged
+    *nudged, radius = (cast(Home, search.movement_of(search.values_at(z)).home).radius for z in points)
+    slopes = np.log(np.divide(nudged, radius)) / NUDGE
+    information = search.quadratic().information  # here: the search's own is from the step before, and slopes change
+    sd = min(math.sqrt(slopes @ np.linalg.solve(information, slopes)), WIDEST)
+    interval = Interval(radius, radius * math.exp(-Z95 * sd), radius * math.exp(Z95 * sd))
+    vague = estimate.vague + ("home_radius",) * (sd > VAGUE * PRIORS["nu"].spread)
+    return dataclasses.replace(estimate, params=estimate.params | {"home_radius": interval}, vague=vague)
 
 
 def _on_free_scale(ladder: Ladder) -> np.ndarray:
