@@ -129,7 +129,10 @@ class Problem(NamedTuple):
         search.read(LAST_SAMPLE if search.is_switching else np.inf)
         if search.parameters:
             search.run(tolerance(search))
-        return without_dashes(search) if search.space else search
+        search = without_dashes(search) if search.space else search
+        if search.space or search.members["home"]:  # the delta method needs it here, and not a step before
+            search.information = search.quadratic().information
+        return search
 
     def of_scales(self, search: Search) -> Search:
         """A search of ladders as one in which the ladder keeps its shape, and only follows tau and nu."""

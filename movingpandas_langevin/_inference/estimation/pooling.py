@@ -4,6 +4,7 @@ They are found together by Newton's method. Only the shared parameters link the 
 by a Schur complement. All are in the standard units z of `search.py`.
 """
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,7 +37,7 @@ def pooled(searches: Sequence[Search], tolerance: float, q: int, workers: Worker
     for search, own in zip(searches, times, strict=True):
         search.converged, search.seen_times = has_ended and promised < UNKEPT + 10 * tolerance, own
         search.note_usage(np.sum(times, axis=0))
-    inform(searches, quadratics, q)
+    inform(searches, workers(Search.quadratic, [(copy.copy(search),) for search in searches]), q)
     return list(searches)
 
 

@@ -51,8 +51,7 @@ def with_home_radius(estimate: Estimate, search: Search) -> Estimate:
     points = search.z + NUDGE * np.eye(len(search.z) + 1, len(search.z))  # the last is not nudged
     *nudged, radius = (cast(Home, search.movement_of(search.values_at(z)).home).radius for z in points)
     slopes = np.log(np.divide(nudged, radius)) / NUDGE
-    information = search.quadratic().information  # here: the search's own is from the step before, and slopes change
-    sd = min(math.sqrt(slopes @ np.linalg.solve(information, slopes)), WIDEST)
+    sd = min(math.sqrt(slopes @ np.linalg.solve(search.information, slopes)), WIDEST)
     interval = Interval(radius, radius * math.exp(-Z95 * sd), radius * math.exp(Z95 * sd))
     vague = estimate.vague + ("home_radius",) * (sd > VAGUE * PRIORS["nu"].spread)
     return dataclasses.replace(estimate, params=estimate.params | {"home_radius": interval}, vague=vague)
