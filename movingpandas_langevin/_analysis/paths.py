@@ -7,6 +7,7 @@ import numpy as np
 
 from .._geometry.routes import lengths_along
 from .._inference.estimation.search import Z95, Interval
+from .._model.dynamics.state import LEVEL
 from .._model.steps import stretch_at
 from .._tracks.solution import Solution
 from .period import Period
@@ -35,9 +36,11 @@ def draw_paths(solution: Solution, progress: bool) -> Paths:
 
     h = np.diff(times)
     stretch = stretch_at(dynamics.spells, times[1:] - h / 2)
-    velocities = ensemble.states(dynamics, times[1:] - h / 2, rng)[..., 2:4]
-    lengths = np.linalg.norm(velocities, axis=2).T * h * stretch
-    lengths[:, stretch > 1] = np.diff(lengths_along(centres))[stretch > 1]  # a leap has no meaningful speed
+    states = ensemble.states(dynamics, times[1:] - h / 2, rng)
+    lengths = np.linalg.norm(states[..., 2:4], axis=2).T * h * stretch
+    # A leap has no meaningful speed. Nor has a level that is not in use: at home, any that is fast enough would do.
+    is_unused = solution.model.movement.usage[states[..., LEVEL].T.astype(int)] == 0
+    lengths = np.where(is_unused | (stretch > 1), np.diff(lengths_along(centres)), lengths)
     travelled = np.pad(np.cumsum(lengths / scale[1:], axis=1), ((0, 0), (1, 0)))
 
     at_fixes = np.searchsorted(times, solution.model.times[solution.fixes.seen])

@@ -45,6 +45,12 @@ def test_the_levels_are_those_of_the_animal(bird):
     assert 1.5 * 3600 < fit.params.estimate["travel_time"] < 10 * 3600  # a trip takes about four hours
 
 
+def test_a_few_paths_that_dash_about_a_range_do_not_swell_the_distance(shared):
+    buffalo = pd.read_csv(shared.with_name("bench") / "species" / "buffalo_a.csv")[::3]
+    found = ml.read_tracks(buffalo, sensor="gps").trajectories[0].langevin.fit().distance()
+    assert found.upper < 1.15 * found.estimate
+
+
 @pytest.mark.parametrize("animal", ["forager", "grazer", "migrant"])
 def test_the_mean_speed_is_no_less_than_the_best_tracks(animal):
     rng = np.random.default_rng(1)
