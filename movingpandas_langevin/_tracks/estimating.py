@@ -8,15 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._earth import LON_LAT, unit_vectors
-from .._inference.estimation.default import (
-    LAST_SAMPLE,
-    Problem,
-    best_search,
-    estimate_of,
-    for_particles,
-    tolerance,
-    with_ladder,
-)
+from .._inference.estimation.default import LAST_SAMPLE, Problem, best_search, estimate_of, for_particles, with_ladder
 from .._inference.estimation.habitat.population import Animal, Population, with_habitat
 from .._inference.estimation.habitat.residency import mimicked_by_home, range_of, with_home_apart, with_home_layer
 from .._inference.estimation.habitat.selection import estimate_selection
@@ -129,7 +121,7 @@ def _pooled(
     """
     starts = workers(_start_in_pool, [(problem,) for problem in problems])
     own = [search.result().params["nu"][1:] if "nu" in search.parameters else None for search in starts]
-    searches = pooled(starts, sum(map(tolerance, starts)), q, workers)
+    searches = pooled(starts, sum(search.tolerance for search in starts), q, workers)
     for k, search in enumerate(searches):
         if search.space:
             levels = search.space.levels(search.values_at(search.z))

@@ -5,7 +5,7 @@ import shapely
 from scenes import seal
 
 import movingpandas_langevin as ml
-from movingpandas_langevin._inference.estimation import bhhh, default
+from movingpandas_langevin._inference.estimation import bhhh, default, search
 from movingpandas_langevin._inference.particle.allocation import FREE, HELD, Allocation
 from movingpandas_langevin._inference.particle.smoother import Smoother
 from movingpandas_langevin._inference.posterior.fitted import drawn_ensemble
@@ -26,7 +26,7 @@ def test_a_search_that_starts_on_a_sample_ends_where_one_on_all_the_fixes_does(m
     track = seal(4000, gap=900)[1]
     sampled = track.langevin.fit(n_particles=2, potential=None, rest=False).params
     monkeypatch.setattr(default, "FIRST_SAMPLE", 10_000)
-    monkeypatch.setattr(default, "GAIN_A_FIX", 0)
+    monkeypatch.setattr(search, "GAIN_A_FIX", 0)
     whole = track.langevin.fit(n_particles=2, potential=None, rest=False).params
     for name in ("tau", "nu", "argos_scale"):
         assert whole.lower[name] < sampled.estimate[name] < whole.upper[name]

@@ -9,6 +9,7 @@ from scenes import xy
 
 import movingpandas_langevin as ml
 from movingpandas_langevin._inference.estimation.residences import residences_of
+from movingpandas_langevin._inference.estimation.simplification import WORTH_A_SPRING
 from movingpandas_langevin._jit import kernel
 from movingpandas_langevin._model.dynamics.rhythm import DAY, in_negated_time, rate_factor, rhythm_of
 
@@ -153,3 +154,40 @@ def test_the_smoother_keeps_the_stationary_law_in_a_long_gap(kind):
     model = ml.PenalizedLangevin(times=times, tau=1.5, nu=1.0, error=ml.Gaussian(0.2), potential=potential)
     y = np.where(times == 200, np.nan, 0)[:, None] * (1, 1)
     assert np.sqrt(np.diag(ml.smooth(model, y, 1500, progress=False).cov[40])[:2]) == pytest.approx([1, 2], rel=0.15)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (6, 0.05)], ids=["round", "river"])
+def test_a_resident_that_never_stops_has_no_sites(shape):
+    rng = np.random.default_rng(0)
+    track = animals.resident(40, rng) * shape
+    table = animals.argos(track, rng, echo=0.5)
+    fit = fit_of(table)
+    assert "sites" not in fit.params.index
+    clean, true = fit.track(), track[animals.minutes_of(pd.DatetimeIndex(table.date))]
+    errors = np.hypot(*(xy(clean) - PLACE - true).T)
+    assert errors.mean() < 0.7 * np.hypot(*(table[["x", "y"]].to_numpy() - PLACE - true).T).mean()
+    assert np.mean(errors < clean.df["radius_95"]) > 0.9
+
+
+def test_a_move_of_house_is_seen_through_argos_errors():
+    rng = np.random.default_rng(0)
+    fit = fit_of(animals.argos(animals.mover(rng), rng))
+    assert fit.params.estimate["homes"] == 2
+    later = fit.track(START + pd.to_timedelta([100, 101], "D"))
+    assert later.df["radius_95"].to_numpy() == pytest.approx(2 * RADIUS, rel=0.3)
+
+
+def test_a_short_random_walk_seldom_seems_to_have_a_home():
+    rng = np.random.default_rng(0)
+    walks = [300 * rng.normal(size=(40, 2)).cumsum(axis=0).repeat(60, axis=0) for _ in range(30)]
+    fits = [fit_of(animals.gps(walk, 60, 20, rng, lc="G"), n_particles=96) for walk in walks]
+    assert sum("home_radius" in fit.params.index for fit in fits) <= 3
+
+
+def test_a_spring_is_worth_what_it_gains_in_one_random_walk_of_twenty():
+    walks = np.random.default_rng(0).normal(size=(5000, 100, 2)).cumsum(axis=1)
+    walks -= np.median(walks, axis=1, keepdims=True)
+    before, after = walks[:, :-1].reshape(5000, -1), walks[:, 1:].reshape(5000, -1)
+    kept = np.minimum((before * after).sum(axis=1) / (before**2).sum(axis=1), 1)
+    gains = 99 * np.log(((after - before) ** 2).sum(axis=1) / ((after - kept[:, None] * before) ** 2).sum(axis=1))
+    assert np.mean(gains > WORTH_A_SPRING) == pytest.approx(0.05, abs=0.01)

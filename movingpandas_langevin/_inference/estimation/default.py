@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..._model.dynamics.rhythm import DAY, NO_RHYTHM
+from ..._model.dynamics.rhythm import DAY
 from ..._model.errors.noise import scales
 from ..._model.home import Home
 from ..._model.ladder import Ladder
@@ -23,22 +23,15 @@ from .ladder import LadderSpace
 from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
 from .residences import home_of
 from .search import Estimate, Search, parameters_of
+from .simplification import WORTH_A_RUNG, supported_home, without_dashes, without_idle_spring
 from .sites import with_sites
 from .starts import speeds_seen, steady_places, with_error_scales
 from .summaries import with_home_radius, with_summaries
 
 HEADROOM = 2.0  # max_speed over the fastest level's mean speed, which then exceeds it for 4% of its time
-LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the search
-GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
 FIRST_SAMPLE, LAST_SAMPLE = 600, 4000  # fixes that a search starts on, if the track has twice as many; and ends on
 FAST = 0.9  # the quantile of the speeds between fixes at which one level of travel starts
 ABOUT_TAU = {"tau": (-1.6, -0.8, 0.0, 0.8)}  # and the shifts, in the prior's sds, from which its best tau is the start
-WORTH_A_HOME = 4.0  # the log likelihood that a residence must gain, for its centre and radius: about Akaike's price
-WORTH_A_RUNG = 20.0  # and that the fastest rung must, if it is rare. A flight on GPS gains hundreds.
-RARE = 0.1  # the share of the time below which it is
-HOPELESS = 8.0  # times that worth: a loss that no refitting of the other rungs has made good
-OUT_OF_USE = 1e-10  # an attraction that is far below the pseudo-counts
-BOUNDLESS = 1e24  # a variance of home at which no pull is felt
 HARMONICS = 2  # of a daily rhythm, so that it may peak at both dawn and dusk
 FEWEST_DAYS = 10  # of a track that can show one: more than it has coefficients
 FILLING, SMALLER = 0.2, 0.2  # errors over the sd of the places, from which a search starts again; and their factor then
@@ -125,11 +118,11 @@ class Problem(NamedTuple):
         """At its mode. A long track is searched on a sample of its fixes, and then on a larger one."""
         search = self.search()
         if search.parameters and search.is_switching and self.n_fixes > 2 * FIRST_SAMPLE:
-            search.run(tolerance(search))
+            search.run(search.tolerance)
         search.read(LAST_SAMPLE if search.is_switching else np.inf)
         if search.parameters:
-            search.run(tolerance(search))
-        search = without_dashes(search) if search.space else search
+            search.run(search.tolerance)
+        search = without_idle_spring(without_dashes(search) if search.space else search)
         if search.space or search.members["home"]:  # the delta method needs it here, and not a step before
             search.information = search.quadratic().information
         return search
@@ -200,56 +193,18 @@ def best_search(problem: Problem) -> Search:
     return second if second.cost(second.z) < search.cost(search.z) - WORTH_A_RUNG else search
 
 
-def without_dashes(search: Search) -> Search:
-    """The search with its fastest rungs out of use, for as long as these are rare and gain little.
-
-    Real errors are never quite the model's, so a few poor fixes could else buy a level of dashes.
-    """
-    for rung in np.flatnonzero(search.usage[1:-1])[::-1]:
-        if search.usage[1 + rung :].sum() > RARE:
-            break
-        faster = range(rung, len(search.usage) - 2)
-        cost, slower = search.cost(search.z), search.holding({f"attraction[{k}]": OUT_OF_USE for k in faster})
-        if slower.cost(slower.z) > cost + HOPELESS * WORTH_A_RUNG:
-            break
-        slower.run(tolerance(slower))
-        if slower.cost(slower.z) > cost + WORTH_A_RUNG:
-            break
-        search = slower
-    return search
-
-
-def tolerance(search: Search) -> float:
-    return max(LEAST_GAIN, GAIN_A_FIX * search.n_read)
-
-
 def estimate_of(search: Search, model: PenalizedLangevin, keeps_home: bool) -> Estimate:
     """Where a search stands, for the whole `model`."""
     estimate, model = search.result(), search.model_at(search.z, model)
     estimate = with_summaries(estimate, search) if search.space else estimate
     if not search.members["home"]:
         return dataclasses.replace(estimate, model=model)
-    home = _worthy_home(search, cast(Home, model.home)) if keeps_home else None
+    home = supported_home(search, cast(Home, model.home)) if keeps_home else None
     hidden = search.members["home"] - set(home.site_values() if home else ())
     params = {name: interval for name, interval in estimate.params.items() if name not in hidden}
     vague = tuple(name for name in estimate.vague if name not in hidden)
     estimate = dataclasses.replace(estimate, model=model.replace(home=home), params=params, vague=vague)
     return with_home_radius(estimate, search) if home and len(home.residences) else estimate
-
-
-def _worthy_home(search: Search, home: Home) -> Home | None:
-    """Without its spring or its rhythm, unless the fixes call for them. Akaike's price of a parameter is 1."""
-    loglik = search.logliks(search.z).sum()
-
-    def gain_over(values: dict[str, float]) -> float:
-        simpler = search.holding(values)
-        return loglik - simpler.logliks(simpler.z).sum()
-
-    if gain_over({"home_variance": BOUNDLESS}) < WORTH_A_HOME * len(home.residences):
-        home = home.with_values(home_variance=np.inf)
-    if home.rhythm.size and gain_over(dict.fromkeys(home.rhythm_terms, 0.0)) < home.rhythm.size:
-        home = dataclasses.replace(home, rhythm=NO_RHYTHM)
-    return home if home.parameters() else None
 
 
 def with_leaps(model: PenalizedLangevin, leaps: Leaps) -> PenalizedLangevin:

@@ -17,7 +17,7 @@ from .leaps import without_wild
 
 LEVELLED = 1.5  # the factor by which a resident's squared displacement may grow with the lag; a wanderer's is 7.5
 SHORTEST, FEWEST = 0.1, 50  # a residence lasts for this share of the track, and has so many fixes
-ROOMY = 10.0  # error scales by which its places scatter. Less may be rest, or errors five times the reported ones.
+ROOMY = 2.0  # error scales by which its places scatter. Less may be the errors of an animal at rest.
 LASTING = 7  # fixes, whose running median shows where the animal surely went
 
 

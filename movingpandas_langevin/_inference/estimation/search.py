@@ -38,6 +38,8 @@ Z95 = 1.96  # the normal quantile of a central 95% interval
 FARTHEST = 12.0  # the largest |z| that is searched, which keeps the model's numbers finite
 RUN_OFF = 6.0  # a mode beyond this z has a prior chance of 1e-9, so the search has failed
 VAGUE = 0.5  # a posterior sd in z, above which the prior still has a quarter of the say
+LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the default search
+GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
 NUDGE = 1e-5  # of z, by which the model's numbers are differenced
 
 
@@ -130,6 +132,10 @@ class Search:
     @property
     def n_read(self) -> int:
         return sum(len(rows) for rows, _ in self.runs)
+
+    @property
+    def tolerance(self) -> float:
+        return max(LEAST_GAIN, GAIN_A_FIX * self.n_read)
 
     def on(self, y: np.ndarray) -> "Search":
         """The same search on other fixes at the same times."""

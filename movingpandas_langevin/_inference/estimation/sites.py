@@ -1,8 +1,11 @@
 """The places at which an animal stops again and again, from its fixes alone.
 
 Candidates are the modes of the density of the fixes at which it stayed, found by the mean shift (Comaniciu and Meer
-2002, IEEE Transactions on Pattern Analysis and Machine Intelligence 24). One is a site if it had far more visits than
-the stays about it would give by chance: the scan statistic of Kulldorff (1997, Communications in Statistics 26).
+2002, IEEE Transactions on Pattern Analysis and Machine Intelligence 24). One is a site if it passes two tests.
+
+- It is a peak of that density. The middle of a range is a plateau, and a river is a ridge.
+- It had far more visits than the stays about it would give by chance: the scan statistic of Kulldorff (1997,
+  Communications in Statistics 26).
 """
 
 import dataclasses
@@ -49,7 +52,7 @@ def sites_of(points: np.ndarray, errors: np.ndarray, bandwidth: float) -> np.nda
     """(S, 3) the x, y and share of the visits of each site."""
     blurs = np.hypot(errors, bandwidth)
     is_still = np.hypot(*np.diff(points, axis=0).T) < NEAR * np.hypot(errors[1:], errors[:-1])
-    weights = (np.append(is_still, False) | np.append(False, is_still)) * (bandwidth / blurs) ** 2
+    stays = weights = (np.append(is_still, False) | np.append(False, is_still)) * (bandwidth / blurs) ** 2
     sites: list[tuple[float, ...]] = []
     for _ in range(3 * MOST_SITES):
         if len(sites) == MOST_SITES or not weights.any():
@@ -58,6 +61,9 @@ def sites_of(points: np.ndarray, errors: np.ndarray, bandwidth: float) -> np.nda
         distances = np.hypot(*(points - place).T)
         visits = _visits((distances < NEAR * bandwidth) & (weights > 0), distances > AWAY * blurs)
         weights = weights * (distances > NEAR * blurs)
+        if not _is_peak(points - place, stays, blurs, AWAY * bandwidth):
+            continue
+        stays = stays * (distances > NEAR * blurs)  # so that this peak hides no lesser one beside it
         expected = _by_chance(points[weights > 0] - place, distances.max(), NEAR * bandwidth)
         if visits > max(expected, 2) and visits * math.log(visits / expected) - visits + expected > EVIDENCE:
             sites.append((*place, visits))
@@ -73,6 +79,17 @@ def _mode(points: np.ndarray, weights: np.ndarray, blurs: np.ndarray, bandwidth:
         pulls = weights * np.exp(-((points - place) ** 2).sum(axis=1) / (2 * blurs**2))
         place = pulls @ points / pulls.sum()
     return place
+
+
+def _is_peak(offsets: np.ndarray, weights: np.ndarray, blurs: np.ndarray, radius: float) -> bool:
+    """Whether, along every axis, the density of the fixes with these offsets falls to half within the radius."""
+
+    def density(at: np.ndarray) -> float:
+        return float(weights @ np.exp(-((offsets - at) ** 2).sum(axis=1) / (2 * blurs**2)))
+
+    angles = np.radians(np.arange(0, 180, 30))
+    ends = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return max((density(end) + density(-end)) / 2 for end in ends) < density(np.zeros(2)) / 2
 
 
 def _visits(is_there: np.ndarray, is_away: np.ndarray) -> int:
