@@ -27,7 +27,6 @@ NEAR, AWAY = 2.5, 5.0  # error scales within which a fix may be at a place, and 
 GOOD = 0.25  # the quantile of the fixes' error scales that is the bandwidth
 NEIGHBOURS = 10  # other stays, whose density is the one that chance would give
 EVIDENCE = 7.0  # the log likelihood ratio of a site. Among the many places of a wanderer, some reach half of that.
-APPROACH = 0.4  # usual gaps: the least time in which an animal settles from afar, which is the shortest step of a fit
 
 
 def with_sites(
@@ -44,7 +43,7 @@ def with_sites(
     sites = np.array(found)
     sites[:, :2] = project_to_water(shore, sites[:, :2].copy(), SHORE_MARGIN)
     priors = site_priors(bandwidth, gap)
-    home = dataclasses.replace(home, sites=sites, approach=APPROACH * gap)
+    home = dataclasses.replace(home, sites=sites, approach=gap)
     return home.with_values(**{name: prior.value for name, prior in priors.items()}), priors
 
 

@@ -6,7 +6,8 @@ rate that depends on where it is, as in Harris and Blackwell (2013, Ecological M
     rate of settling at site k = share[k] × exp(-|x - site[k]|² / (2 reach²)) / homing_time
 
 It then covers what is left of the way, and goes on at a level of rest that is entered in no other way. The reach is
-about what its own level covers in a step.
+what its own level covers in the usual gap between fixes, so the rate is the same however a gap is cut into steps. In a
+longer step it is what the level covers in that.
 """
 
 import math
