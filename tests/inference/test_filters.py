@@ -90,6 +90,17 @@ def test_a_gross_outlier_drags_nothing_away(run, df):
     assert np.abs(run(m, y).mean - run(m, without).mean)[:, :2].max() < 0.25
 
 
+@pytest.mark.parametrize("run", [ml.particle_filter, ml.smooth])
+@pytest.mark.parametrize("row", [0, 12, 24])
+@pytest.mark.parametrize("miss", [30, 3e4])
+def test_nor_does_one_where_there_are_levels_of_speed(run, row, miss):
+    m = model(error=ml.StudentT(0.2, df=3), rest=ml.Rest(0.1, 1.0, 2.0))
+    y = ml.simulate(m.replace(error=ml.Gaussian(0.2))).y
+    without = y.copy()
+    y[row], without[row] = (miss, -miss), np.nan
+    assert np.abs(run(m, y, 4000).mean - run(m, without, 4000).mean)[:, :2].max() < 0.25
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_extended_filter_survives_a_stiff_wall_between_sparse_fixes(seed):
     m = model(times=np.arange(400) / 3, nu=5.0, domain=shapely.Polygon([(-3, -3), (4, -1), (0, 4)]), softness=0.0014)

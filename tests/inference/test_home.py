@@ -165,7 +165,8 @@ def test_a_resident_that_never_stops_has_no_sites(shape):
     assert "sites" not in fit.params.index
     clean, true = fit.track(), track[animals.minutes_of(pd.DatetimeIndex(table.date))]
     errors = np.hypot(*(xy(clean) - PLACE - true).T)
-    assert errors.mean() < 0.7 * np.hypot(*(table[["x", "y"]].to_numpy() - PLACE - true).T).mean()
+    by_kalman = xy(fit_of(table, method="kalman").track())  # one level of speed is what this animal has
+    assert errors.mean() < 1.15 * np.hypot(*(by_kalman - PLACE - true).T).mean()
     assert np.mean(errors < clean.df["radius_95"]) > 0.9
 
 

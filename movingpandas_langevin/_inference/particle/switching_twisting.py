@@ -19,9 +19,9 @@ from ..._model.algebra import Vector
 from ..._model.compiled import CompiledModel, fix_at
 from ..._model.dynamics.linear import PRECISION
 from ..._model.dynamics.state import Dynamics, home_in, on_negated_clock, temperature, turning_back
-from ..._model.errors.noise import scales
+from ..._model.errors.noise import log_densities, scales
 from ..._model.steps import Steps
-from ..kalman.cells import clear, level_of, merge
+from ..kalman.cells import WEIGHT, clear, level_of, merge
 from ..kalman.settling import settle_backwards
 from ..kalman.switching import Gaussians, Record, Workspace, begin, move, observe, switch
 from .twisting import Twisting
@@ -52,9 +52,10 @@ class SwitchingGuide:
         self.model, self.is_defensive = _reversed(model, *end), is_defensive
         self.n = len(model.steps.h)
         self.forgetting = _forgetting(self.model) if next_fix_only else np.zeros(self.n + 1)
-        self.is_twisted = np.ones(self.n, bool)
+        self.is_twisted, self.log_tails = np.ones(self.n, bool), np.full(self.n, -np.inf)
         if next_fix_only:
-            self.is_twisted = model.seen[np.searchsorted(model.steps.fixes, np.arange(self.n))]
+            coming = np.searchsorted(model.steps.fixes, np.arange(self.n))
+            self.is_twisted, self.log_tails = model.seen[coming], _log_tails(model)[coming]
         self.moments = np.empty((self.n + 1, 3))
         self.checkpoints: list[_Checkpoint] = []
         for chunk in range(math.ceil(self.n / CHUNK)):
@@ -94,12 +95,14 @@ class SwitchingGuide:
 
     def _twisting(self, chunk: int, record: Record) -> Twisting:
         n = len(record.logliks) - 1
-        room = record.switched.starts[-1] + n * len(self.model.dynamics.speeds) * self.is_defensive
+        room = record.switched.starts[-1] + 2 * n * len(self.model.dynamics.speeds) * self.is_defensive
         first = self.n - chunk * CHUNK - n
-        by_component = np.empty(room, np.int64), np.empty((room, 4)), np.empty((room, la.PACKED))
+        by_component = np.empty(room, np.int64), np.zeros((room, 4)), np.empty((room, la.PACKED))
         twisting = Twisting(first, np.zeros(n + 1, np.int64), *by_component)
         merged = np.empty((len(self.model.dynamics.speeds), la.PACKED))
-        _write_twisting(self._chunk(chunk), record.switched, self.is_twisted, self.is_defensive, merged, twisting)
+        _write_twisting(
+            self._chunk(chunk), record.switched, self.is_twisted, self.log_tails, self.is_defensive, merged, twisting
+        )
         return twisting
 
 
@@ -126,6 +129,15 @@ def _forgetting(backwards: CompiledModel) -> np.ndarray:
     strides2 = (np.diff(fixes, axis=0, append=fixes[-1:]) ** 2).sum(axis=1)
     variances[seen] = 100 * scales(backwards.noise.rows(rows[seen])) ** 2 + 4 * strides2
     return variances
+
+
+def _log_tails(model: CompiledModel) -> np.ndarray:
+    """For each row, the log of a flat component that stands for the tail of its error: the fix's density if the animal
+    is still at the fix before. Without it, an outlier would draw all the particles to itself."""
+    tails, rows = np.full(len(model.y), -np.inf), np.flatnonzero(model.seen)
+    strides = np.diff(model.y[rows], axis=0, prepend=model.dynamics.start_mean[None, :2])
+    tails[rows] = log_densities(model.noise.rows(rows), strides)
+    return tails + math.log(2 * math.pi * WIDE_SHARE)  # the Gaussians' peaks leave out their 2π
 
 
 @kernel
@@ -167,6 +179,7 @@ def _write_twisting(
     backwards: CompiledModel,
     switched: Gaussians,
     is_twisted: np.ndarray,
+    log_tails: np.ndarray,
     is_defensive: bool,
     merged: np.ndarray,
     out: Twisting,
@@ -174,19 +187,23 @@ def _write_twisting(
     """The backward filter's last step gives the first twisting function."""
     dynamics, n, steps = backwards.dynamics, 0, len(out.starts) - 1
     for step in range(steps):
-        t, first, stop = out.first + step, switched.starts[steps - step], switched.starts[steps - step + 1]
+        t, k, stop = out.first + step, switched.starts[steps - step], switched.starts[steps - step + 1]
         home = home_in(dynamics, backwards.steps, steps - step - 1)
         clear(merged)
-        for k in range(first, stop if is_twisted[t] else first):
-            level = level_of(dynamics, switched.cells[k])
-            _write_form(dynamics, home, t, level, switched.packed, k, SHARPNESS if is_defensive else 1.0, out, n)
-            n += 1
-            if is_defensive:
+        for level in range(len(dynamics.speeds) if is_twisted[t] else 0):
+            while k < stop and level_of(dynamics, switched.cells[k]) == level:
+                _write_form(dynamics, home, t, level, switched.packed, k, SHARPNESS if is_defensive else 1.0, out, n)
                 weight, mean, cov = la.unpack(switched.packed, k)
-                merge(merged, level, WIDE_SHARE * weight, mean, cov)
-                if k + 1 == stop or level_of(dynamics, switched.cells[k + 1]) != level:
-                    _write_form(dynamics, home, t, level, merged, level, WIDE_SHARPNESS, out, n)
-                    n += 1
+                merge(merged, level, is_defensive * WIDE_SHARE * weight, mean, cov)
+                n, k = n + 1, k + 1
+            if merged[level, WEIGHT] > 0:
+                _write_form(dynamics, home, t, level, merged, level, WIDE_SHARPNESS, out, n)
+                n += 1
+            if log_tails[t] > -math.inf:
+                la.pack(out.forms, n, -2 * log_tails[t], la.ORIGIN, la.ZERO)
+                la.put_vector(out.anchors, n, la.vector_at(out.anchors, max(n - 1, 0)))  # any would do
+                out.levels[n] = level
+                n += 1
         out.starts[step + 1] = n
 
 
