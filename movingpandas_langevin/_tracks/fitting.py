@@ -17,8 +17,8 @@ from . import notes
 from .estimating import Estimated
 from .inward.options import Options
 from .notes import Kind, Note
+from .on_land import misses_of, runs_on_land
 from .solution import Solution, allocation_for
-from .stranding import misses_of, stranded_runs
 
 
 def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
@@ -28,7 +28,7 @@ def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
     model = (with_leaps if options.is_gaussian else for_particles)(estimate.model, job.leaps)
     posterior, ess, jumps = _posterior(model, y, options, progress)
     positions = posterior.positions(model.compile(y).dynamics, model.times)
-    stranded = stranded_runs(model, y)
+    on_land = runs_on_land(model, y)
 
     told = [
         *job.notes,
@@ -36,8 +36,8 @@ def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
         *notes.of_zigzag(fixes, model),
         *notes.of_leaps(fixes, job.leaps, model),
         *notes.of_jumps(fixes, jumps),
-        *notes.of_stranded(fixes, model, stranded),
-        *notes.of_set_aside(fixes, model, positions, options.max_speed, stranded),
+        *notes.of_on_land(fixes, model, on_land),
+        *notes.of_set_aside(fixes, model, positions, options.max_speed, on_land),
     ]
     if coefficient_rows(estimate.params) and keeps_to_places(estimate.model, y, options.seed):
         told.append(notes.RESIDENT)
@@ -50,7 +50,7 @@ def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
         sources=estimated.sources,
         posterior=posterior,
         inflation=Inflation.of(model, y, is_estimated="tau" in estimate.params or "nu" in estimate.params),
-        misses=misses_of(model, y, stranded, positions),
+        misses=misses_of(model, y, on_land, positions),
         ess=None if ess is None else np.column_stack([model.step_times, ess]),
         notes=tuple(note.text for note in warned),
         remarks=tuple(note.text for note in told if note.kind == Kind.REMARK),

@@ -38,7 +38,7 @@ class Kind(enum.IntEnum):
     JUMP = enum.auto()
     SET_ASIDE = enum.auto()
     OTHER_WATER = enum.auto()
-    STRANDED = enum.auto()
+    ON_LAND = enum.auto()
     FAILING_TAG = enum.auto()
     UNREACHABLE = enum.auto()
     LEAP = enum.auto()
@@ -198,7 +198,7 @@ def _is_lone_dash(fixes: Fixes, link: Leap) -> bool:
     return link.distance > max(DASH * link.duration, BEYOND * before, BEYOND * after)
 
 
-def of_stranded(fixes: Fixes, model: PenalizedLangevin, runs: list[np.ndarray]) -> list[Note]:
+def of_on_land(fixes: Fixes, model: PenalizedLangevin, runs: list[np.ndarray]) -> list[Note]:
     if not runs:
         return []
     points = fixes.y[np.concatenate(runs)]
@@ -211,16 +211,16 @@ def of_stranded(fixes: Fixes, model: PenalizedLangevin, runs: list[np.ndarray]) 
         "estuary or lake that the coastline takes for land, pass a domain that holds it, or widen this one with "
         "Domain.buffer(metres). If it was ashore, fit that stretch with no domain"
     )
-    return [Note(Kind.STRANDED, text)]
+    return [Note(Kind.ON_LAND, text)]
 
 
 def of_set_aside(
-    fixes: Fixes, model: PenalizedLangevin, positions: np.ndarray, max_speed: float | None, stranded: list[np.ndarray]
+    fixes: Fixes, model: PenalizedLangevin, positions: np.ndarray, max_speed: float | None, on_land: list[np.ndarray]
 ) -> list[Note]:
-    """`positions` are the track's at the model's times. The `stranded` runs have a warning of their own."""
+    """`positions` are the track's at the model's times. The runs `on_land` have a warning of their own."""
     errors = fixes.y - positions
     runs = _agreeing_runs(np.flatnonzero(fixes.seen), errors, model)
-    runs = [run for run in runs if not np.isin(run, np.concatenate([[], *stranded])).any()]
+    runs = [run for run in runs if not np.isin(run, np.concatenate([[], *on_land])).any()]
     if not runs:
         return []
     extent = _extent(fixes.y[fixes.seen])

@@ -31,7 +31,7 @@ from . import notes
 from .inward.coast import margin_lacking, water_on_plane
 from .inward.fixes import Fixes
 from .inward.options import Options
-from .stranding import admitting
+from .on_land import widened_to_misses
 
 PARTICLES_A_PATH = 10  # near a wall, so that few paths share an ancestor; by judgement
 STEPS_A_TAU = 2  # a path is looked at so often, since the velocity has changed by then
@@ -61,7 +61,8 @@ class Solution:
         return self.model.compile(self.fixes.y)
 
     def summary(self, seconds: np.ndarray) -> Summary:
-        return admitting(self.posterior.summary(self.compiled.dynamics, seconds, self.inflation), seconds, self.misses)
+        summary = self.posterior.summary(self.compiled.dynamics, seconds, self.inflation)
+        return widened_to_misses(summary, seconds, self.misses)
 
     def clouds(self, seconds: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The rows of these times in batches, each with (n, M, 2) positions from the inflated posterior."""

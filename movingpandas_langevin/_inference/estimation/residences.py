@@ -71,7 +71,7 @@ def evenly_timed(times: np.ndarray, places: np.ndarray) -> np.ndarray:
 def _within(span: slice, times: np.ndarray, places: np.ndarray, error: float) -> list[slice]:
     if not _is_long_enough(span, times):
         return []
-    stay, found = _without_journeys(span, places), []
+    stay, found = _without_migration(span, places), []
     if _is_long_enough(stay, times) and is_resident(times[stay], places[stay]):
         found = [stay] * bool(places[stay].std(axis=0).mean() > ROOMY * error)
         before, after = slice(span.start, stay.start), slice(stay.stop, span.stop)
@@ -95,7 +95,7 @@ def _is_long_enough(span: slice, times: np.ndarray) -> bool:
     return span.stop - span.start >= FEWEST and bool(np.ptp(times[span]) >= SHORTEST * np.ptp(times))
 
 
-def _without_journeys(span: slice, places: np.ndarray) -> slice:
+def _without_migration(span: slice, places: np.ndarray) -> slice:
     """Without the way there and the way on: ends that lie further out than the animal went between its visits to the
     inner half of its places."""
     distances = np.hypot(*(places[span] - np.median(places[span], axis=0)).T)

@@ -16,7 +16,7 @@ STEADYING = 5  # fixes, whose median is taken so that no outlier counts
 NO_MISSES = np.zeros((1, 4))
 
 
-def stranded_runs(model: PenalizedLangevin, y: np.ndarray) -> list[np.ndarray]:
+def runs_on_land(model: PenalizedLangevin, y: np.ndarray) -> list[np.ndarray]:
     """The rows of each run outside the water that has a cluster of fixes further out than their errors explain."""
     rows, points, errors = _steady(model, y)
     steady = distances_outside(model.water, points)
@@ -34,7 +34,7 @@ def misses_of(model: PenalizedLangevin, y: np.ndarray, runs: list[np.ndarray], p
     return np.column_stack([model.times[rows], misses * np.isin(rows, np.concatenate(runs))[:, None]])
 
 
-def admitting(summary: Summary, times: np.ndarray, misses: np.ndarray) -> Summary:
+def widened_to_misses(summary: Summary, times: np.ndarray, misses: np.ndarray) -> Summary:
     """The summary at these times, with its radius and covariance widened to reach the fixes that lie on land."""
     x, y, errors = (np.interp(times, misses[:, 0], column) for column in misses.T[1:])
     miss = np.column_stack([x, y])
