@@ -38,7 +38,8 @@ def follow(
     """The path through (n, 2) wet targets that covers at most `reach` in each link, and the links where it gave up.
 
     Where a target is too far, the path goes as far as it may along the route there, and so on until it has caught up.
-    It goes faster rather than be over `leeway` from a target, as the crow flies. Where it is hopeless, it jumps.
+    It goes faster rather than be over `leeway` from a target, as the crow flies, and does so early and evenly. Where it
+    is hopeless, it jumps.
     """
     path = np.array(targets, order="C")
     jumps, caught_up = [], 0
@@ -47,7 +48,7 @@ def follow(
             route, caught_up = _route(shore, path[link], path[link + 1]), link + 1
             length = lengths_along(route)[-1]
             direct = math.dist(route[0], route[-1])
-            allowed = reach[link] if leeway is None else max(reach[link], direct - leeway[link + 1])
+            allowed = reach[link] * (1.0 if leeway is None else _least_pace(path[link:], reach[link:], leeway[link:]))
             if length <= allowed:
                 break
             if length > max(reach[link : link + PATIENCE].sum(), FAR_ROUND * direct):
@@ -55,6 +56,13 @@ def follow(
                 break
             path[link + 1] = _along(route, np.array([allowed / length]))[0]
     return path, jumps
+
+
+def _least_pace(points: np.ndarray, reach: np.ndarray, leeway: np.ndarray) -> float:
+    """The factor of the reach, 1 or more, that brings a path from the first point near enough to the next ones."""
+    ahead = slice(1, 1 + PATIENCE)
+    distances = np.hypot(*(points[ahead] - points[0]).T)
+    return float(np.max((distances - leeway[ahead]) / reach[:PATIENCE].cumsum(), initial=1.0))
 
 
 def limit_step_lengths(shore: Shore, shifted: np.ndarray, paths: np.ndarray, slack: np.ndarray) -> None:

@@ -7,7 +7,9 @@ import shapely
 
 from movingpandas_langevin._geometry import shore
 from movingpandas_langevin._geometry.index import index_shore
+from movingpandas_langevin._geometry.paths import follow
 from movingpandas_langevin._geometry.plane import Plane
+from movingpandas_langevin._geometry.water import open_water
 
 
 def archipelago(seed):
@@ -72,3 +74,11 @@ def test_the_planes_jacobians_match_geodesics(lon, lat):
         np.column_stack(project(*geod.fwd(*places, np.full(50, way), np.ones(50))[:2])) - points for way in (90, 0)
     ]
     assert plane.jacobians(points) == pytest.approx(np.stack(steps, axis=2), abs=1e-4)
+
+
+def test_a_path_that_must_catch_up_does_so_evenly():
+    targets = np.column_stack([np.repeat([0.0, 12.0], [2, 12]), np.zeros(14)])
+    leeway = np.where(np.arange(14) < 7, 20.0, 0.0)  # it must have caught up in six links
+    path, jumps = follow(open_water().shore, targets, np.ones(13), leeway)
+    assert np.diff(path[:, 0]) == pytest.approx([0] + [2] * 6 + [0] * 6)
+    assert not jumps
