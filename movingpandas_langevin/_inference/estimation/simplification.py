@@ -42,10 +42,10 @@ def without_dashes(search: Search) -> Search:
 
 
 def without_idle_spring(search: Search) -> Search:
-    """The search with home's spring switched off, if that loses little. The movement must be estimated again, for an
-    animal that a spring holds back seems to be faster than one that is free."""
-    home = search.start.home
-    return _simpler(search, NO_SPRING, WORTH_A_SPRING * len(home.residences)) if home else search
+    """The search with home's spring switched off, if it only seems to gain its worth. An animal that a spring holds
+    back seems faster than a free one, so the free one must be estimated again."""
+    worth = WORTH_A_SPRING * len(search.start.home.residences) if search.start.home else 0.0
+    return _simpler(search, NO_SPRING, worth) if worth and _gain_over(search, NO_SPRING) >= worth else search
 
 
 def supported_home(search: Search, home: Home) -> Home | None:
@@ -53,19 +53,19 @@ def supported_home(search: Search, home: Home) -> Home | None:
 
     A site is worth what it had to show to be tried, and a coefficient of the rhythm has Akaike's price of 1.
     """
-    loglik = search.logliks(search.z).sum()
-
-    def gain_over(off: Mapping[str, float]) -> float:
-        simpler = search.holding(off)
-        return loglik - simpler.logliks(simpler.z).sum()
-
-    if gain_over(NO_SPRING) < WORTH_A_SPRING * len(home.residences):
+    if _gain_over(search, NO_SPRING) < WORTH_A_SPRING * len(home.residences):
         home = home.with_values(home_variance=math.inf)
-    if len(home.sites) and gain_over(NO_SETTLING) < EVIDENCE * len(home.sites):
+    if len(home.sites) and _gain_over(search, NO_SETTLING) < EVIDENCE * len(home.sites):
         home = dataclasses.replace(home, sites=NO_SITES.places, site_radius=0.0, homing_time=math.inf)
-    if home.rhythm.size and gain_over(dict.fromkeys(home.rhythm_terms, 0.0)) < home.rhythm.size:
+    if home.rhythm.size and _gain_over(search, dict.fromkeys(home.rhythm_terms, 0.0)) < home.rhythm.size:
         home = dataclasses.replace(home, rhythm=NO_RHYTHM)
     return home if home.parameters() else None
+
+
+def _gain_over(search: Search, off: Mapping[str, float]) -> float:
+    """In log likelihood, over the same point with these values."""
+    simpler = search.holding(off)
+    return float(search.logliks(search.z).sum() - simpler.logliks(simpler.z).sum())
 
 
 def _simpler(search: Search, off: Mapping[str, float], worth: float) -> Search:
