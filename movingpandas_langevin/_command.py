@@ -1,6 +1,7 @@
 """The command `movingpandas-langevin`: from a tag's file to a cleaned one, with no Python."""
 
 import argparse
+import io
 import json
 import re
 import sys
@@ -13,7 +14,11 @@ import movingpandas as mpd
 from tqdm import tqdm
 
 from ._notices import LangevinWarning
-from ._reading.reader import read_tracks
+from ._reading.columns.assignments import Assignments
+from ._reading.columns.positions import as_crs
+from ._reading.columns.roles import Roles
+from ._reading.reader import Reading, read
+from ._reading.rows import Notation
 from ._tracks.inward.options import duration
 
 if TYPE_CHECKING:
@@ -41,6 +46,11 @@ OUR_WORDS: dict[str, str | Callable[[re.Match[str]], str]] = {  # for the Python
 }
 
 
+def _path(text: str) -> Path:
+    """A shell leaves a ~ alone within quotes, and on Windows."""
+    return Path(text).expanduser()
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "movingpandas-langevin",
@@ -48,14 +58,14 @@ def _parser() -> argparse.ArgumentParser:
         epilog="The exit status is 0 if every animal was cleaned, 3 if some failed and the others were written, "
         "and 1 or 2 after any other error.",
     )
-    parser.add_argument("file", type=Path, help="the tag's export: text, a workbook or a GIS file")
-    parser.add_argument("-o", "--output", type=Path, help=".gpkg, .csv or .parquet; by default FILE_clean.gpkg, here")
-    parser.add_argument("--map", type=Path, help="also draw a map: .png, .pdf, .svg or .html")
+    parser.add_argument("file", type=_path, help="the tag's export: text, a workbook or a GIS file")
+    parser.add_argument("-o", "--output", type=_path, help=".gpkg, .csv or .parquet; by default FILE_clean.gpkg, here")
+    parser.add_argument("--map", type=_path, help="also draw a map: .png, .pdf, .svg or .html")
     where = parser.add_argument_group("where the animals can be (by default, anywhere)")
     domain = where.add_mutually_exclusive_group()
     domain.add_argument("--ocean", action="store_true", help="in the sea, by OpenStreetMap's coastline")
-    domain.add_argument("--land", type=Path, metavar="FILE", help="anywhere but in these polygons")
-    domain.add_argument("--inside", type=Path, metavar="FILE", help="within these polygons")
+    domain.add_argument("--land", type=_path, metavar="FILE", help="anywhere but in these polygons")
+    domain.add_argument("--inside", type=_path, metavar="FILE", help="within these polygons")
     where.add_argument("--buffer", type=float, metavar="METRES", help="widen the allowed area by so much")
     track = parser.add_argument_group("the tracks")
     track.add_argument("--every", metavar="DURATION", help="regular times, such as 2h; by default those of the fixes")
@@ -86,12 +96,15 @@ def _add_reading(group: "argparse._ArgumentGroup") -> None:
     group.add_argument("--sheet", help="of a workbook, or the layer of a GIS file")
     group.add_argument("--sensor", choices=["gps", "argos"], help="what the rows are that do not say")
     group.add_argument("--columns", type=json.loads, metavar="JSON", help="""of quality, as '{"class": "Klasse"}'""")
-    group.add_argument("--deployments", type=Path, metavar="FILE", help="of id, start and end")
+    group.add_argument("--deployments", type=_path, metavar="FILE", help="of id, start and end")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # on Windows it may be in cp1252, which lacks most letters
+            stream.reconfigure(errors="backslashreplace")
     parser = _parser()
-    given = parser.parse_args(arguments)
+    given = parser.parse_args(_with_negatives_attached(sys.argv[1:] if arguments is None else arguments))
     if given.buffer is not None and not (given.ocean or given.land or given.inside):
         parser.error("--buffer needs --ocean, --land or --inside")
     with warnings.catch_warnings():
@@ -108,31 +121,47 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return INTERRUPTED
 
 
+def _with_negatives_attached(arguments: Sequence[str]) -> list[str]:
+    """`--timezone -09:00` as `--timezone=-09:00`, lest argparse take the value for an option."""
+    attached: list[str] = []
+    for argument in arguments:
+        if re.match(r"-\d", argument) and attached and re.fullmatch(r"--[a-z-]+", attached[-1]):
+            attached[-1] += f"={argument}"
+        else:
+            attached.append(argument)
+    return attached
+
+
 def _run(given: argparse.Namespace) -> int:
-    from ._analysis.export import checked_path, write
+    from ._analysis.export import write
+    from ._analysis.export.files import checked_path, refuse_inputs
     from ._tracks.outward.reports import tracks_of
 
     output = checked_path(given.output or f"{given.file.stem}_clean.gpkg")
     chart = given.map and checked_path(given.map, MAP_FORMATS)
-    for source in (given.file, given.land, given.inside, given.deployments):
-        if source and source.exists() and output.exists() and source.samefile(output):
-            raise ValueError(f"{output} is one of the input files; choose another name with -o")
+    for target in filter(None, (output, chart)):
+        refuse_inputs(target, (given.file, given.land, given.inside, given.deployments))
     for name, value in (("--every", given.every), ("--max-gap", given.max_gap)):
         if value is not None:
             duration(name, value)
 
-    tracks = read_tracks(
-        given.file, **{name: vars(given)[name] for name in (*READING, "dayfirst", "sensor", "columns")}
-    )
+    tracks, lost = _read(given)
     options = {"max_speed": given.max_speed, "seed": given.seed, "n_jobs": given.jobs, "progress": not given.quiet}
     fits = tracks.langevin.fit(_domain(given, tracks), pool=given.pool, **options)
     cleaned, lacking = tracks_of([fit.solution for fit in fits.values()], given.every, given.route, given.max_gap)
     write(output, cleaned)
-    print(f"wrote {len(cleaned)} of {len(tracks)} animals to {output}")
+    print(f"wrote {len(cleaned)} of {len(tracks) + len(lost)} animals to {output}")
     if chart:
         _draw(fits, chart, given.max_gap)
         print(f"wrote {chart}")
-    return PARTLY_FAILED if fits.failures or lacking else 0
+    return PARTLY_FAILED if lost or fits.failures or lacking else 0
+
+
+def _read(given: argparse.Namespace) -> Reading:
+    roles = Roles(given.id, given.time, given.x, given.y)
+    assignments = Assignments.checked(given.columns, given.sensor)
+    notation = Notation(as_crs(given.crs), given.dayfirst, given.date_format, given.timezone, given.decimal)
+    return read(given.file, roles, assignments, notation, given.encoding, given.sheet, given.deployments)
 
 
 def _domain(given: argparse.Namespace, tracks: mpd.TrajectoryCollection) -> "Domain | None":
@@ -150,15 +179,15 @@ def _domain(given: argparse.Namespace, tracks: mpd.TrajectoryCollection) -> "Dom
 def _draw(fits: "Fits", path: Path, max_gap: str | None) -> None:
     from matplotlib.figure import Figure
 
-    from ._analysis.export import replacing
+    from ._analysis.export.files import replacing
 
-    with replacing(path) as draft:
+    with replacing(path) as file:
         if path.suffix.lower() == ".html":
-            fits.explore(max_gap=max_gap).save(draft)
+            fits.explore(max_gap=max_gap).save(file, close_file=False)
         else:
             figure = Figure((8, 7.5), layout="constrained")
             fits.plot(figure.subplots(), max_gap=max_gap)
-            figure.savefig(draft, dpi=200, bbox_inches="tight")
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=200, bbox_inches="tight")
 
 
 def _tell(kind: str, message: object) -> None:

@@ -11,7 +11,8 @@ import shapely
 from matplotlib.axes import Axes
 
 from ._analysis.core_areas import core_areas
-from ._analysis.export import checked_path, write
+from ._analysis.export import write
+from ._analysis.export.files import checked_path, refuse_inputs
 from ._analysis.occupancy import Occupancy
 from ._analysis.paths import Paths, distance, draw_paths
 from ._analysis.period import Period, Window, periods_of
@@ -94,9 +95,12 @@ class Measures:
     ) -> None:
         """Write the cleaned tracks as .gpkg, .parquet or .csv. The options are those of `track`.
 
-        A GeoPackage has the layers points, lines, fixes and parameters. If writing fails, an existing file stays whole.
+        A GeoPackage has the layers points, lines, fixes and parameters, and keeps any others. It may be open in a GIS.
+        If writing fails, an existing file stays whole.
         """
         target = checked_path(path)
+        if target.suffix.lower() != ".gpkg":  # which keeps the layer that was read
+            refuse_inputs(target, [solution.fixes.file for solution in self._solutions])
         write(target, tracks_of(self._solutions, times, route, max_gap)[0])
 
     def plot(

@@ -20,7 +20,7 @@ from ._tracks.inward.job import Job
 from ._tracks.inward.options import Options
 from ._tracks.notes import Note
 from ._tracks.outward.reports import best_track
-from ._tracks.outward.schedule import Schedule
+from ._tracks.outward.schedule import RowCount, Schedule
 from ._types import Duration, Times
 
 Outcome = tuple[Fit | mpd.Trajectory, list[Note]]  # and the fit's warnings
@@ -84,11 +84,15 @@ def fit_many(
     checks.one_of("pool", pool, [False, True])
     tasks: dict[Hashable, _Task] = {}
     results, failures, notes = {}, {}, {}
+    count = RowCount(report.times if report else None)
     for trajectory in collection.trajectories:
         try:
-            tasks[trajectory.id] = _Task.of(trajectory, options, report)
+            task = tasks[trajectory.id] = _Task.of(trajectory, options, report)
         except Exception as error:
             failures[trajectory.id] = error
+        else:
+            if task.schedule:
+                count.add(task.schedule)
     if pool:
         tasks = _pooled(tasks, failures, n_jobs, progress)
     outcomes = _outcomes(list(tasks.values()), n_jobs)

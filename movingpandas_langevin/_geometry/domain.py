@@ -120,6 +120,7 @@ def _read(source: Area, crs: CRSLike | None) -> tuple[np.ndarray, pyproj.CRS | N
 
 def read_shapes(source: Area, name: str, expected: str) -> gpd.GeoSeries:
     if isinstance(source, str | os.PathLike):
+        source = os.path.expanduser(source)
         if not os.path.exists(source):
             raise FileNotFoundError(f"there is no {name} file {os.fspath(source)!r}")
         source = _read_file(source)

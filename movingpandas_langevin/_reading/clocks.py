@@ -34,6 +34,25 @@ def is_utc(frame: pd.DataFrame) -> bool:
     return frame.attrs.get(UTC_MARK) == _span(frame)
 
 
+def has_utc_parent(trajectory: mpd.Trajectory) -> bool:
+    """Whether it was cut from a trajectory in UTC, and not shifted since. Its two ends may have been interpolated."""
+    parent = getattr(trajectory, "parent", None)
+    if parent is None or not trajectory.df.index[1:-1].isin(parent.df.index).all():
+        return False
+    return is_utc(parent.df) or has_utc_parent(parent)
+
+
+def in_utc(times: pd.DatetimeIndex, zone: tzinfo | None) -> pd.DatetimeIndex:
+    """Times on a zone's clock, in UTC with its mark. Of one that occurs twice, MovingPandas has kept the first."""
+    is_first = np.ones(len(times), bool)
+    return times.tz_localize(zone or "UTC", ambiguous=is_first, nonexistent="shift_forward").tz_convert("UTC")
+
+
+def is_at_clock_change(times: pd.DatetimeIndex, zone: tzinfo | None) -> np.ndarray:
+    """Which times occur twice or never on a zone's clock."""
+    return times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna()
+
+
 def timestamps(times: Times) -> pd.DatetimeIndex:
     """One timestamp or several, in order, with their zone if they have one."""
     given = pd.Index(times if np.ndim(cast(ArrayLike, times)) else [times])

@@ -1,11 +1,11 @@
 """From the files that tracking services deliver to a TrajectoryCollection."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import geopandas as gpd
 import movingpandas as mpd
@@ -23,11 +23,12 @@ from .files import limits, sources
 from .rows import Notation, Sieve
 from .wrapping import wrap
 
+Source = str | os.PathLike[str] | pd.DataFrame
 UNNAMED = "track"
 
 
 def read_tracks(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: Source,
     *,
     id: str | Literal[False] | None = None,
     time: str | Sequence[str] | None = None,
@@ -42,7 +43,7 @@ def read_tracks(
     sheet: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     sensor: Literal["gps", "argos"] | None = None,
-    deployments: str | os.PathLike[str] | pd.DataFrame | None = None,
+    deployments: Source | None = None,
 ) -> mpd.TrajectoryCollection:
     """Read fixes into one trajectory for each animal, sorted by time in UTC.
 
@@ -82,13 +83,30 @@ def read_tracks(
     """
     roles, assignments = Roles(id, time, x, y), Assignments.checked(columns, sensor)
     notation = Notation(positions.as_crs(crs), dayfirst, date_format, timezone, decimal)
+    return read(source, roles, assignments, notation, encoding, sheet, deployments).tracks
+
+
+class Reading(NamedTuple):
+    tracks: mpd.TrajectoryCollection
+    lost: list[Hashable]  # the animals that have rows, but no track
+
+
+def read(
+    source: Source,
+    roles: Roles,
+    assignments: Assignments,
+    notation: Notation,
+    encoding: str | None,
+    sheet: str | None,
+    deployments: Source | None,
+) -> Reading:
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise TypeError(f"source must be a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}")
     path = None if isinstance(source, pd.DataFrame) else Path(source).expanduser()
     title = path.name if path else "the table"
 
     with _errors_name("deployments"):
-        spans = None if deployments is None else Deployments.read(deployments, dayfirst, timezone)
+        spans = None if deployments is None else Deployments.read(deployments, notation.dayfirst, notation.timezone)
     with _errors_name(title):
         if path is None:
             table, notes = sources.from_frame(source), list[str]()
@@ -100,16 +118,19 @@ def read_tracks(
         ledger = selection.Ledger(notes=notes)
         sieve = Sieve(roles, notation, spans, path is not None and sources.is_sheet(path), ledger)
         fixes = sieve.sift(assignments.applied_to(table), path.stem if path else UNNAMED)
-        tracks = _collect(fixes)
+        tracks = _collect(fixes, path)
 
     sentences = [ledger.summary(kept=len(fixes))] if ledger.reasons else []
+    sentences += [f"Too few rows are left for a track of {', '.join(map(str, ledger.lost))}."] * bool(ledger.lost)
     sentences += [note.removesuffix(".") + "." for note in ledger.notes]
     if sentences:
         warn(f"Reading {title}: {' '.join(sentences)}")
-    return tracks
+    return Reading(tracks, ledger.lost)
 
 
-def _collect(fixes: gpd.GeoDataFrame) -> mpd.TrajectoryCollection:
+def _collect(fixes: gpd.GeoDataFrame, path: Path | None) -> mpd.TrajectoryCollection:
+    if path:
+        fixes.attrs[sources.SOURCE_MARK] = os.fspath(path.resolve())
     id_column = fixes.columns[0]
     animals = fixes.groupby(id_column)
     limits.check("animals", animals.ngroups)

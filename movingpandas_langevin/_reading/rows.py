@@ -86,6 +86,7 @@ class Sieve:
         if fixes.empty:
             hint = f" If {ids.name!r} does not name the animals, pass id= or id=False." if ids.nunique() > 1 else ""
             raise ValueError(f"no animal has two fixes. {self.ledger.summary(kept=0)}{hint}")
+        self.ledger.lost += ids[~ids.isin(fixes.iloc[:, 0])].dropna().unique().tolist()
         self.ledger.notes += unit_notes + overlooked(fixes, quality(fixes))
         return fixes.set_index(pd.DatetimeIndex(times[fixes.index], name=attributes.TIME_INDEX))
 

@@ -1,6 +1,6 @@
 """Which rows become fixes, and the account of those that do not."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import geopandas as gpd
@@ -24,6 +24,7 @@ class Ledger:
 
     reasons: dict[str, pd.Index] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    lost: list[Hashable] = field(default_factory=list)  # the animals whose rows were all left out
 
     def drop(self, table: pd.DataFrame, unwanted: pd.Series | np.ndarray, reason: str) -> pd.DataFrame:
         unwanted = np.asarray(unwanted, bool)

@@ -12,6 +12,7 @@ PARQUET_SUFFIXES = {".parquet", ".geoparquet"}
 WORKBOOK_SUFFIXES = {".xlsx", ".xlsm"}
 UNREAD_SUFFIXES = {".xls", ".xlsb", ".ods", ".numbers", ".rds", ".rdata", ".rda", ".mdb", ".accdb", ".gz"}
 GPX_TRACKS = "track_points"
+SOURCE_MARK = "read_from"  # among a frame's attrs: the path of its file, so that no output replaces that
 
 
 def from_file(

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from pathlib import Path
 
 import geopandas as gpd
 import movingpandas as mpd
@@ -14,9 +15,10 @@ import shapely
 
 from ..._earth import GEOD, LON_LAT, transform
 from ..._geometry.plane import Plane
-from ..._reading.clocks import is_utc, zone_of
+from ..._reading.clocks import has_utc_parent, is_utc, marked_utc, zone_of
 from ..._reading.columns.positions import coordinates
 from ..._reading.columns.quality import Quality, quality
+from ..._reading.files.sources import SOURCE_MARK
 from ..._stored import stored
 
 MOST_FIXES = 1_000_000  # to bound the memory
@@ -96,6 +98,11 @@ class Fixes:
         return self.zone is not None or is_utc(self.frame)
 
     @property
+    def file(self) -> Path | None:
+        """That they were read from, if it is known."""
+        return Path(self.frame.attrs[SOURCE_MARK]) if SOURCE_MARK in self.frame.attrs else None
+
+    @property
     def seen(self) -> np.ndarray:
         """Which of the model's times have a fix."""
         return ~np.isnan(self.y[:, 0])
@@ -160,7 +167,8 @@ def _frame(trajectory: mpd.Trajectory) -> gpd.GeoDataFrame:
         frame = frame.drop(columns=[trajectory.x, trajectory.y]).assign(**{frame.geometry.name: points})
     stale = {*DERIVED, *(getattr(trajectory, f"{name}_col_name", None) for name in DERIVED)}
     frame = frame.drop(columns=outdated) if (outdated := [name for name in frame if name in stale]) else frame.copy()
-    return frame if frame.index.is_monotonic_increasing else frame.sort_index(kind="stable")
+    frame = frame if frame.index.is_monotonic_increasing else frame.sort_index(kind="stable")
+    return marked_utc(frame) if has_utc_parent(trajectory) else frame
 
 
 def _points(frame: gpd.GeoDataFrame) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A solution as trajectories: the best track, and paths drawn from the posterior."""
 
-from collections.abc import Callable, Hashable, Sequence
+import contextlib
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import movingpandas as mpd
 import numpy as np
@@ -18,7 +19,7 @@ from ..._types import Duration, Seed, Times
 from ..solution import Solution
 from .output import ground_columns, ground_velocity, to_trajectory
 from .routing import waypoints
-from .schedule import Schedule
+from .schedule import RowCount, Schedule
 
 PATHS_A_RUN = 100  # of the smoother; more paths take more runs
 MOST_STATES = 10_000_000  # steps × paths that are held at once
@@ -52,14 +53,25 @@ def tracks_of(
     """Each animal with its best track, and the ids that have none at these times. The user is told of them."""
     if not solutions:
         raise ValueError("there are no fits, so there are no tracks")
-    tracks, failures = [], dict[Hashable, Exception]()
-    for solution in progress_bar(solutions, "tracks", len(solutions) > 1):
+    schedules, tracks, failures, count = {}, [], dict[Hashable, Exception](), RowCount(times)
+
+    @contextlib.contextmanager
+    def attempt(solution: Solution) -> Iterator[None]:
         try:
-            tracks.append((solution, best_track(solution, Schedule.of(solution.fixes, times, max_gap), route)))
+            yield
         except ValueError as error:
             if len(solutions) == 1:
                 raise
             failures[solution.fixes.id] = error
+
+    for solution in solutions:
+        with attempt(solution):
+            schedules[solution] = Schedule.of(solution.fixes, times, max_gap)
+        if solution in schedules:
+            count.add(schedules[solution])
+    for solution in progress_bar(list(schedules), "tracks", len(solutions) > 1):
+        with attempt(solution):
+            tracks.append((solution, best_track(solution, schedules[solution], route)))
     tell_failures(failures, len(solutions))
     return tracks, list(failures)
 

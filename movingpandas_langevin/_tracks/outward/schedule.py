@@ -44,6 +44,21 @@ class Schedule:
         return cls(index[kept], np.unique(stretch[kept], return_inverse=True)[1])
 
 
+class RowCount:
+    """The rows of a collection's schedules so far. Those at the fixes are not limited, for the input had as many."""
+
+    def __init__(self, times: Times) -> None:
+        self.is_limited, self.rows, self.animals = times is not None, 0, 0
+
+    def add(self, schedule: Schedule) -> None:
+        self.rows, self.animals = self.rows + len(schedule.times), self.animals + 1
+        if self.is_limited and self.rows > MOST_ROWS:
+            raise ValueError(
+                f"the first {self.animals} animals make {self.rows:,} rows, above the limit of {MOST_ROWS:,} for a "
+                "whole collection; ask for fewer times, or take the animals in groups"
+            )
+
+
 def _index(fixes: Fixes, times: Times, interval: pd.Timedelta | None, copies: int) -> pd.DatetimeIndex:
     if interval is not None:
         index = _multiples(interval, fixes.times, copies)

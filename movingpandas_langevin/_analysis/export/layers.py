@@ -1,0 +1,137 @@
+"""The tables that are written: all the animals' rows together, with names and types that every format takes."""
+
+import math
+from collections.abc import Sequence
+
+import geopandas as gpd
+import movingpandas as mpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..._notices import warn
+from ..._reading.attributes import storable, unique_names
+from ..._reading.clocks import in_utc, is_at_clock_change
+from ..._reading.selection import some_of
+from ..._tracks.inward.fixes import Fixes
+from ..._tracks.outward.tables import fix_table, parameter_table
+from ..._tracks.solution import Solution
+
+Tracks = Sequence[tuple[Solution, mpd.Trajectory]]
+GEOPACKAGE_NAMES = {"geom", "fid"}  # that a GeoPackage needs for itself
+TIMED_NAMES = {"time", "geometry", *GEOPACKAGE_NAMES}
+
+
+def points_of(tracks: Tracks) -> gpd.GeoDataFrame:
+    """The cleaned positions. The user is told of times whose moment is in doubt."""
+    is_utc = _any_zone_is_known(tracks)
+    if is_utc:
+        _tell_doubtful_times(tracks)
+    return _joined([_timed(one.fixes, track.df.drop(columns=one.fixes.id_column), is_utc) for one, track in tracks])
+
+
+def all_layers(tracks: Tracks) -> dict[str, pd.DataFrame]:
+    solutions, is_utc = [solution for solution, _ in tracks], _any_zone_is_known(tracks)
+    return {
+        "points": points_of(tracks),
+        "lines": _joined([_lines(solution, track.df, is_utc) for solution, track in tracks]),
+        "fixes": _joined([_timed(one.fixes, fix_table(one), is_utc) for one in solutions]),
+        "parameters": _joined([_with_id(one.fixes, parameter_table(one).reset_index()) for one in solutions]),
+    }
+
+
+def _any_zone_is_known(tracks: Tracks) -> bool:
+    """If so, all times are written in UTC, for a column has one type."""
+    return any(solution.fixes.knows_zone for solution, _ in tracks)
+
+
+def _tell_doubtful_times(tracks: Tracks) -> None:
+    if unknown := [one.fixes.id for one, _ in tracks if not one.fixes.knows_zone]:
+        warn(
+            f"{some_of(unknown)}: the time zone is unknown, and the times are written as if in UTC, like the other "
+            "animals'. That is right for tracks from read_tracks; convert any local times before you fit them"
+        )
+    if changing := [one.fixes.id for one, track in tracks if is_at_clock_change(track.df.index, one.fixes.zone).any()]:
+        warn(
+            f"{some_of(changing)}: some local times occur twice or never as the clocks change, and may be written an "
+            "hour off. Give read_tracks the times with their zone, and it will keep them in UTC"
+        )
+
+
+def _with_id(fixes: Fixes, table: pd.DataFrame) -> pd.DataFrame:
+    """The animal's id as the first column. If one of ours has its name, the id gives way."""
+    (name,) = unique_names([fixes.id_column], {str(name).casefold() for name in table.columns})
+    table.insert(0, name, pd.Series([fixes.id] * len(table), table.index), allow_duplicates=True)
+    return table
+
+
+def _timed(fixes: Fixes, frame: gpd.GeoDataFrame, is_utc: bool) -> gpd.GeoDataFrame:
+    """A frame indexed by time as a plain one, with the columns id, `time`, its own, and `geometry`."""
+    table = _with_id(fixes, pd.DataFrame(frame.drop(columns=frame.active_geometry_name)).reset_index(drop=True))
+    table.columns = pd.Index(unique_names(table.columns, TIMED_NAMES))
+    table.insert(1, "time", in_utc(frame.index, fixes.zone) if is_utc else frame.index)
+    return gpd.GeoDataFrame(table, geometry=frame.geometry.array)
+
+
+def _lines(solution: Solution, frame: gpd.GeoDataFrame, is_utc: bool) -> gpd.GeoDataFrame:
+    """A row for each stretch between long gaps, with the fit's warnings."""
+    fixes, points = solution.fixes, shapely.get_coordinates(frame.geometry)
+    is_ours = "segment" in frame and ("segment" not in fixes.frame or "segment_original" in frame)
+    segments = frame["segment"].to_numpy() if is_ours else np.zeros(len(frame), int)
+    stretches = np.split(np.arange(len(frame)), np.flatnonzero(np.diff(segments)) + 1)
+    firsts, lasts = ([rows[end] for rows in stretches] for end in (0, -1))
+    times = in_utc(frame.index, fixes.zone) if is_utc else frame.index
+    table = {
+        "segment": segments[firsts],
+        "start": times[firsts],
+        "end": times[lasts],
+        "notes": "\n".join(solution.notes),
+    }
+    lines = [_line(fixes, points[rows]) for rows in stretches]
+    return gpd.GeoDataFrame(_with_id(fixes, pd.DataFrame(table)), geometry=lines, crs=frame.crs)
+
+
+def _line(fixes: Fixes, points: np.ndarray) -> shapely.MultiLineString:
+    """The line through these points, cut where their longitudes jump, so that no GIS draws it round the world."""
+    pieces = [points if len(points) > 1 else points[[0, 0]]]
+    if fixes.plane and fixes.crs.is_geographic:
+        west = 0 if fixes.is_0_to_360 else -180
+        pieces = np.split(pieces[0], np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180) + 1)
+        for at in range(len(pieces) - 1):
+            (x, y), (next_x, next_y) = pieces[at][-1], pieces[at + 1][0]
+            turn = math.copysign(360, x - next_x)
+            edge = west + max(turn, 0)
+            latitude = y + (next_y - y) * (edge - x) / (next_x + turn - x or 1)
+            pieces[at] = np.vstack([pieces[at], (edge, latitude)])
+            pieces[at + 1] = np.vstack([(edge - turn, latitude), pieces[at + 1]])
+    return shapely.MultiLineString(pieces)
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The animals' tables as one, in the CRS of the first."""
+    if crs := getattr(tables[0], "crs", None):
+        tables = [table.to_crs(crs) for table in tables]
+    joined = pd.concat([_zones_in_utc(table) for table in tables], ignore_index=True)
+    joined.columns = pd.Index(unique_names(joined.columns, GEOPACKAGE_NAMES))
+    joined.attrs = {}
+    for name in joined.columns.drop("geometry", errors="ignore"):
+        joined[name] = _plain(storable(joined[name]))
+    return joined
+
+
+def _zones_in_utc(table: pd.DataFrame) -> pd.DataFrame:
+    zoned = [name for name, dtype in table.dtypes.items() if isinstance(dtype, pd.DatetimeTZDtype)]
+    return table.astype({name: pd.DatetimeTZDtype(table[name].dt.unit, "UTC") for name in zoned})
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """A column as numbers, booleans or times of a kind that GDAL and Arrow both have, or else as text."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype) and pd.api.types.is_string_dtype(dtype.categories):
+        return column
+    if isinstance(dtype, pd.CategoricalDtype | pd.SparseDtype | pd.ArrowDtype):
+        return _plain(storable(column.astype(object)))
+    if dtype.kind == "f" and dtype.itemsize not in (4, 8):
+        return column.astype(float)
+    is_beyond_sqlite = dtype.kind == "u" and (column > np.iinfo(np.int64).max).any()
+    return column if dtype.kind in "biufM" and not is_beyond_sqlite else column.astype("string")
