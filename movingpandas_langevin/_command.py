@@ -177,16 +177,15 @@ def _domain(given: argparse.Namespace, tracks: mpd.TrajectoryCollection) -> "Dom
 
 
 def _draw(fits: "Fits", path: Path, max_gap: str | None) -> None:
-    from matplotlib.figure import Figure
-
     from ._analysis.export.files import replacing
+    from ._plots.maps import figure_of
+    from ._plots.scene import Scene
 
     with replacing(path) as file:
         if path.suffix.lower() == ".html":
             fits.explore(max_gap=max_gap).save(file, close_file=False)
         else:
-            figure = Figure((8, 7.5), layout="constrained")
-            fits.plot(figure.subplots(), max_gap=max_gap)
+            figure = figure_of(Scene.of([fit.solution for fit in fits.values()], None, max_gap, None))
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=200, bbox_inches="tight")
 
 

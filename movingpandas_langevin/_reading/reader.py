@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import geopandas as gpd
 import movingpandas as mpd
@@ -23,7 +23,7 @@ from .files import limits, sources
 from .rows import Notation, Sieve
 from .wrapping import wrap
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 UNNAMED = "track"
 
 
@@ -47,7 +47,7 @@ def read_tracks(
 ) -> mpd.TrajectoryCollection:
     """Read fixes into one trajectory for each animal, sorted by time in UTC.
 
-    Files from Wildlife Computers, CLS, Movebank, SMRU, Lotek and Vectronic, GPX and aniMotum's layout need no options.
+    Files from Wildlife Computers, CLS, Movebank, SMRU, the usual GPS collars, GPX and aniMotum need no options.
     One `LangevinWarning` counts the rows left out, and names any column that looks useful but was not recognised.
     Whatever is ambiguous raises a ValueError.
 
@@ -56,7 +56,8 @@ def read_tracks(
     source
         A delimited text file, an .xlsx workbook, a GIS file of points, a DataFrame or a GeoDataFrame.
     id, time, x, y
-        Column names, where they are not recognised. `time` may be a pair: the day and the time of day.
+        Column names, where they are not recognised. `time` may be a pair: the day and the time of day;
+        or the columns from the year down to the hour, the minute or the second.
         With `id=False`, or no such column, all rows are one animal, named after the file.
     crs
         The CRS that the coordinates are in. Columns named longitude and latitude default to WGS 84.
@@ -74,8 +75,8 @@ def read_tracks(
         The sheet of a workbook or the layer of a GIS file, if several could hold the fixes.
     columns
         The columns that give the quality of a fix, where they are not recognised, as in {"class": "Klasse"}. The keys
-        are class, sensor, semi_major, semi_minor, orientation, satellites, hdop, sd_east and sd_north. Lengths are in
-        metres. None says that no column has the role.
+        are class, sensor, semi_major, semi_minor, orientation, satellites, hdop, accuracy, sd_east and sd_north.
+        Lengths are in metres. None says that no column has the role.
     sensor
         "gps" or "argos": what the rows are that do not say.
     deployments
@@ -121,7 +122,6 @@ def read(
         tracks = _collect(fixes, path)
 
     sentences = [ledger.summary(kept=len(fixes))] if ledger.reasons else []
-    sentences += [f"Too few rows are left for a track of {', '.join(map(str, ledger.lost))}."] * bool(ledger.lost)
     sentences += [note.removesuffix(".") + "." for note in ledger.notes]
     if sentences:
         warn(f"Reading {title}: {' '.join(sentences)}")

@@ -9,8 +9,9 @@ import pandas as pd
 from pyproj import CRS
 
 from . import attributes, selection
-from .columns import positions
+from .columns import names, positions
 from .columns.assignments import with_findings
+from .columns.failures import failed
 from .columns.lookalikes import overlooked
 from .columns.quality import quality
 from .columns.rival_times import better_time
@@ -18,10 +19,13 @@ from .columns.roles import Roles
 from .columns.strangers import several_animals
 from .deployments import Deployments
 from .mirrors import second_is_right
-from .selection import Ledger
+from .selection import LISTED, Ledger, some_of
+from .swaps import swapped_days
 from .values import dates
-from .values.cells import CellError, blank
+from .values.cells import CellError, Unreadable, blank
 from .values.numbers import decimal_mark, shown_by_degrees
+
+MOST_UNREADABLE = 0.01  # the share of the times that may be damaged; more are a format that we do not know
 
 
 @dataclass(frozen=True)
@@ -75,18 +79,23 @@ class Sieve:
             fixes, times = self._fixes(table, ids, at_id, at_time, at_xy)
             if self.roles.id is None and len(fixes):
                 self.ledger.notes += several_animals(fixes, times, has_ids=at_id is not None)
-            fixes, unit_notes = with_findings(fixes)
+            fixes, unit_notes = with_findings(fixes, names.is_gps_layout(table.columns))
             fixes = _one_fix_a_time(fixes, times, self.ledger)
         except CellError as error:
-            if at_id is None or pd.isna(animal := ids.get(error.row)):
+            if at_id is None or pd.isna(animal := ids.get(error.rows[0])):
                 raise
             raise ValueError(f"animal {animal}, {error}") from None
 
-        fixes = _without_lone_fixes(fixes, self.ledger)
+        is_lone = ~fixes.iloc[:, 0].duplicated(keep=False)
+        lone = fixes.iloc[:, 0][is_lone].tolist()
+        fixes = self.ledger.drop(fixes, is_lone, f"of animals with fewer than two fixes, namely {some_of(lone)}")
         if fixes.empty:
             hint = f" If {ids.name!r} does not name the animals, pass id= or id=False." if ids.nunique() > 1 else ""
             raise ValueError(f"no animal has two fixes. {self.ledger.summary(kept=0)}{hint}")
-        self.ledger.lost += ids[~ids.isin(fixes.iloc[:, 0])].dropna().unique().tolist()
+        is_animal = ids.duplicated(keep=False) | ~blank(table.iloc[:, at_time[0]])  # and not a footer, such as "Total"
+        self.ledger.lost += ids[is_animal & ~ids.isin(fixes.iloc[:, 0])].dropna().unique().tolist()
+        if unnamed := [str(animal) for animal in self.ledger.lost if animal not in lone[:LISTED]]:
+            self.ledger.notes.insert(0, f"No track is left of {', '.join(unnamed)}")
         self.ledger.notes += unit_notes + overlooked(fixes, quality(fixes))
         return fixes.set_index(pd.DatetimeIndex(times[fixes.index], name=attributes.TIME_INDEX))
 
@@ -108,8 +117,9 @@ class Sieve:
         decimal = notation.decimal or _decimal(table, at_xy, notation.projected)
         points = _points(table, at_xy, notation.crs, decimal)
         table = ledger.drop(table, points.isna(), "with no position")
-        table = ledger.drop(table, selection.failed(table, points[table.index]), "at (0, 0), where GPS got no fix")
+        table = _without_failures(table, points[table.index], ledger)
         times = _times(table, at_time, notation)
+        table = ledger.drop(table, times.isna(), "with an unreadable time")
         table = ledger.drop(table, ids[table.index].isna(), "with no id")
         if self.deployments is not None:
             is_outside, notes = self.deployments.outside(ids[table.index], times[table.index])
@@ -127,6 +137,7 @@ class Sieve:
             points = _best_solutions(points, mirrors, ids[order], ledger)
         if self.roles.time is None and len(order) > 1:
             ledger.notes += better_time(others, times, points, is_zone_given=notation.timezone is not None)
+        ledger.notes += swapped_days(ids[order], times, points)
         return gpd.GeoDataFrame(own.loc[order], geometry=points), times
 
 
@@ -155,11 +166,27 @@ def _points(table: pd.DataFrame, at_xy: tuple[int, ...], crs: CRS | None, decima
     return positions.from_columns(table.iloc[:, at_xy[0]], table.iloc[:, at_xy[1]], crs, decimal)
 
 
+def _without_failures(table: pd.DataFrame, points: gpd.GeoSeries, ledger: Ledger) -> pd.DataFrame:
+    for reason, is_failed in failed(table, positions.coordinates(points.to_numpy())).items():
+        table = ledger.drop(table, table.index.isin(points.index[is_failed]), reason)
+    return table
+
+
 def _times(table: pd.DataFrame, at_time: list[int], notation: Notation) -> pd.Series:
+    """NaT where a cell is unreadable, as long as few are."""
     columns = [table.iloc[:, at] for at in at_time]
-    column = dates.join(*columns) if len(columns) == 2 else columns[0]
+    if len(columns) > 2:
+        column = dates.from_parts(columns)
+    else:
+        column = dates.join(*columns) if len(columns) == 2 else columns[0]
     dayfirst = dates.dayfirst_in(columns[0].name) if notation.dayfirst is None else notation.dayfirst
-    return dates.to_utc(column, dayfirst, notation.date_format, notation.timezone)
+    while True:
+        try:
+            return dates.to_utc(column, dayfirst, notation.date_format, notation.timezone).reindex(table.index)
+        except Unreadable as error:
+            column = column.drop(error.rows)
+            if len(column) < (1 - MOST_UNREADABLE) * len(table):
+                raise
 
 
 def _one_fix_a_time(fixes: gpd.GeoDataFrame, times: pd.Series, ledger: Ledger) -> gpd.GeoDataFrame:
@@ -171,10 +198,3 @@ def _one_fix_a_time(fixes: gpd.GeoDataFrame, times: pd.Series, ledger: Ledger) -
             'Name the column that has them too, as in time=("Date", "Hour").'
         )
     return ledger.drop(fixes, repeated, "at a repeated time, where the best fix was kept")
-
-
-def _without_lone_fixes(fixes: gpd.GeoDataFrame, ledger: Ledger) -> gpd.GeoDataFrame:
-    ids = fixes.iloc[:, 0]
-    lone = ~ids.duplicated(keep=False)
-    listed = selection.some_of(ids[lone].tolist())
-    return ledger.drop(fixes, lone, f"of animals with fewer than two fixes, namely {listed}")

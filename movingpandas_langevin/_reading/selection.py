@@ -7,11 +7,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .columns import names
 from .columns.measures import columns_of
 from .columns.quality import quality
 from .values.cells import blank, is_text, text
 
+LISTED = 10  # items that a message names
 BEST_FIRST = ["U", "G", "3", "2", "1", "0", "A", "B", "", "Z"]
 # Also as spreadsheets translate them.
 NO = ["false", "f", "0", "0.0", "no", "n", "falsch", "faux", "falso", "onwaar", "usann", "falsk", "falskt"]
@@ -64,11 +64,6 @@ def marked_outlier(table: pd.DataFrame) -> np.ndarray:
     return _says(table, "outlier", YES) & ~_says(table, "valid", YES)
 
 
-def failed(table: pd.DataFrame, points: gpd.GeoSeries) -> np.ndarray:
-    """The rows that a GPS receiver wrote at (0, 0) when it got no fix."""
-    return ((points.x == 0) & (points.y == 0)).to_numpy() & names.is_gps_layout(table.columns)
-
-
 def _says(table: pd.DataFrame, role: str, answers: list[str]) -> np.ndarray:
     rows = np.zeros(len(table), bool)
     for column in columns_of(table, role):
@@ -94,7 +89,7 @@ def best_first(fixes: gpd.GeoDataFrame, ids: pd.Series, times: pd.Series) -> pd.
 
 
 def some_of(items: Sequence[object]) -> str:
-    return ", ".join(map(str, items[:10])) + ", ..." * (len(items) > 10)
+    return ", ".join(map(str, items[:LISTED])) + ", ..." * (len(items) > LISTED)
 
 
 def _rows(rows: pd.Index) -> str:

@@ -66,6 +66,13 @@ class Reported(NamedTuple):
     sd: np.ndarray  # (n, 2) east and north
     is_argos: np.ndarray  # whether it is from Argos, where no class says so
     rounding: np.ndarray | float = 0.0  # the sd that the grid of its coordinates adds
+    accuracy: np.ndarray | float = np.nan  # metres. Makers define it as they like, so it counts as HDOP does.
+    correlation: np.ndarray | float = 0.0  # of the errors whose sd is given
+
+    @property
+    def dilution(self) -> np.ndarray:
+        """What the error of a GPS fix is proportional to, as HDOP."""
+        return np.where(np.isnan(self.accuracy), self.hdop, self.accuracy / HDOP_SCALE)
 
 
 @stored
@@ -105,14 +112,16 @@ class TagError(ErrorModel):
         scale[self._argos] = _argos_scales(reported, self._ellipse, oriented)[self._argos]
         gps_scale, self._fastloc_df = _gps_errors(reported)
         scale[self._gps] = gps_scale[self._gps]
-        scale[self._plain] = np.nan_to_num(reported.hdop[self._plain, None], nan=1.0)
+        scale[self._plain] = np.nan_to_num(reported.dilution[self._plain, None], nan=1.0)
         scale[user] = USER_SCALE
         scale[given] = reported.sd[given]
+        bearing = np.radians(np.where(oriented, reported.orientation, 90))
+        if (tilted := given & (reported.correlation != 0)).any():
+            scale[tilted], bearing[tilted] = _principal_axes(scale[tilted], np.asarray(reported.correlation)[tilted])
         self._scale = scale
         self._least_gross = LEAST_GROSS * self._may_be_clean
         self._rounding = reported.rounding
         self._to_face_value = np.where(oriented[:, None], np.log(reported.axes / np.sqrt(2) / scale), 0)
-        bearing = np.radians(np.where(oriented, reported.orientation, 90))
         self._axes = along_axes(np.ones_like(scale), scale, True, bearing).whitener[:, 0]
 
         rows = self._echoing = np.flatnonzero(free & (classes == "B"))
@@ -225,11 +234,19 @@ def _argos_scales(reported: Reported, has_axes: np.ndarray, oriented: np.ndarray
     return np.where(is_wide, face_value, scale)
 
 
+def _principal_axes(sd: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of errors with (n, 2) sds east and north: those along and across their major axes, and these axes' bearings."""
+    east, north = sd.T
+    cross = correlation * east * north
+    variances, axes = np.linalg.eigh(np.stack([east**2, cross, cross, north**2], axis=1).reshape(-1, 2, 2))
+    return np.sqrt(variances[:, ::-1]), np.arctan2(axes[:, 0, 1], axes[:, 1, 1])
+
+
 def _gps_errors(reported: Reported) -> tuple[np.ndarray, np.ndarray]:
     """(n, 2) scales from HDOP, or else from the number of satellites, which also gives (n,) degrees of freedom."""
     scale, df = np.full((len(reported.hdop), 2), GPS_SCALE), np.full(len(reported.hdop), np.nan)
-    diluted = np.isfinite(reported.hdop)
-    scale[diluted] = HDOP_SCALE * reported.hdop[diluted, None]
+    diluted = np.isfinite(reported.dilution)
+    scale[diluted] = HDOP_SCALE * reported.dilution[diluted, None]
     counted = ~diluted & (reported.satellites >= 4)
     scale[counted], axis_df = presets.fastloc(reported.satellites[counted])
     df[counted] = axis_df.mean(axis=1)

@@ -50,11 +50,14 @@ class Assignments:
         return table.assign(assumed_sensor=self.sensor) if self.sensor else table
 
 
-def with_findings(fixes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def with_findings(fixes: pd.DataFrame, is_gps: bool) -> tuple[pd.DataFrame, list[str]]:
     """The fixes with what only the whole table shows, in its own CRS: unnamed classes, and the unit of x.sd.
 
+    `is_gps` is what the layout showed, perhaps by columns that have since become the time and the position.
     The notes are on the units that were assumed.
     """
+    if is_gps and not (names.is_gps_layout(fixes.columns) or names.find(fixes.columns, "assumed_sensor")):
+        fixes = fixes.assign(assumed_sensor="gps")
     if not names.find(fixes.columns, "class"):
         for column in unmistakable(fixes):
             fixes = _assign(fixes, "class", column.name, column)

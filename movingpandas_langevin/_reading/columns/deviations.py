@@ -15,6 +15,8 @@ METRES_PER_DEGREE = 111_195.0  # of latitude
 WIDEST_DEGREES = 30.0  # no error in degrees is larger than this; by judgement
 LEAST_STEP = 0.1  # sds. Successive fixes lie at least so far apart, even if their errors are much alike.
 FEWEST_STEPS = 5  # that can show this
+MOST_CORRELATION = 0.999  # rounded variances may give one of 1 or more, which no covariance has
+LEAST_SD = 0.1  # metres; no tag is better
 REMEDY = (
     'If they are metres, name them sd_east and sd_north, or pass columns={"sd_east": "x.sd", "sd_north": "y.sd"} to '
     "read_tracks. If they are degrees, name them lonerr and laterr"
@@ -23,12 +25,16 @@ REMEDY = (
 
 class Deviations(NamedTuple):
     metres: np.ndarray  # (n, 2) east and north; NaN unless there are both
+    correlation: np.ndarray  # of the two errors; 0 unless a covariance is given
     notes: list[str]  # on the units that were assumed
 
 
 def deviations(frame: pd.DataFrame, classes: np.ndarray) -> Deviations:
-    """`sd_east` and `sd_north` decide, then `x.sd` and `y.sd`, then `lonerr` and `laterr`."""
-    metres, notes = _pairs(frame, "sd_east", "sd_north"), []
+    """`sd_east` and `sd_north` decide, then variances, then `x.sd` and `y.sd`, then `lonerr` and `laterr`."""
+    metres = _pairs(frame, "sd_east", "sd_north")
+    from_variances, correlation, notes = _of_covariances(frame)
+    is_unread = np.isnan(metres[:, 0])
+    metres[is_unread] = from_variances[is_unread]
     for roles, is_in_degrees in (("sd_x", "sd_y"), _x_sd_is_degrees), (("sd_longitude", "sd_latitude"), _is_degrees):
         given = _pairs(frame, *roles)
         unread = np.isnan(metres[:, 0]) & np.isfinite(given[:, 0])
@@ -40,7 +46,19 @@ def deviations(frame: pd.DataFrame, classes: np.ndarray) -> Deviations:
             in_degrees, doubt = is_in_degrees(sample, _is_geographic(frame))
             metres[rows] = sample.from_degrees() if in_degrees else sample.values
             notes += [f"{sample.column.name!r} was read as {doubt}"] * bool(doubt)
-    return Deviations(metres, notes)
+    return Deviations(metres, correlation * is_unread, notes)
+
+
+def _of_covariances(frame: pd.DataFrame) -> Deviations:
+    """From variances and a covariance in m², as ATLAS gives them."""
+    variances = np.column_stack([measure(frame, "var_x"), measure(frame, "var_y")])
+    sds = usable(np.sqrt(variances.clip(min=0)))
+    sds[np.isnan(sds).any(axis=1)] = np.nan
+    correlation = np.nan_to_num(measure(frame, "cov_xy") / sds.prod(axis=1)).clip(-MOST_CORRELATION, MOST_CORRELATION)
+    if np.isnan(sds).all() or np.nanmedian(sds) > LEAST_SD:
+        return Deviations(sds, correlation, [])
+    name = columns_of(frame, "var_x")[0].name
+    return Deviations(sds, correlation, [f"{name!r} was read as m², but is very small. If it is not, convert it"])
 
 
 class _Sample(NamedTuple):

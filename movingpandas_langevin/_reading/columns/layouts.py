@@ -4,10 +4,13 @@ The roles of columns are:
 
 id, tag : the animal, and failing that its tag.
 fix_time, time : a time that is the fix's own for certain, and any other. A day and a time of day may be apart.
-longitude, latitude, x, y : the position.
+longitude, latitude, x, y : the position. Failing these, gps_longitude and gps_latitude.
 longitude_1, latitude_1, longitude_2, latitude_2 : Argos's two solutions, where neither has been chosen.
 visible, outlier, valid : whether the owner of the data rejected the row.
 sensor, class, semi_major, semi_minor, orientation, satellites, hdop : the quality of the fix.
+fix_type : whether GPS got a fix at all.
+accuracy : one length in metres, to which its error is proportional.
+var_x, var_y, cov_xy : the covariance of its error, in m².
 sd_east, sd_north, sd_longitude, sd_latitude, sd_x, sd_y : its errors in metres, in degrees, or in either.
 assumed_sensor : what a row is, if no other column says.
 other : none of these.
@@ -44,6 +47,8 @@ LAYOUTS = {
             "orientation": ["argos:orientation"],
             "satellites": ["gps:satellite-count"],
             "hdop": ["gps:hdop", "hdop", "gps:dop", "dop", "gps:pdop", "pdop"],
+            "fix_type": ["gps:fix-type", "gps:fix-type-raw"],
+            "accuracy": ["location-error-numerical", "eobs:horizontal-accuracy-estimate"],
         }
     ),
     # A Shapefile cuts names to ten letters, and numbers those that then coincide. Only the unclear ones are listed.
@@ -122,17 +127,46 @@ LAYOUTS = {
         }
     ),
     "Lotek": Layout(
-        {"tag": ["Device ID"], "time": ["Date & Time [GMT]"]},
-        signs=[["Device ID", "DOP"], ["Device ID", "Fix Status"]],
+        {"tag": ["Device ID"], "time": ["Date & Time [GMT]", "GMT Time"], "fix_type": ["Fix Status"]},
+        signs=[["Device ID", "DOP"], ["Device ID", "Fix Status"], ["GMT Time", "DOP"]],
         is_gps=True,
     ),
     "Vectronic": Layout(
-        {"tag": ["CollarID"], "time": ["UTC_Date", "UTC_Time"]},
+        {"tag": ["CollarID"], "time": ["UTC_Date", "UTC_Time"], "fix_type": ["FixType"]},
         signs=[["CollarID", "DOP"], ["CollarID", "FixType"]],
         own={"satellites": ["Sats used"]},
         is_gps=True,
     ),
-    "GPX": Layout({"id": ["trk"]}, signs=[["track_seg_point_id"]], own={"satellites": ["sat"]}, is_gps=True),
+    "Vectronic's API": Layout(
+        {"tag": ["idcollar"]},
+        signs=[["idcollar", "acquisitiontime"]],
+        own={"fix_time": ["acquisitiontime"]},
+        is_gps=True,
+    ),
+    "Telonics": Layout(
+        {
+            "gps_longitude": ["GPS Longitude"],
+            "gps_latitude": ["GPS Latitude"],
+            "fix_type": ["GPS Fix Attempt"],
+            "hdop": ["GPS Horizontal Dilution", "GPS Positional Dilution"],
+            "accuracy": ["GPS Horizontal Error"],
+        },
+        signs=[["GPS Fix Time", "GPS Latitude"]],
+        own={"tag": ["CTN"], "fix_time": ["GPS Fix Time"]},
+        is_gps=True,
+    ),
+    "Ornitela": Layout(
+        {"time": ["UTC_datetime"], "satellites": ["satcount"]}, signs=[["device_id", "satcount"]], is_gps=True
+    ),
+    "Ecotone": Layout({}, signs=[["Logger ID", "Year", "Hour"]], own={"tag": ["Logger ID"]}, is_gps=True),
+    "ATLAS": Layout(
+        {"var_x": ["VARX"], "var_y": ["VARY"], "cov_xy": ["COVXY"]},
+        signs=[["VARX", "VARY", "TAG"]],
+        own={"fix_time": ["TIME"]},
+    ),
+    "GPX": Layout(
+        {"id": ["trk"]}, signs=[["track_seg_point_id"]], own={"satellites": ["sat"], "fix_type": ["fix"]}, is_gps=True
+    ),
     "Common names": Layout(
         {
             "id": ["animal_id", "individual_id", "individual", "animal"],

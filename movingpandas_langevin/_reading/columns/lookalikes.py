@@ -32,6 +32,8 @@ HINTS = {  # within a column's key
     "orientation": r"orient|ellip|eor$|angle|azim|theta",
     "satellites": r"sat(?!ur|ion|e$)|svs?$|^svs?",
     "hdop": r"(?<![gvt])dop(?!p)|dilution",
+    "accuracy": r"accur|uncertain|precision|err(?:or)?(?:radius|dist[a-z]*|m|met[er]+s)?$|hacc|^(?:eh?|h)pe$|^cep",
+    "other accuracy": r"speed|veloc|vert|alt|height|time|head|course|temp|depth|^v|code|flag",
     "sd_east": r"(?:sd|err|error|sigma)(?:x|lon[a-z]*|east[a-z]*)$|^(?:x|lon[a-z]*|east[a-z]*)(?:sd|err|sigma)",
     "sd_north": r"(?:sd|err|error|sigma)(?:y|lat[a-z]*|north[a-z]*)$|^(?:y|lat[a-z]*|north[a-z]*)(?:sd|err|sigma)",
 }
@@ -49,18 +51,23 @@ def overlooked(fixes: gpd.GeoDataFrame, read: Quality) -> list[str]:
         (_hdop, has_no_dilution),
         (_satellites, has_no_dilution),
         (_deviations, has_no_dilution),
+        (_accuracy, read.takes_hdop),
+        (_radius, read.takes_ellipse & ~read.uses_ellipse & ~read.takes_accuracy),
     ]
     found: dict[str, str] = {}
     for search, rows in searches:
+        if search is _radius and "semi_major" in found:
+            continue
         if rows.mean() > FEW and (spare := _spare_columns(fixes, np.flatnonzero(rows)[:MOST_ROWS])):
             found |= search([column for column in spare if column.name not in found.values()])
     found = {role: name for role, name in found.items() if not names.is_assigned(fixes.columns, role)}
     if not found:
         return []
+    suspects = " and ".join(map(repr, dict.fromkeys(found.values())))
     option, refusal = json.dumps(found, ensure_ascii=False), json.dumps(dict.fromkeys(found)).replace("null", "None")
     return [
-        f"{' and '.join(map(repr, found.values()))} may give the quality of the fixes, but went unused. If so, pass "
-        f"columns={option} to read_tracks, which also takes a DataFrame; if not, columns={refusal}"
+        f"{suspects} may give the quality of the fixes, but went unused. If so, pass columns={option} to read_tracks, "
+        f"which also takes a DataFrame; if not, columns={refusal}"
     ]
 
 
@@ -198,6 +205,17 @@ def _deviations(columns: list[_Column]) -> dict[str, str]:
     lengths = [column for column in columns if column.lies_within(0, np.inf)]
     found = _hinted(lengths, "sd_east") | _hinted(lengths, "sd_north")
     return found if len(found) == 2 else {}
+
+
+def _accuracy(columns: list[_Column]) -> dict[str, str]:
+    lengths = [column for column in columns if column.lies_within(0, np.inf) and column.numbers.nunique() > 2]
+    return _hinted([column for column in lengths if not column.hints_at("other accuracy")], "accuracy")
+
+
+def _radius(columns: list[_Column]) -> dict[str, str]:
+    """The same beside an Argos class, which only standard deviations take the place of."""
+    name = _accuracy(columns).get("accuracy")
+    return {"sd_east": name, "sd_north": name} if name else {}
 
 
 def _hinted(columns: list[_Column], role: str) -> dict[str, str]:

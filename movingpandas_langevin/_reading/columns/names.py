@@ -7,10 +7,12 @@ from functools import lru_cache
 
 from .layouts import LAYOUTS, Layout
 
-DEVIATIONS = ("sd_east", "sd_north", "sd_x", "sd_y", "sd_longitude", "sd_latitude")
-MEASURES = ("semi_major", "semi_minor", "orientation", "satellites", "hdop", *DEVIATIONS)
+DEVIATIONS = ("sd_east", "sd_north", "var_x", "var_y", "sd_x", "sd_y", "sd_longitude", "sd_latitude")
+OF_ELLIPSE, OF_GPS = ("semi_major", "semi_minor", "orientation"), ("satellites", "hdop", "accuracy")
+MEASURES = (*OF_ELLIPSE, *OF_GPS, *DEVIATIONS, "cov_xy")
 QUALITY = ("class", "sensor", "assumed_sensor", *MEASURES)
-ASSIGNABLE = ("class", "sensor", "semi_major", "semi_minor", "orientation", "satellites", "hdop", "sd_east", "sd_north")
+ASSIGNABLE = ("class", "sensor", *OF_ELLIPSE, *OF_GPS, "sd_east", "sd_north")
+CALENDAR = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))  # a time in parts
 ASSIGNED = re.compile(rf"(?P<source>.+)_as_(?P<role>{'|'.join(ASSIGNABLE)})")  # see `assignments.py`
 SHAPEFILE_LETTERS = 10
 

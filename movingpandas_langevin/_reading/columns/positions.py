@@ -67,8 +67,8 @@ def coordinates(points: np.ndarray) -> np.ndarray:
 def _are_degrees(x: pd.Series, y: pd.Series) -> bool:
     """Whether the columns are named as a longitude and a latitude."""
     columns = [x.name, y.name]
-    is_longitude = 0 in names.find(columns, "longitude", "longitude_1", "longitude_2")
-    return is_longitude and 1 in names.find(columns, "latitude", "latitude_1", "latitude_2")
+    is_longitude = 0 in names.find(columns, "longitude", "longitude_1", "longitude_2", "gps_longitude")
+    return is_longitude and 1 in names.find(columns, "latitude", "gps_latitude", "latitude_1", "latitude_2")
 
 
 def _points(x: pd.Series, y: pd.Series, crs: CRS) -> gpd.GeoSeries:

@@ -26,8 +26,10 @@ class Quality:
     orientation: np.ndarray  # of the major axis, in degrees clockwise from north
     satellites: np.ndarray
     hdop: np.ndarray  # the horizontal dilution of precision of a GPS fix
+    accuracy: np.ndarray  # metres, as the tag's maker defines it
     sd_east: np.ndarray  # metres
     sd_north: np.ndarray  # metres
+    correlation: np.ndarray  # of those two errors; 0 where it is not given
     kind_sources: list[pd.Series]  # the columns that gave the classes
     unit_notes: list[str]  # on the units that were assumed
 
@@ -45,9 +47,13 @@ class Quality:
         return self.takes_ellipse & np.isfinite(self.semi_major)
 
     @property
-    def takes_hdop(self) -> np.ndarray:
+    def takes_accuracy(self) -> np.ndarray:
         is_plain = (self.classes == "") & ~self.is_argos & np.isnan(self.semi_major)
         return self.lacks_sd & ((self.classes == "G") | is_plain)
+
+    @property
+    def takes_hdop(self) -> np.ndarray:
+        return self.takes_accuracy & np.isnan(self.accuracy)
 
     @property
     def takes_satellites(self) -> np.ndarray:
@@ -67,6 +73,8 @@ def quality(frame: pd.DataFrame) -> Quality:
         orientation=orientation,
         satellites=found.satellites,
         hdop=usable(measure(frame, "hdop")),
+        accuracy=usable(measure(frame, "accuracy")),
+        correlation=sd.correlation,
         sd_east=sd.metres[:, 0],
         sd_north=sd.metres[:, 1],
         kind_sources=found.sources,
@@ -83,6 +91,8 @@ def sources(frame: pd.DataFrame, read: Quality) -> tuple[str, ...]:
     uses = {
         ("semi_major", "semi_minor"): read.uses_ellipse,
         ("orientation",): read.uses_ellipse & np.isfinite(read.orientation),
+        ("accuracy",): read.takes_accuracy & np.isfinite(read.accuracy),
+        ("cov_xy",): read.correlation != 0,
         ("hdop",): read.takes_hdop & np.isfinite(read.hdop),
         ("satellites",): read.takes_satellites & np.isfinite(read.satellites),
         names.DEVIATIONS: ~read.lacks_sd,
@@ -108,6 +118,10 @@ def unusable(frame: pd.DataFrame, read: Quality) -> tuple[list[str], list[str]]:
             read.uses_ellipse & np.isnan(read.orientation)
         ),
         "a zero, negative or absurd HDOP, which was ignored": read.takes_hdop & np.isnan(read.hdop) & is_given("hdop"),
+        "a zero, negative or absurd accuracy, which was ignored": read.takes_hdop & is_given("accuracy"),
+        f"an accuracy in {[column.name for column in columns_of(frame, 'accuracy')]}, for which their class stood in": (
+            read.takes_ellipse & ~read.uses_ellipse & ~read.takes_accuracy & np.isfinite(read.accuracy)
+        ),
         "a count of no satellites, which was ignored": (
             read.takes_satellites & np.isnan(read.satellites) & is_given("satellites")
         ),

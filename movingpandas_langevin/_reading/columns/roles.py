@@ -1,5 +1,6 @@
 """Which columns of a table hold the animal, the time and the position."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -27,8 +28,8 @@ class Roles:
         keys = {names.key(cell) for cell in row}
         wanted = [
             (self._time_names, ("fix_time", "time")),
-            ([] if self.x is None else [self.x], ("longitude", "x", "longitude_1")),
-            ([] if self.y is None else [self.y], ("latitude", "y", "latitude_1")),
+            ([] if self.x is None else [self.x], ("longitude", "x", "longitude_1", "gps_longitude")),
+            ([] if self.y is None else [self.y], ("latitude", "y", "latitude_1", "gps_latitude")),
         ]
         return sum(
             not keys.isdisjoint(map(names.key, given)) if given else bool(names.find(row, *roles))
@@ -44,10 +45,15 @@ class Roles:
         return _only(table, "id", [at for at in used if _key(table, at) == _key(table, used[0])])
 
     def find_time(self, table: pd.DataFrame, is_zone_given: bool) -> list[int]:
-        """One column, or a column of days and one of times of day."""
+        """One column; or a column of days and one of times of day; or the year, the month, the day and so on."""
         given = [named(table, "time", name) for name in self._time_names]
-        if len(given) > 2:
-            raise ValueError(f"time={self.time!r} must be one column, or two: the day and the time of day.")
+        if len(given) == 3 or len(given) > len(names.CALENDAR):
+            raise ValueError(
+                f"time={self.time!r} must be one column, or two: the day and the time of day. Or name four to six: the "
+                "year, the month, the day, the hour, the minute and the second."
+            )
+        if len(given) > 3:
+            return given
         if len(given) == 2:
             return sorted(given, key=lambda at: dates.holds(table.iloc[:, at]) == "clocks")
         known = names.find(table.columns, "fix_time", "time")
@@ -57,11 +63,14 @@ class Roles:
         moments, days, clocks = ([at for at in kinds if kinds[at] == kind] for kind in ("moments", "days", "clocks"))
         if given:
             return given + clocks[:1] if given[0] in days else given
+        has_date = any(_key(table, at) != "day" for at in days)
+        if not (moments or (has_date and clocks)) and (parts := _calendar(table, clocks)):
+            return parts
         return _unnamed_time(table, list(kinds), moments, days, clocks)
 
     def find_xy(self, table: pd.DataFrame, projected: bool) -> tuple[int, int]:
         pairs = [("x", "y"), ("longitude", "latitude")] if projected else [("longitude", "latitude"), ("x", "y")]
-        for across, up in [*pairs, ("longitude_1", "latitude_1")]:
+        for across, up in [*pairs, ("longitude_1", "latitude_1"), ("gps_longitude", "gps_latitude")]:
             xs = names.find(table.columns, across) if self.x is None else [named(table, "x", self.x)]
             ys = names.find(table.columns, up) if self.y is None else [named(table, "y", self.y)]
             if xs and ys:
@@ -87,6 +96,19 @@ class Roles:
 
 def _key(table: pd.DataFrame, at: int) -> str:
     return names.key(table.columns[at])
+
+
+def _calendar(table: pd.DataFrame, clocks: list[int]) -> list[int]:
+    """The columns of a time that is split, from the year down. One of times of day may follow the day."""
+    keys = [re.sub("^(utc|gmt|gps)", "", _key(table, at)).removesuffix("s") for at in range(table.shape[1])]
+    parts: list[int] = []
+    for spellings in names.CALENDAR:
+        if not (found := [at for at, key in enumerate(keys) if key in spellings]):
+            break
+        parts.append(_only(table, "time", found))
+    if len(parts) >= 3 and clocks:
+        return [*parts[:3], _only(table, "time", clocks)]
+    return parts if len(parts) > 3 else []
 
 
 def _unnamed_time(

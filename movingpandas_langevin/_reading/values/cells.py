@@ -10,19 +10,25 @@ PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
 
 
 class CellError(ValueError):
-    """A cell that cannot be read. `row` is its label in the index, so that a caller can name the animal."""
+    """Cells that cannot be read. `rows` are their labels in the index, so that a caller can name the animal."""
 
-    def __init__(self, message: str, row: object = None) -> None:
+    def __init__(self, message: str, rows: pd.Index | None = None) -> None:
         super().__init__(message)
-        self.row = row
+        self.rows = pd.Index([None]) if rows is None else rows
 
 
-def refuse(column: pd.Series, wrong: pd.Series | np.ndarray, problem: str) -> NoReturn:
+class Unreadable(CellError):
+    """Cells that are no times at all. That casts no doubt on the other cells."""
+
+
+def refuse(
+    column: pd.Series, wrong: pd.Series | np.ndarray, problem: str, kind: type[CellError] = CellError
+) -> NoReturn:
     """Raise an error that quotes the first `wrong` cell. `problem` continues the sentence and gives the remedy."""
     cells = column[np.asarray(wrong)]
     others = f" (the first of {len(cells):,} such rows)" if len(cells) > 1 else ""
     value, row = str(cells.iloc[0])[:80], cells.index[0]
-    raise CellError(f"row {row}{others}, column {column.name!r}: {value!r} {problem}", row)
+    raise kind(f"row {row}{others}, column {column.name!r}: {value!r} {problem}", cells.index)
 
 
 def text(column: pd.Series) -> pd.Series:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import names
-from .cells import filled, matches, refuse, text
+from .cells import Unreadable, filled, matches, refuse, text
 from .days import UNREADABLE, days
 
 CLOCK = (
@@ -51,6 +51,18 @@ def join(day: pd.Series, clock: pd.Series) -> pd.Series:
     return (first + " " + second).where(filled(first) & filled(second), "").rename(f"{day.name} + {clock.name}")
 
 
+def from_parts(columns: list[pd.Series]) -> pd.Series:
+    """One column of text from those of the year, the month, the day, and the time of day or its parts."""
+    year, month, day, *clock = (text(column).str.replace(r"[.,]0+$", "", regex=True) for column in columns)
+    year = year.mask(matches(year, r"[0-6]?\d"), "20" + year.str.zfill(2)).mask(matches(year, r"[7-9]\d"), "19" + year)
+    if len(clock) == 1 and clock[0].str.contains("[:.,]").any():
+        time = _as_clock(clock[0])
+    else:
+        two_digits = [part.str.replace(r"^(\d)\b", r"0\1", regex=True) for part in clock]
+        time = two_digits[0].str.cat(two_digits[1:], ":") if len(clock) > 1 else two_digits[0] + ":00"
+    return (year + "-" + month + "-" + day + " " + time).rename(" + ".join(str(column.name) for column in columns))
+
+
 def to_utc(
     column: pd.Series, dayfirst: bool | None, date_format: str | None, timezone: str | tzinfo | None
 ) -> pd.Series:
@@ -76,7 +88,12 @@ def to_utc(
 def _with_format(cells: pd.Series, date_format: str) -> tuple[pd.Series, np.ndarray]:
     times = pd.to_datetime(cells, format=date_format, errors="coerce", utc=True).dt.tz_convert(None)
     if times.isna().any():
-        refuse(cells, times.isna(), f"does not fit date_format={date_format!r}. Correct the cell or the format.")
+        refuse(
+            cells,
+            times.isna(),
+            f"does not fit date_format={date_format!r}. Correct the cell or the format.",
+            Unreadable,
+        )
     return times, np.full(len(cells), "%z" in date_format.lower())
 
 
@@ -87,7 +104,10 @@ def _recognise(cells: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, np.n
         if times.notna().all():
             return times, cells.str.endswith("Z").to_numpy(bool)
     for unit, pattern in UNIX.items():
-        if matches(cells, pattern).all():
+        is_unix = matches(cells, pattern)
+        if len(cells) / 2 < is_unix.sum() < len(cells):
+            refuse(cells, ~is_unix, UNREADABLE, Unreadable)
+        if is_unix.all():
             return pd.to_datetime(_floats(cells), unit=unit).dt.round("us"), np.ones(len(cells), bool)
     if (serial := matches(cells, SERIAL)).any():
         cells = cells.mask(serial, _from_serial(cells[serial]).dt.strftime("%Y-%m-%d %H:%M:%S.%f"))
@@ -106,7 +126,7 @@ def _from_text(cells: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, np.n
     half = parts["half"].fillna("").str.lower()
     wrong = (hour * 3600 + minute * 60 + second > 86_400) | (minute > 59) | (second >= 61) | (hours > 14)
     if (wrong := wrong | (filled(half) & (hour > 12))).any():
-        refuse(cells, wrong, UNREADABLE)
+        refuse(cells, wrong, UNREADABLE, Unreadable)
     hour = hour.mask(filled(half), hour % 12 + 12 * matches(half, "p"))
     offset = (hours * 60 + minutes) * np.where(matches(parts["sign"].fillna(""), "-"), -1, 1)
     microseconds = ((hour * 3600 + (minute - offset) * 60 + second) * 1e6).round().astype("int64")

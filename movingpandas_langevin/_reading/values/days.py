@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from .cells import refuse
+from .cells import Unreadable, refuse
 
 MONTH_NAMES = (
     "january januar janvier enero gennaio jän",
@@ -41,7 +41,7 @@ def days(column: pd.Series, written: pd.Series, dayfirst: bool | None) -> pd.Ser
         _refuse_half_converted(column, written, certain, open_order)
         certain |= _settle(column, written, open_order, dayfirst)
     if unread := [cell for cell, day in certain.items() if day is None]:
-        refuse(column, written.isin(unread), UNREADABLE)
+        refuse(column, written.isin(unread), UNREADABLE, Unreadable)
     return written.map(pd.Series(certain, dtype="datetime64[us]"))
 
 

@@ -16,6 +16,7 @@ import shapely
 from ..._earth import GEOD, LON_LAT, transform
 from ..._geometry.plane import Plane
 from ..._reading.clocks import has_utc_parent, is_utc, marked_utc, zone_of
+from ..._reading.columns.failures import failed
 from ..._reading.columns.positions import coordinates
 from ..._reading.columns.quality import Quality, quality
 from ..._reading.files.sources import SOURCE_MARK
@@ -52,6 +53,8 @@ class Fixes:
         timed = ~(frame.index.isna() | frame.index.duplicated())
         placed = np.isfinite(points).all(axis=1)
         reason = np.select([frame.index.isna(), ~timed, ~placed], ["no time", "a repeated time", "no position"], "")
+        has_failed = np.any([np.zeros(len(frame), bool), *failed(frame, points).values()], axis=0)
+        reason = np.where((reason == "") & has_failed, "a failed GPS fix", reason)
         if (usable := reason == "").sum() < 2:
             raise ValueError(f"only {usable.sum()} of {len(frame)} rows have a time and a position; 2 are needed")
         plane, y = None, points
