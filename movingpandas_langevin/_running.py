@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import joblib
@@ -9,6 +10,7 @@ import movingpandas as mpd
 
 from . import _checks as checks
 from ._fit import Fit
+from ._geometry.plane import Plane
 from ._inference.estimation.workers import Result, in_turn
 from ._jit.kernel_cache import compiled_mark
 from ._notices import tell_failures, warn
@@ -93,6 +95,8 @@ def fit_many(
         else:
             if task.schedule:
                 count.add(task.schedule)
+    central = Plane.most_central([task.job.fixes.plane for task in tasks.values()])
+    tasks = {key: task._replace(job=replace(task.job, study_plane=central)) for key, task in tasks.items()}
     if pool:
         tasks = _pooled(tasks, failures, n_jobs, progress)
     outcomes = _outcomes(list(tasks.values()), n_jobs)

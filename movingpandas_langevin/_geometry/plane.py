@@ -1,6 +1,7 @@
 """The local map plane on which a track is modelled."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,15 @@ class Plane:
     @classmethod
     def around(cls, lon_lat: np.ndarray) -> "Plane":
         return cls(*(float(SNAP * round(angle / SNAP)) for angle in middle_of(lon_lat)))
+
+    @staticmethod
+    def most_central(planes: Iterable["Plane | None"]) -> "Plane | None":
+        """Of these, the one whose farthest fellow is nearest. None if there are none."""
+        distinct = list(dict.fromkeys(filter(None, planes)))
+        return min(distinct, key=lambda plane: max(map(plane.metres_to, distinct)), default=None)
+
+    def metres_to(self, other: "Plane") -> float:
+        return GEOD.inv(self.lon, self.lat, other.lon, other.lat)[2]
 
     def __str__(self) -> str:
         return f"{abs(self.lat):g}°{'NS'[self.lat < 0]} {abs(self.lon):g}°{'EW'[self.lon < 0]}"

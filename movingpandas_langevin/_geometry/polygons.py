@@ -8,12 +8,14 @@ import shapely
 from shapely.affinity import translate
 
 from .._earth import EARTH_RADIUS, LON_LAT, transform
+from . import crossings
 from .plane import Plane
 
 METRES_A_DEGREE = math.radians(EARTH_RADIUS)
 LONGEST_EDGE = 500.0  # metres; an edge this short bends by about a centimetre in another projection
 CROP_GRID = 33  # points on a side of a view that are carried to another CRS
 SEAM = 0.005  # metres; polygons this close are tiles of one
+MOST_OVERLAID = 2000  # islands
 
 
 def unit(crs: pyproj.CRS | None) -> float:
@@ -57,7 +59,9 @@ def tidy(parts: np.ndarray, crs: pyproj.CRS | None, what: str = "domain") -> np.
     if crs is not None and crs.is_geographic:
         if (extreme := np.abs(shapely.bounds(parts)[:, 1::2]).max()) > 90.001:
             raise ValueError(f"the {what} has the latitude {extreme:g}, so it is not in {crs.name}; give its CRS")
-        parts = unwrap(parts, whole_turns=False)
+        parts = _unwrapped(parts, crossings.taken_the_short_way(parts, what))
+    elif crs is not None:
+        crossings.tell_the_long_way(parts, crs, what, unit(crs))
     seam = SEAM / unit(crs) if crs else 1e-10 * np.abs(shapely.bounds(parts)).max()
     parts = merge(parts, seam)
     if len(parts) == 0:
@@ -73,32 +77,50 @@ def _crack(one: shapely.Polygon, other: shapely.Polygon, seam: float) -> shapely
     return shapely.intersection(*shapely.buffer(near, seam, join_style="mitre")) or shapely.Polygon()
 
 
-def unwrap(parts: np.ndarray, whole_turns: bool) -> np.ndarray:
-    """Polygons in degrees, with those whose longitudes jump at 180° redrawn without the jump.
+def without(ground: shapely.Geometry, land: np.ndarray) -> np.ndarray:
+    """The polygons that are left of some ground when disjoint polygons are taken out.
 
-    An edge of exactly 360° is the side of a world map, and the edges of a box mean what they say, unless
-    `whole_turns` tells that all edges are short.
+    An overlay slows down with the square of the number of holes. So of very many islands, the small are put in after.
     """
-    west, _, east, _ = shapely.bounds(parts).T
-    narrow, parts = parts[east - west <= 180], parts[east - west > 180]
-    points, owner = shapely.get_coordinates(rings := shapely.get_rings(parts), return_index=True)
-    step = np.abs(np.diff(points[:, 0])) * (owner[:-1] == owner[1:])
-    is_jump = step > 180 if whole_turns else (step > 340) & (step < 360)
-    is_jump &= shapely.get_num_coordinates(rings)[owner[:-1]] > 5
-    torn = np.isin(np.arange(len(parts)), shapely.get_rings(parts, return_index=True)[1][owner[:-1][is_jump]])
+    shapely.prepare(ground)
+    is_islet = np.argsort(np.argsort(-shapely.area(land), kind="stable")) >= MOST_OVERLAID
+    is_islet[is_islet] = shapely.contains_properly(ground, land[is_islet])
+    is_islet &= shapely.get_num_interior_rings(land) == 0
+    parts = polygons_of(ground.difference(shapely.MultiPolygon(land[~is_islet].tolist())))
+    shores = shapely.get_exterior_ring(land[is_islet])
+    owners, islets = shapely.STRtree(shapely.get_point(shores, 0)).query(parts, "contains")
+    for owner in np.unique(owners):
+        outer, *holes = shapely.get_rings(parts[owner])
+        parts[owner] = shapely.polygons(outer, [*holes, *shores[islets[owners == owner]]])
+    return parts
+
+
+def union_of_cells(cells: np.ndarray, side: float) -> shapely.Geometry:
+    """The ground of the squares at these (m, 2) columns and rows. They come row after row, and are joined so first."""
+    if len(cells) == 0:
+        return shapely.Polygon()
+    breaks = np.flatnonzero((np.diff(cells, axis=0) != (1, 0)).any(axis=1))
+    firsts, lasts = cells[np.append(0, breaks + 1)], cells[np.append(breaks, -1)]
+    return shapely.union_all(shapely.box(*(firsts * side).T, *((lasts + 1) * side).T))
+
+
+def _unwrapped(parts: np.ndarray, torn: np.ndarray) -> np.ndarray:
+    """Polygons in degrees, with those at `torn` redrawn without the jumps of their longitudes."""
     mended = [
         shapely.difference(_fill(part.exterior), shapely.union_all([_fill(hole) for hole in part.interiors]))
-        for part in parts[torn]
+        for part in parts[np.unique(torn)]
     ]
-    return np.concatenate([narrow, parts[~torn], polygons_of(np.array(mended, object))])
+    return np.concatenate([np.delete(parts, torn), polygons_of(np.array(mended, object))])
 
 
 def _fill(ring: shapely.LinearRing) -> shapely.Geometry:
     """The inside of a ring, between -180° and 180°. A ring that goes round the world holds the nearer pole."""
-    lon, lat = shapely.get_coordinates(ring).T
+    corners = shapely.get_coordinates(ring)[:-1]
+    pole = math.copysign(90, corners[:, 1].mean())
+    nearest = (pole * corners[:, 1]).argmax()  # from there, the way to the pole does not cross the ring
+    lon, lat = np.vstack([corners[nearest:], corners[: nearest + 1]]).T
     points = np.column_stack([np.unwrap(lon, period=360), lat])
     if abs(points[-1, 0] - points[0, 0]) > 180:
-        pole = math.copysign(90, lat.mean())
         points = np.vstack([points, (points[-1, 0], pole), (points[0, 0], pole)])
     return shapely.multipolygons(cut(repair(np.array([shapely.Polygon(points)])), (-180, -90, 180, 90)))
 
@@ -112,11 +134,12 @@ def cut(parts: np.ndarray, bounds: tuple[float, float, float, float]) -> np.ndar
         whole = shapely.contains(box, shapely.envelope(near))
         kept = np.concatenate([near[whole], polygons_of(shapely.intersection(near[~whole], box))])
         pieces.append(shapely.transform(kept, lambda points, turn=turn: points - (turn, 0)))
-    return (
-        merge(np.concatenate(pieces), SEAM / METRES_A_DEGREE)
-        if sum(len(piece) > 0 for piece in pieces) > 1
-        else np.hstack(pieces)
-    )
+    if sum(len(piece) > 0 for piece in pieces) <= 1:
+        return np.hstack(pieces)
+    merged = merge(np.concatenate(pieces), SEAM / METRES_A_DEGREE)
+    box = shapely.box(*bounds)
+    juts = ~shapely.contains(box, shapely.envelope(merged))  # by what filled a crack
+    return np.concatenate([merged[~juts], polygons_of(shapely.intersection(merged[juts], box))])
 
 
 def crop(parts: np.ndarray, crs: pyproj.CRS, plane: Plane, view: shapely.Geometry) -> np.ndarray:
@@ -151,18 +174,23 @@ def _is_on_map(parts: np.ndarray, crs: pyproj.CRS) -> bool:
 
 def reproject(parts: np.ndarray, source: pyproj.CRS, target: pyproj.CRS, longest: float) -> np.ndarray:
     """Valid polygons in another CRS, with their edges first cut to at most `longest`."""
-    dense = shapely.segmentize(parts, longest)
-    return repair(shapely.transform(dense, lambda points: transform(points, source, target)))
+    return repair(shapely.transform(densified(parts, longest), lambda points: transform(points, source, target)))
+
+
+def densified(parts: np.ndarray, longest: float) -> np.ndarray:
+    """Polygons with no edge over `longest`. It is done ring by ring, for GEOS would check each polygon at length."""
+    rings, owners = shapely.get_rings(parts, return_index=True)
+    return shapely.polygons(shapely.segmentize(rings, longest), indices=owners) if len(parts) else parts
 
 
 def to_lon_lat(parts: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     if crs.equals(LON_LAT, ignore_axis_order=True):
         return parts
-    dense = shapely.segmentize(parts, LONGEST_EDGE / unit(crs))
+    dense = densified(parts, LONGEST_EDGE / unit(crs))
     moved = shapely.transform(dense, lambda points: transform(points, crs, LON_LAT))
     if not np.isfinite(shapely.bounds(moved)).all():
         raise ValueError(f"the polygons' coordinates are not possible in {crs.name}; check their CRS")
-    return repair(unwrap(moved, whole_turns=True))
+    return repair(_unwrapped(moved, crossings.LongEdges.of(moved).part))
 
 
 def to_plane(parts: np.ndarray, plane: Plane, radius: float) -> np.ndarray:
@@ -174,7 +202,18 @@ def to_plane(parts: np.ndarray, plane: Plane, radius: float) -> np.ndarray:
     antipode = shapely.multipoints([(plane.lon - 180, -plane.lat), (plane.lon + 180, -plane.lat)])
     if polar and reach > 2 * abs(plane.lat) - 10:  # the plane has no place for what is opposite its centre
         parts = polygons_of(shapely.difference(parts, antipode.buffer(10)))
-    moved = reproject(parts, LON_LAT, plane.crs, LONGEST_EDGE / METRES_A_DEGREE)
-    if polar:  # close the cut that runs from the pole
-        moved = polygons_of(shapely.union_all(shapely.buffer(moved, SEAM, join_style="mitre")))
-    return moved
+    moved = shapely.transform(
+        densified(parts, LONGEST_EDGE / METRES_A_DEGREE), lambda points: _with_seam_closed(points, plane)
+    )
+    if not polar:
+        return repair(moved)
+    west, _, east, _ = shapely.bounds(parts).T
+    is_at_seam = (west <= plane.lon - 180) | (east >= plane.lon + 180)
+    return np.concatenate([repair(moved[~is_at_seam]), polygons_of(shapely.union_all(repair(moved[is_at_seam])))])
+
+
+def _with_seam_closed(lon_lat: np.ndarray, plane: Plane) -> np.ndarray:
+    """Points on a plane. Those of the poles and of the meridian opposite its centre lie exactly on its y axis."""
+    points = transform(lon_lat, LON_LAT, plane.crs)
+    points[(np.abs(lon_lat - (plane.lon, 0)) >= (180, 90)).any(axis=1), 0] = 0
+    return points

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .. import _checks as checks
-from .._geometry.raster import nearest_cells
+from .._geometry.rasters.raster import nearest_cells
 from .._stored import stored
 from .parameters import Parameter
 from .potentials import NO_WELLS, Potential

@@ -112,6 +112,11 @@ def from_format_8(name: str, fields: Fields) -> tuple[str, Fields]:
     return name, fields | {"periods": periods, "sites": sites, "rhythm": np.zeros((2, 0))}
 
 
+def from_format_9(name: str, fields: Fields) -> tuple[str, Fields]:
+    """A fit did not record where its rasters end, nor where the rest of its study lies."""
+    return name, fields | {"raster_cover": None, "study_plane": None} if name == "Solution" else fields
+
+
 UPGRADES = [
     from_format_1,
     from_format_2,
@@ -121,4 +126,5 @@ UPGRADES = [
     from_format_6,
     from_format_7,
     from_format_8,
+    from_format_9,
 ]

@@ -57,6 +57,8 @@ def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
         error_origin=job.error_origin,
         credit=job.credit,
         reserve=job.reserve,
+        raster_cover=job.raster_cover,
+        study_plane=job.study_plane,
     )
     return solution, warned
 

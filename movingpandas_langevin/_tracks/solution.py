@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
 from .._geometry.paths import limit_step_lengths
+from .._geometry.plane import Plane
 from .._geometry.region import Region
 from .._geometry.routes import SHORE_MARGIN
 from .._geometry.shore import project_to_water
@@ -55,6 +57,8 @@ class Solution:
     error_origin: str  # "" if the fit was stored before that was recorded
     credit: str
     reserve: Region | None
+    raster_cover: shapely.Geometry | None  # where on the plane all its rasters have data, if that is known
+    study_plane: Plane | None  # that of the most central of the animals that were fitted together, if there were others
 
     @functools.cached_property
     def compiled(self) -> CompiledModel:

@@ -209,6 +209,15 @@ def test_a_useless_raster_is_refused(loner, rasters, message):
         loner.langevin.fit(habitat=rasters(raster("warmth")), **KNOWN)
 
 
+def test_the_map_of_use_ends_where_the_raster_does(loner):
+    east = xy(loner)[:, 0].max()
+    fit = loner.langevin.fit(habitat={"warmth": raster("warmth").sel(x=slice(None, east))}, **KNOWN)
+    ax = fit.plot_potential()
+    drawn = np.vstack([path.vertices for path in ax.collections[-1].get_paths()])
+    assert drawn[:, 0].max() == pytest.approx(fit.y[:, 0].max(), abs=2000)
+    assert ax.get_xlim()[1] > fit.y[:, 0].max() + 2000
+
+
 def test_doubtful_rasters_get_a_warning(loner):
     grid, edge = raster("warmth"), np.sort(xy(loner)[:, 0])[-6] - 1700
     with pytest.warns(ml.LangevinWarning, match=r"the track leaves habitat\[warmth\].*nearest values stand in"):

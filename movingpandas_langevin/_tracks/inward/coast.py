@@ -132,10 +132,17 @@ def _way_to_link(waters: Waters, chosen: int, bodies: np.ndarray, astray: np.nda
 
 
 def _way_to_round(water: Water, points: np.ndarray, times: np.ndarray) -> float:
-    """How far out the routes between fixes could go, of those that come near the edge of what is loaded."""
+    """How far out the routes between fixes could go, of those that come near the edge of what is loaded.
+
+    All but wild fixes lie well within that edge, and the way to a wild one is not worth more coast.
+    """
     if water.window is None:
         return 0.0
-    points = project_to_water(water.shore, ndimage.median_filter(points, (3, 1), mode="nearest"), SHORE_MARGIN)
+    points = ndimage.median_filter(points, (3, 1), mode="nearest")
+    is_within = shapely.contains_xy(water.window, *points.T) & (water.room(points) > SEA_ROOM)
+    if is_within.sum() < 2:
+        return 0.0
+    points, times = project_to_water(water.shore, points[is_within], SHORE_MARGIN), times[is_within]
     longest = np.minimum(step_lengths(water.shore, points), FASTEST_ANIMAL * np.diff(times))
     unsure = np.flatnonzero(longest / 2 > water.room(points[:-1]) - SEA_ROOM)
     routes = [water_route(water.shore, points[link : link + 2]) for link in unsure]

@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from ..._earth import near_meridian
-from ..._geometry.raster import Raster
-from ..._geometry.shore import Shore
+from ..._geometry.polygons import union_of_cells
+from ..._geometry.rasters.raster import Raster
+from ..._geometry.shore import Shore, contains
 from ..._inference.estimation.starts import steady_places
 from ..._model.habitat import Habitat, row_name
 from .fixes import Fixes
@@ -16,23 +18,32 @@ MOST_KNOTS = 800  # along the longer side of a track's grid, to bound the time a
 MARGIN = 0.25  # of the track's extent, that the grid reaches beyond it on each side
 SLACK = 3.0  # error scales by which a fix may miss a raster's data
 MOST_UNCOVERED = 0.05  # the share of the fixes that may lie farther
+PROBES = 100  # along that side, at which the rasters are found to have data or not
 ALIKE, SAME = 0.95, 0.999  # correlations of a raster with the others, that get a warning and an error
 
 
 def habitat_on_plane(
     fixes: Fixes, rasters: Sequence[Raster], shore: Shore, errors: np.ndarray
-) -> tuple[Habitat, list[str]]:
-    """The habitat about a track, with coefficients of 0, and notes on where the track leaves it."""
+) -> tuple[Habitat, shapely.Geometry, list[str]]:
+    """The habitat about a track, with coefficients of 0; where on the plane its rasters have data; and notes."""
     plane = fixes.plane.crs if fixes.plane else None
     places = steady_places(fixes.y)[fixes.seen]
     cells = [np.sqrt(raster.cell_at(np.median(places, axis=0), plane).prod()) for raster in rasters]
     margin = MARGIN * np.ptp(places, axis=0).max() + SLACK * np.median(errors) + 2 * min(cells)
     x, y, knots = _grid(places.min(axis=0) - margin, places.max(axis=0) + margin, min(cells))
+    side = max(np.ptp(x), np.ptp(y)) / PROBES
+    columns, rows = (np.arange(axis[0] // side, axis[-1] // side + 1) for axis in (x, y))
+    squares = np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)
+    probes, is_covered = (squares + 0.5) * side, np.ones(len(squares), bool)
     layers, notes = {}, []
     for raster in rasters:
-        layers[raster.name], beyond = raster.sample(knots, places, plane, shore)
-        notes += _of_uncovered(fixes, raster.name, beyond > SLACK * errors[fixes.seen])
-    return Habitat(x, y, layers), notes
+        sampled = raster.sample(knots, np.vstack([places, probes]), plane, shore)
+        layers[raster.name] = sampled.values
+        is_covered &= sampled.beyond[len(places) :] <= 0
+        is_uncovered = sampled.beyond[: len(places)] > SLACK * errors[fixes.seen]
+        notes += _of_uncovered(fixes, raster.name, is_uncovered, sampled.notes)
+    cover = union_of_cells(squares[is_covered | ~contains(shore, probes)], side)
+    return Habitat(x, y, layers), cover, notes
 
 
 def given_on_plane(fixes: Fixes, habitat: Habitat, reach: float) -> Habitat:
@@ -65,9 +76,10 @@ def _grid(low: np.ndarray, high: np.ndarray, cell: float) -> tuple[np.ndarray, n
     return x, y, np.stack(np.meshgrid(x, y), axis=-1)
 
 
-def _of_uncovered(fixes: Fixes, name: str, is_uncovered: np.ndarray) -> list[str]:
+def _of_uncovered(fixes: Fixes, name: str, is_uncovered: np.ndarray, notes: list[str]) -> list[str]:
+    """A raster's notes, and one on the fixes where it has no data. If these are many, an error."""
     if not is_uncovered.any():
-        return []
+        return notes
     first = is_uncovered.argmax()
     x, y = fixes.raw[fixes.seen][first]
     told = (
@@ -75,8 +87,8 @@ def _of_uncovered(fixes: Fixes, name: str, is_uncovered: np.ndarray) -> list[str
         f"where it has no data, the first on {fixes.times[fixes.seen][first]:%Y-%m-%d} at ({x:.7g}, {y:.7g})"
     )
     if is_uncovered.mean() > MOST_UNCOVERED:
-        raise ValueError(f"{told}. Check the raster's CRS, give a larger one, or clip the track")
-    return [f"{told}. The nearest values stand in there"]
+        raise ValueError(". ".join([told, *notes, "Check the raster's CRS, give a larger one, or clip the track"]))
+    return [*notes, f"{told}. The nearest values stand in there"]
 
 
 def of_likeness(habitats: Sequence[Habitat]) -> list[str]:

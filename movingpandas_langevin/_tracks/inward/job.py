@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 import movingpandas as mpd
 import numpy as np
+import shapely
 
+from ..._geometry.plane import Plane
 from ..._geometry.region import Region
 from ..._inference.estimation.default import Problem, with_rest
 from ..._inference.estimation.failing import failing_runs
@@ -37,12 +39,14 @@ class Job:
     options: Options
     start: PenalizedLangevin  # with what the user gave, and the priors' centres for the rest
     habitat: Habitat | None  # the rasters on the plane, whose coefficients are yet to be estimated
+    raster_cover: shapely.Geometry | None  # where on the plane they all have data
     leaps: Leaps
     notes: tuple[Note, ...]
     error_origin: str  # in words
     credit: str  # that maps owe to the source of the coastline
     reserve: Region | None  # what the fit will keep of its domain; see `coast_in_reserve`
     region: Region | None  # the whole domain, if the model's water goes on in it beyond what was loaded
+    study_plane: Plane | None = None  # that of the most central of the animals that are fitted with it
 
     @classmethod
     def of(cls, trajectory: mpd.Trajectory, options: Options) -> "Job":
@@ -70,8 +74,8 @@ class Job:
             spells=still,
             scheme=options.scheme,
         )
-        habitat, habitat_notes = (
-            habitat_on_plane(fixes, options.habitat, start.water.shore, sizes) if options.habitat else (None, [])
+        habitat, cover, habitat_notes = (
+            habitat_on_plane(fixes, options.habitat, start.water.shore, sizes) if options.habitat else (None, None, [])
         )
         told += dropped + noted(Kind.OTHER_WATER, water_notes) + noted(Kind.CLOCK, still_notes)
         return cls(
@@ -79,6 +83,7 @@ class Job:
             options=replace(options, domain=None, error=None, still=None, habitat=()),
             start=with_rest(start) if options.rest is True and not options.is_gaussian else start,
             habitat=habitat,
+            raster_cover=cover,
             leaps=Leaps.of(times, fixes.y, sizes, options.max_speed),
             notes=(*told, *noted(Kind.RASTERS, habitat_notes)),
             error_origin=origin,

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..._geometry.domain import Domain
-    from ..._geometry.raster import Raster
+    from ..._geometry.rasters.raster import Raster
     from ..._model.errors.models import ErrorModel
     from ..._model.potentials import Potential
 
@@ -151,7 +151,7 @@ def duration(name: str, value: object) -> pd.Timedelta:
 
 
 def _rasters(habitat: object) -> "tuple[Raster, ...]":
-    from ..._geometry.raster import Raster
+    from ..._geometry.rasters.raster import Raster
 
     if habitat is None:
         return ()

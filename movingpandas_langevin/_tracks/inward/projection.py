@@ -27,7 +27,16 @@ def error_on_plane(fixes: Fixes, error: ErrorModel | None) -> Projected:
     axes = np.column_stack([read.semi_major, read.semi_minor])
     sd = np.column_stack([read.sd_east, read.sd_north])
     rows = Reported(
-        read.classes, axes, read.orientation, read.satellites, read.hdop, sd, read.is_argos, rounding_sd(fixes)
+        classes=read.classes,
+        axes=axes,
+        orientation=read.orientation,
+        satellites=read.satellites,
+        hdop=read.hdop,
+        sd=sd,
+        is_argos=read.is_argos,
+        rounding=rounding_sd(fixes),
+        accuracy=read.accuracy,
+        correlation=read.correlation,
     )
     return Projected(TagError(rows, fixes.seconds(fixes.times), fixes.y), jacobians)
 
