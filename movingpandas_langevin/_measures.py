@@ -10,12 +10,13 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 
-from ._analysis.core_areas import core_areas
+from ._analysis.core_areas import area_table, checked_levels, core_areas
 from ._analysis.export import write
 from ._analysis.export.files import checked_path, refuse_inputs
+from ._analysis.gaps import tell_long_gaps
 from ._analysis.occupancy import Occupancy
 from ._analysis.paths import Paths, distance, draw_paths
-from ._analysis.period import Period, Window, periods_of
+from ._analysis.period import Animals, Period, Window, periods_of
 from ._analysis.zones import read_zones, shares_in, zone_table
 from ._extras import with_rioxarray
 from ._inference.estimation.search import Interval
@@ -50,14 +51,19 @@ class Measures:
     ) -> "xr.DataArray":
         """The share of the time spent in each cell of an equal-area grid. Needs the extra "rasters".
 
-        It sums to 1, and `.rio.to_raster(path)` saves it as a GeoTIFF.
+        It sums to 1, and `.rio.to_raster(path)` saves it as a GeoTIFF. With the same `cell`, the grids of one
+        animal at any times line up, and so do those of animals that were fitted together.
 
         cell : the side of a cell, in metres. By default it suits the size of the range and the errors.
         start, end : timestamps, on the trajectory's clock unless they have a zone. By default the first and last fix.
         max_gap : a duration. Longer gaps between fixes are left out.
         """
         with_rioxarray("occupancy")
-        return Occupancy.of(periods_of(self._solutions, Window(start, end, max_gap)), cell).to_xarray()
+        window = Window(start, end, max_gap)
+        animals = periods_of(self._solutions, window)
+        grid = Occupancy.of(animals, cell)
+        tell_long_gaps(animals, window, lambda left: grid.area_95 / Occupancy.of(left, cell).area_95)
+        return grid.to_xarray()
 
     def core_areas(
         self,
@@ -71,7 +77,9 @@ class Measures:
 
         The other options are those of `occupancy`.
         """
-        return core_areas(periods_of(self._solutions, Window(start, end, max_gap)), levels, cell)
+        shares = checked_levels(levels)
+        cores = core_areas(self._solutions, Window(start, end, max_gap), shares, cell)
+        return area_table(cores, shares, self._solutions[0].fixes)
 
     def time_in(
         self,
@@ -85,8 +93,9 @@ class Measures:
         zones : shapely polygons in the track's CRS, a GeoSeries, a GeoDataFrame or a path. The table has their index.
         The other options are those of `occupancy`. For several animals, `hours` is the sum of theirs.
         """
-        shapes = read_zones(zones)
-        animals = periods_of(self._solutions, Window(start, end, max_gap))
+        shapes, window = read_zones(zones), Window(start, end, max_gap)
+        animals = periods_of(self._solutions, window)
+        tell_long_gaps(animals, window)
         shares = [shares_in(shapes, solution.fixes, paths, period) for solution, period, paths in _with_paths(animals)]
         return zone_table(shapes, np.array(shares), np.array([period.seconds for _, period in animals]))
 
@@ -130,6 +139,7 @@ class Measures:
 
     def _distances(self, window: Window) -> dict[Hashable, Interval]:
         animals = periods_of(self._solutions, window)
+        tell_long_gaps(animals, window)
         found = {own.fixes.id: distance(own, paths, period) for own, period, paths in _with_paths(animals)}
         if unresolved := [key for key, own in found.items() if own.upper > UNRESOLVED * own.lower]:
             warn(
@@ -140,7 +150,7 @@ class Measures:
         return found
 
 
-def _with_paths(animals: list[tuple[Solution, Period]]) -> Iterator[tuple[Solution, Period, Paths]]:
+def _with_paths(animals: Animals) -> Iterator[tuple[Solution, Period, Paths]]:
     for solution, period in progress_bar(animals, "animals", len(animals) > 1):
         if solution not in _PATHS:
             _PATHS[solution] = draw_paths(solution, progress=len(animals) == 1)

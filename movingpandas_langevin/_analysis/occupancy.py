@@ -5,6 +5,7 @@ The posterior's clouds at many times are counted into the cells of an equal-area
 seconds that it stands for. There is no kernel, so nothing spreads onto land. Only the visited cells are kept.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,13 +13,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyproj
+from scipy.sparse import csgraph
 
 from .. import _checks as checks
-from .._earth import LON_LAT, middle_of
+from .._earth import EARTH_RADIUS, LON_LAT, middle_of, unit_vectors
 from .._extras import with_rioxarray
+from .._geometry.plane import Plane
 from .._geometry.routes import lengths_along
 from .._tracks.solution import Solution
-from .period import Period
+from .period import Animals, Period
 from .study import on_earth
 
 if TYPE_CHECKING:
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 MOST_CELLS = 25_000_000  # of a grid, which then takes 200 MB
 FEWEST_ACROSS, MOST_ACROSS = 100, 1000  # default cells along one animal's range; by judgement
 STUDY_ACROSS = 3000  # and along a whole study's, at the most
+FARTHEST_CENTRE = 5000e3  # metres from an animal; there the projection makes a cell a sixth longer than wide
 SURVEYED = 2000  # times at which the best track is looked at, to plan the grid and the counting
 FEWEST_TIMES, MOST_TIMES = 4000, 30_000  # at which clouds are counted; between these, about two for each cell passed
 ROUND = np.array([1.0, 2.0, 2.5, 5.0, 10.0])  # a default cell is one of these times a power of ten
@@ -40,17 +44,44 @@ class Occupancy:
     shares: np.ndarray  # (m,)
 
     @classmethod
-    def of(cls, animals: list[tuple[Solution, Period]], cell: float | None) -> "Occupancy":
-        """Each animal counts equally."""
+    def of(cls, animals: Animals, cell: float | None) -> "Occupancy":
+        """One grid, in which each animal counts equally."""
         surveys = [_Survey.of(*animal) for animal in animals]
-        crs = _equal_area(surveys)
+        plane = _shared_plane([solution for solution, _ in animals])
+        crs = _equal_area(plane.lon, plane.lat) if plane else None
+        return cls._counted(surveys, crs, cell, 1.0, is_dense=True)
+
+    @classmethod
+    def by_group(cls, animals: Animals, cell: float | None) -> list[tuple["Occupancy", list[Solution]]]:
+        """The same in a grid for each group of animals whose ranges meet. The shares of all sum to 1."""
+        found, is_on_earth = [], on_earth([solution for solution, _ in animals])
+        for group in _groups([_Survey.of(*animal) for animal in animals]):
+            crs = _equal_area(*_middle(group)) if is_on_earth else None
+            occupancy = cls._counted(group, crs, cell, len(group) / len(animals), is_dense=False)
+            found.append((occupancy, [survey.solution for survey in group]))
+        return found
+
+    @classmethod
+    def _counted(
+        cls, surveys: list["_Survey"], crs: pyproj.CRS | None, cell: float | None, total: float, is_dense: bool
+    ) -> "Occupancy":
+        """A dense grid is to hold the empty cells between the animals too, which limits how fine it can be."""
         bounds = np.array([survey.bounds(crs) for survey in surveys])
-        size = bounds[:, 2:].max(axis=0) - bounds[:, :2].min(axis=0)
-        cell = _default_cell(surveys, bounds, size.max()) if cell is None else checks.positive("cell", cell)
-        _require_few(size / cell, cell)
+        sizes = bounds[:, 2:] - bounds[:, :2]
+        whole = bounds[:, 2:].max(axis=0) - bounds[:, :2].min(axis=0)
+        if cell is None:
+            cell = _default_cell(surveys, sizes.max(axis=1), least=is_dense * whole.max() / STUDY_ACROSS)
+        else:
+            _require_few((whole if is_dense else sizes.max(axis=0)) / checks.positive("cell", cell), cell)
         counted = [_tally(*map(np.concatenate, zip(*survey.counts(crs, cell), strict=True))) for survey in surveys]
         cells, shares = _tally(*map(np.concatenate, zip(*counted, strict=True)))
-        return cls(crs, cell, cells, shares / shares.sum())
+        return cls(crs, float(cell), cells, total * shares / shares.sum())
+
+    @property
+    def area_95(self) -> float:
+        """Of the fewest whole cells that hold 95% of its time, in m²."""
+        held = np.cumsum(np.sort(self.shares)[::-1])
+        return float(np.searchsorted(held, 0.95 * held[-1]) + 1) * self.cell**2
 
     def to_xarray(self) -> "xr.DataArray":
         xarray = with_rioxarray("occupancy")
@@ -79,8 +110,17 @@ class _Survey(NamedTuple):
         return cls(solution, period, summary.position, summary.radius)
 
     def bounds(self, crs: pyproj.CRS | None) -> np.ndarray:
-        points = self.solution.fixes.to_crs(self.points, crs)
-        return np.append((points - self.radius[:, None]).min(axis=0), (points + self.radius[:, None]).max(axis=0))
+        return self._box(self.solution.fixes.to_crs(self.points, crs), self.radius)
+
+    def box_in_space(self) -> np.ndarray:
+        """The lowest and the highest coordinates of nearly all its clouds, about the earth's centre if it has a CRS."""
+        fixes = self.solution.fixes
+        points = EARTH_RADIUS * unit_vectors(fixes.to_crs(self.points, LON_LAT)) if fixes.plane else self.points
+        return self._box(points, 2 * self.radius)
+
+    @staticmethod
+    def _box(points: np.ndarray, radius: np.ndarray) -> np.ndarray:
+        return np.append((points - radius[:, None]).min(axis=0), (points + radius[:, None]).max(axis=0))
 
     def counts(self, crs: pyproj.CRS | None, cell: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Batches of cells with their shares. Half of the times follow the ground covered, lest trips get holes."""
@@ -95,20 +135,36 @@ class _Survey(NamedTuple):
             yield _tally(np.floor(points / cell).astype(np.int64), weights)
 
 
-def _equal_area(surveys: list[_Survey]) -> pyproj.CRS | None:
-    """Lambert's azimuthal projection about the middle of the tracks, to the nearest tenth of a degree."""
-    if not on_earth([survey.solution for survey in surveys]):
-        return None
+def _groups(surveys: list[_Survey]) -> list[list[_Survey]]:
+    """The animals that are linked by ranges whose boxes meet."""
+    lows, highs = np.split(np.array([survey.box_in_space() for survey in surveys]), 2, axis=1)
+    reaches = (lows[:, None] <= highs).all(axis=2)
+    count, labels = csgraph.connected_components(reaches & reaches.T, directed=False)
+    return [list(itertools.compress(surveys, labels == label)) for label in range(count)]
+
+
+def _shared_plane(solutions: list[Solution]) -> Plane | None:
+    """That of their study, so that the grids of its animals and of its seasons line up; unless it is too far off."""
+    own = Plane.most_central(solution.fixes.plane for solution in solutions) if on_earth(solutions) else None
+    study = solutions[0].study_plane
+    return study if own and study and own.metres_to(study) < FARTHEST_CENTRE else own
+
+
+def _middle(surveys: list[_Survey]) -> np.ndarray:
+    """The longitude and latitude of the middle of the tracks, to a tenth of a degree."""
     lon_lat = np.vstack([survey.solution.fixes.to_crs(survey.points, LON_LAT) for survey in surveys])
-    lon, lat = np.round(middle_of(lon_lat), 1)
+    return np.round(middle_of(lon_lat), 1)
+
+
+def _equal_area(lon: float, lat: float) -> pyproj.CRS:
+    """Lambert's azimuthal projection about a place."""
     return pyproj.CRS(f"+proj=laea +lon_0={lon} +lat_0={lat} +datum=WGS84 +units=m +type=crs")
 
 
-def _default_cell(surveys: list[_Survey], bounds: np.ndarray, study: float) -> float:
+def _default_cell(surveys: list[_Survey], ranges: np.ndarray, least: float) -> float:
     """About half the usual sd of a position, as far as the size of an animal's range allows."""
-    ranges = (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
     wanted = [np.median(survey.radius) / 5 for survey in surveys]
-    cell = max(np.median(np.clip(wanted, ranges / MOST_ACROSS, ranges / FEWEST_ACROSS)), study / STUDY_ACROSS)
+    cell = max(np.median(np.clip(wanted, ranges / MOST_ACROSS, ranges / FEWEST_ACROSS)), least)
     sizes = ROUND * 10.0 ** np.floor(np.log10(cell))
     return float(sizes[sizes >= cell][0])
 

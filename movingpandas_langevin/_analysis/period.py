@@ -34,16 +34,24 @@ class Period:
 
     @classmethod
     def of(cls, fixes: Fixes, window: Window) -> "Period":
-        seen = fixes.seconds(fixes.times[fixes.seen])
         longest = math.inf if window.max_gap is None else duration("max_gap", window.max_gap).total_seconds()
-        gaps = np.flatnonzero(np.diff(seen) > longest)
         first = -math.inf if window.start is None else _second(fixes, "start", window.start)
         last = math.inf if window.end is None else _second(fixes, "end", window.end)
         if last <= first:
             raise ValueError(f"end must be after start, but they are {window.end} and {window.start}")
+        return cls._within(fixes, first, last, longest)
+
+    @classmethod
+    def _within(cls, fixes: Fixes, first: float, last: float, longest: float) -> "Period":
+        seen = fixes.seconds(fixes.times[fixes.seen])
+        gaps = np.flatnonzero(np.diff(seen) > longest)
         starts = np.maximum(seen[np.append(0, gaps + 1)], first)
         ends = np.minimum(seen[np.append(gaps, -1)], last)
         return cls(starts[ends > starts], ends[ends > starts])
+
+    def without_gaps(self, fixes: Fixes, longest: pd.Timedelta) -> "Period":
+        """From its start to its end, less the gaps that are longer than this."""
+        return self._within(fixes, self.starts[0], self.ends[-1], longest.total_seconds())
 
     @property
     def seconds(self) -> float:
@@ -60,6 +68,9 @@ class Period:
         return float((np.interp(self.ends, times, totals) - np.interp(self.starts, times, totals)).sum())
 
 
+Animals = list[tuple[Solution, Period]]
+
+
 def _second(fixes: Fixes, name: str, moment: Moment) -> float:
     try:
         (given,) = timestamps(moment)
@@ -67,10 +78,11 @@ def _second(fixes: Fixes, name: str, moment: Moment) -> float:
         raise ValueError(f'{name} must be one timestamp, such as "2024-06-01 12:00", not {moment!r}') from None
     if given.tz is not None and not fixes.knows_zone:
         warn(f"{fixes.id}: {UNKNOWN_ZONE}")
-    return fixes.seconds(on_clock(pd.DatetimeIndex([given]), fixes.zone))[0]
+    (local,) = on_clock(pd.DatetimeIndex([given]).as_unit("us"), fixes.zone)  # nanoseconds span only 292 years
+    return (local - fixes.t0.as_unit("us")) / pd.Timedelta(1, "s").as_unit("us")
 
 
-def periods_of(solutions: Sequence[Solution], window: Window) -> list[tuple[Solution, Period]]:
+def periods_of(solutions: Sequence[Solution], window: Window) -> Animals:
     """The animals that have any time in the window, each with that time. The user is told of the others."""
     if not solutions:
         raise ValueError("there are no fits to measure")

@@ -18,7 +18,7 @@ def on_earth(solutions: Sequence[Solution]) -> bool:
 
 
 def allowed_area(
-    solutions: Sequence[Solution], view: shapely.Polygon, crs: pyproj.CRS | None, hard: bool = False
+    solutions: Sequence[Solution], view: shapely.Geometry, crs: pyproj.CRS | None, hard: bool = False
 ) -> shapely.Geometry:
     """The part of a view, in this CRS, where any of the animals may be. With `hard`, a soft wall counts as none."""
     pieces = {}
@@ -28,10 +28,9 @@ def allowed_area(
             return view
         if (key := (plane, water.shape.bounds, water.shape.area)) not in pieces:
             own_crs = plane.crs if plane else None
-            own_view = between_maps(view, crs, own_crs)
-            wet = own_view - water.shape if water.is_land else own_view & water.shape
+            wet = shapely.MultiPolygon(water.within(between_maps(view, crs, own_crs)).tolist())
             pieces[key] = between_maps(wet, own_crs, crs)
-    return shapely.union_all(list(pieces.values()))
+    return shapely.union_all(list(pieces.values())) if len(pieces) > 1 else pieces[key]
 
 
 def between_maps(shape: shapely.Geometry, source: pyproj.CRS | None, target: pyproj.CRS | None) -> shapely.Geometry:

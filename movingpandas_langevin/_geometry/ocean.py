@@ -16,13 +16,14 @@ from .._cache import cache_folder
 from .._earth import EARTH_RADIUS, LON_LAT, transform, unit_vectors
 from .._progress import progress_bar
 from .plane import Plane
-from .polygons import polygons_of, repair, to_plane
+from .polygons import METRES_A_DEGREE, polygons_of, repair, to_plane
 
 CREDIT = "Land © OpenStreetMap contributors, ODbL"
 SIDE = 2  # of a tile, in degrees
 ROWS, COLUMNS = 180 // SIDE, 360 // SIDE
 TILE_REACH = 160e3  # metres from a tile's centre to its corners, at the most
 MARGIN_SHARE, MARGINS = 0.3, (60e3, 600e3)  # the coast reaches beyond a track by this share of its span, within these
+FINEST = 55.0  # metres, to which the coastline is simplified
 VIEW_GRID = 100  # points along each side of a map, whose tiles it needs
 
 
@@ -37,14 +38,14 @@ def tiles_near(lon_lat: np.ndarray, margin: float = 0.0) -> np.ndarray:
     return _tiles_within(path, max(usual, margin))
 
 
-def land_in_view(plane: Plane, view: shapely.Polygon) -> np.ndarray:
-    """The land in a rectangle of a plane, as polygons on it."""
+def land_in_view(plane: Plane, view: shapely.Polygon, grain: float) -> np.ndarray:
+    """The land in a rectangle of a plane, as polygons on it. It is for drawing, and may be off by `grain` metres."""
     corners = np.reshape(view.bounds, (2, 2))
     xs, ys = np.linspace(corners[0], corners[1], VIEW_GRID).T
     grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     spacing = math.dist(*corners) / (VIEW_GRID - 1)
     tiles = _tiles_within(unit_vectors(transform(grid, plane.crs, LON_LAT)), spacing)
-    land = to_plane(land_of(tiles), plane, float(np.hypot(*grid.T).max()))
+    land = to_plane(land_of(tiles, grain), plane, float(np.hypot(*grid.T).max()))
     return polygons_of(shapely.clip_by_rect(land, *view.bounds))
 
 
@@ -60,8 +61,11 @@ def _tiles_within(points: np.ndarray, margin: float) -> np.ndarray:
     return np.flatnonzero(np.isfinite(distances))
 
 
-def land_of(tiles: np.ndarray) -> np.ndarray:
-    """The land of these tiles, as polygons in degrees. The world is loaded only for tiles that are not on disk."""
+def land_of(tiles: np.ndarray, grain: float = 0.0) -> np.ndarray:
+    """The land of these tiles, as polygons in degrees, perhaps without what is finer than `grain` metres.
+
+    The world is loaded only for tiles that are not on disk.
+    """
     folder = cache_folder(f"coast-{_release()}")
     found = {tile: _recall(folder / f"{tile}.wkb") if folder else None for tile in tiles.tolist()}
     if missing := [tile for tile, land in found.items() if land is None]:
@@ -75,7 +79,14 @@ def land_of(tiles: np.ndarray) -> np.ndarray:
                 _keep(folder / f"{tile}.wkb", found[tile])
     parts = polygons_of(np.array(list(found.values())))
     is_cut = (shapely.bounds(parts) % SIDE == 0).any(axis=1)
-    return np.concatenate([parts[~is_cut], polygons_of(shapely.union_all(parts[is_cut]))])
+    whole, pieces = parts[~is_cut], parts[is_cut]
+    if grain > FINEST:
+        degrees = grain / METRES_A_DEGREE
+        whole, pieces = (
+            polygons_of(shapely.simplify(own, degrees, preserve_topology=False)) for own in (whole, pieces)
+        )
+        pieces = shapely.buffer(pieces, degrees, join_style="mitre", mitre_limit=1.5)  # so that they still meet
+    return np.concatenate([whole, polygons_of(shapely.union_all(pieces))])
 
 
 def _bounds(tiles: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import shapely
 
 from .._stored import stored
 from .index import index_shore
-from .polygons import polygons_of
+from .polygons import polygons_of, without
 from .shore import Shore
 
 _PREPARED = threading.Lock()  # GEOS does not let two threads use one prepared geometry
@@ -29,6 +29,17 @@ class Water:
         if self.window is None:
             return np.full(len(points), np.inf)
         return shapely.distance(self.window.boundary, shapely.points(points))
+
+    def within(self, view: shapely.Geometry) -> np.ndarray:
+        """The allowed part of a view, as polygons. Only the islands in the view cost any time."""
+        if self.is_land:
+            ground, islands = view, polygons_of(self.shape)
+        elif self.shape.geom_type == "Polygon":
+            outer, *holes = shapely.polygons(shapely.get_rings(self.shape))
+            ground, islands = shapely.MultiPolygon(polygons_of(view & outer).tolist()), np.array(holes, object)
+        else:
+            return polygons_of(view & self.shape)
+        return without(ground, islands[np.sort(shapely.STRtree(islands).query(view, "intersects"))])
 
     @functools.cached_property
     def shore(self) -> Shore:
@@ -79,7 +90,7 @@ class Waters:
     @functools.cached_property
     def parts(self) -> np.ndarray:
         """The connected bodies of water, as polygons."""
-        parts = polygons_of(self.frame.difference(self.shape) if self.is_land else self.shape)
+        parts = without(self.frame, polygons_of(self.shape)) if self.is_land else polygons_of(self.shape)
         shapely.prepare(parts)
         return parts
 

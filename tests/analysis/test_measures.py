@@ -1,7 +1,10 @@
 """Occupancy, core areas, time in a zone and distance, against tracks whose answers are known."""
 
+import datetime
+import functools
 import pickle
 import sys
+import warnings
 
 import animals
 import geopandas as gpd
@@ -69,7 +72,105 @@ def test_long_gaps_are_left_out():
     assert fit.time_in([strip(-1, 3), strip(3, 49)], max_gap="1D").hours.tolist() == pytest.approx([2, 0], abs=0.01)
     assert share_in(fit.occupancy(200, max_gap="1D"), strip(3, 49)) == 0
     assert fit.distance(max_gap="1D").estimate == pytest.approx(8000, rel=0.03)
-    assert fit.distance().estimate > 56_000
+    with pytest.warns(ml.LangevinWarning, match="long gaps"):
+        assert fit.distance().estimate > 56_000
+
+
+@pytest.mark.parametrize("measure", ["core_areas", "occupancy", "distance", "time_in"])
+def test_gaps_that_hold_most_of_the_time_are_told_with_the_remedy(measure):
+    fit = eastward(np.r_[np.linspace(0, 2, 60), np.linspace(50, 56, 180)]).langevin.fit(**EXACT)
+    call = functools.partial(getattr(fit, measure), *[strip(0, 1)] * (measure == "time_in"))
+    with pytest.warns(ml.LangevinWarning, match='seal: long gaps between fixes hold 86% of the time.*max_gap="4h"'):
+        call()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*long gaps between")
+        call(max_gap="4h"), call(max_gap="100D"), call(end="2024-06-01 02:00")
+
+
+def test_a_gap_that_swells_an_area_is_told_with_the_factor():
+    fit = eastward(np.r_[np.linspace(0, 20, 400), np.linspace(30, 50, 400)]).langevin.fit(**EXACT)
+    with pytest.warns(ml.LangevinWarning, match="20% of the time") as told:
+        factor = fit.core_areas().area_km2[1] / fit.core_areas(max_gap="4h").area_km2[1]
+    assert f"make the area {factor:.1f} times" in str(told[0].message)
+
+
+@pytest.mark.parametrize("start", [pd.Timestamp.min, datetime.datetime.min, "1600-01-01"])
+def test_dates_far_from_the_track_mean_all_of_it(uneven, start):
+    assert uneven.distance(start=start, end=pd.Timestamp.max) == uneven.distance()
+
+
+def resident(id, lon, metres):
+    turn = np.arange(80) / 4
+    points = np.c_[np.cos(turn) / np.cos(np.radians(50)), np.sin(0.7 * turn)] * metres / 111e3 + (lon, 50)
+    return trajectory(points, crs=4326, id=id)
+
+
+def test_animals_far_apart_keep_their_own_core_areas():
+    tracks = [resident("a", 1.9, 200), resident("b", 8, 200), resident("c", -170, 200)]
+    fits = mpd.TrajectoryCollection(tracks).langevin.fit(**EXACT | {"nu": 0.03})
+    together = fits.core_areas()
+    assert together.area_km2.tolist() == pytest.approx(
+        sum(fit.core_areas().area_km2 for fit in fits.values()), rel=0.05
+    )
+    for fit in fits.values():
+        own = fit.core_areas(0.95).geometry[0]
+        assert (own & together.geometry[1]).area > 0.95 * own.area
+
+
+def test_the_grids_of_a_studys_animals_and_seasons_line_up():
+    tracks = [resident("a", 1.9, 9000), resident("b", 2.1, 9000), resident("far", -170, 9000)]
+    a, b, far = mpd.TrajectoryCollection(tracks).langevin.fit(**EXACT).values()
+    assert a.crs != b.crs
+    grids = [a.occupancy(500), b.occupancy(500), b.occupancy(500, end="2024-06-01 05:00")]
+    assert all(grid.rio.crs == grids[0].rio.crs and (grid.x % 500 == 250).all() for grid in grids)
+    assert far.occupancy(500).shape == pytest.approx(grids[0].shape, rel=0.25)
+
+
+@pytest.mark.parametrize("crs", [4326, 3413])
+@pytest.mark.parametrize("miss", [0, 300, 5000])
+def test_core_areas_are_valid_at_a_pole(crs, miss):
+    points = np.linspace((-2e5, miss), (2e5, miss), 150) + np.random.default_rng(0).normal(0, 500, (150, 2))
+    fit = trajectory(points, crs=3413).to_crs(crs).langevin.fit(**EXACT | {"error": ml.Gaussian(500), "nu": 1.5})
+    areas = fit.core_areas()
+    assert areas.is_valid.all()
+    flat = areas.to_crs(6931).area / 1e6  # an equal-area projection about the pole
+    assert flat.tolist() == pytest.approx(areas.area_km2.tolist(), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("longitudes", "share", "way"),
+    [
+        ((178, -178), 1, "short"),
+        ((179, -179), 1, "short"),
+        ((150, -140), 1, "short"),
+        ((170, -180), 1, "short"),
+        ((178, 179, -178), 1, None),
+        ((178, 182), 1, None),
+        ((-180, 180), 1, None),
+        ((-179.9, 179.9), 1, "long"),
+        ((-100, 120), 0, "long"),
+        ((-170, 0, 170), 0, None),
+    ],
+)
+def test_an_edge_across_180_goes_the_short_way_round_or_says_otherwise(longitudes, share, way):
+    fit = seal(20, (179.5, 52.0), 4326)[1].langevin.fit(**EXACT | {"error": ml.Gaussian(500)})
+    zone = shapely.Polygon([*((lon, 50) for lon in longitudes), *((lon, 54) for lon in longitudes[::-1])])
+    for call in (lambda: fit.time_in(zone).share.item() == share, lambda: ml.Domain(zone, crs=4326)):
+        with warnings.catch_warnings(record=True, action="always", category=ml.LangevinWarning) as told:
+            assert call()
+        assert [f"taken the {way} way" in str(one.message) for one in told] == [True] * bool(way)
+
+
+@pytest.mark.parametrize(
+    ("crs", "is_torn"), [(3857, True), (6933, True), ("ESRI:54009", True), (3832, False), (3413, False), (3338, False)]
+)
+def test_a_polygon_that_a_projection_has_torn_gets_a_warning(crs, is_torn):
+    circle = gpd.GeoSeries([shapely.Point(0, 0).buffer(1500e3, 3)], crs="+proj=aeqd +lon_0=179 +lat_0=52").to_crs(crs)
+    with warnings.catch_warnings(record=True, action="always", category=ml.LangevinWarning) as told:
+        ml.Domain(circle)
+        ml.Domain(gpd.GeoSeries([shapely.box(-180, -80, 180, 80)], crs=4326).to_crs(3857))
+        ml.Domain(shapely.box(-4e6, -4e6, 4e6, 0), crs=3031)  # with an edge through the pole
+    assert ["taken the long way" in str(one.message) for one in told] == [True] * is_torn
 
 
 def test_nothing_is_on_land(fit, land):

@@ -69,6 +69,14 @@ def test_a_gap_is_bridged_round_a_peninsula_that_is_longer_than_the_loaded_coast
     assert routed.add_speed().df["speed"].max() < 8 * QUICK["nu"]
 
 
+def test_wild_fixes_load_no_more_coast():
+    points = np.c_[np.linspace(-45, -40, 30), np.full(30, 30.0)]
+    points[14:16, 1] = 47, 48
+    track = trajectory(points, T0 + pd.to_timedelta(np.arange(30), "D"), crs=4326)
+    fit = track.langevin.fit(ml.Domain.ocean(track), error=ml.StudentT(5e4, 2), **QUICK)
+    assert fit.model.water.window.area < (1500e3) ** 2
+
+
 def test_a_track_may_pass_over_the_pole():
     north = np.linspace(-0.3, 0.3, 20)
     track = trajectory(np.c_[np.where(north < 0, 10.0, -170.0), 90 - np.abs(north)], crs=4326, lc="1")

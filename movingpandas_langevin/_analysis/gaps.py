@@ -1,0 +1,55 @@
+"""Long gaps between fixes, and the warning where they make up much of an answer."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from .._notices import warn
+from .._reading.selection import some_of
+from .._tracks.inward.fixes import Fixes
+from .period import Animals, Window
+
+# All by judgement. The second keeps the ordinary pauses of a tag that records in bursts from counting.
+TIMES_USUAL, LEAST_HOURS = 10, 4  # a long gap is so many times the median one, and at least so many hours
+SOME_TIME, MUCH_TIME = 0.05, 0.5  # shares of the time in long gaps, that can swell an area, and that are told anyway
+MUCH_AREA = 2.0  # the factor by which they must swell an area to be told
+
+
+def long_gap(fixes: Fixes) -> pd.Timedelta:
+    """The length beyond which a gap of this track is long."""
+    usual = pd.Timedelta(np.median(np.diff(fixes.times[fixes.seen])))
+    return max(TIMES_USUAL * usual.as_unit("s"), pd.Timedelta(hours=LEAST_HOURS)).ceil("h")
+
+
+def is_in_long_gap(fixes: Fixes, times: pd.DatetimeIndex) -> np.ndarray:
+    seen = fixes.times[fixes.seen]
+    before, after = (
+        (seen.searchsorted(times, "right") - 1).clip(min=0),
+        seen.searchsorted(times).clip(max=len(seen) - 1),
+    )
+    return seen[after] - seen[before] > long_gap(fixes)
+
+
+def tell_long_gaps(animals: Animals, window: Window, swelling: Callable[[Animals], float] | None = None) -> None:
+    """Warn, unless the user has chosen a `max_gap`.
+
+    For a measure of area, `swelling` gives the factor by which the answer exceeds that of the periods that it is given.
+    """
+    if window.max_gap is not None:
+        return
+    limits = [long_gap(solution.fixes) for solution, _ in animals]
+    tracked = [period.without_gaps(own.fixes, limit) for (own, period), limit in zip(animals, limits, strict=True)]
+    shares = np.array([1 - own.seconds / period.seconds for own, (_, period) in zip(tracked, animals, strict=True)])
+    left = [(solution, own) for (solution, _), own in zip(animals, tracked, strict=True) if own.seconds > 0]
+    factor = float(swelling(left)) if swelling and left and shares.max() > SOME_TIME else 1.0
+    if shares.mean() <= MUCH_TIME and factor <= MUCH_AREA:
+        return
+    worst_first = np.argsort(-shares)
+    ids = [animals[at][0].fixes.id for at in worst_first if shares[at] > SOME_TIME]
+    hours = limits[worst_first[0]] // pd.Timedelta("1h")
+    swollen = f", and make the area {factor:,.{int(factor < 10)}f} times what it is without them" * (factor > MUCH_AREA)
+    warn(
+        f"{some_of(ids)}: long gaps between fixes hold {shares.mean():.0%} of the time{swollen}. There the answer "
+        f'rests on the model alone. Leave them out with max_gap="{hours}h", or keep them with a longer max_gap'
+    )
