@@ -1,9 +1,12 @@
 """The interactive map.
 
-OpenStreetMap refuses its tiles to a page that was saved as a file, which sends no referrer. So the default tiles are
-Esri's, and the map draws its own land and water, which show even where no tiles come.
+The tiles are NASA's, which anyone may use without an account. OpenStreetMap refuses its own to a page that was saved
+as a file, and Esri's and CARTO's need a licence. The map draws its own land, which shows even where no tiles come.
+Leaflet itself comes from the internet, so the page also holds a picture, which it shows if Leaflet does not.
 """
 
+import base64
+import io
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -15,13 +18,22 @@ from .._geometry.plane import Plane
 from .._geometry.polygons import LONGEST_EDGE
 from .._tracks.solution import Solution
 from .._types import Duration, Times
+from .maps import figure_of
 from .scene import COLOURS, CORES, OUTLIER, Scene, Track, animal_colour
 
 if TYPE_CHECKING:
     import folium
 
 MOST_MARKERS = 20_000  # of each kind; a browser slows down beyond
-BACKGROUNDS = {"grey map": "Esri.WorldGrayCanvas", "imagery": "Esri.WorldImagery"}  # names of xyzservices
+DOT = {"radius": 2.5, "stroke": False, "fill_opacity": 0.7}
+DEEPEST_ZOOM = 20  # to which the tiles are enlarged
+BACKGROUNDS = {"relief": "ASTER_GDEM_Greyscale_Shaded_Relief", "imagery": "BlueMarble"}  # of xyzservices.NASAGIBS
+TILE_CREDIT = 'Imagery: <a href="https://earthdata.nasa.gov">NASA</a> Global Imagery Browse Services, ESDIS'
+OFFLINE = """<div id="without-leaflet" style="position:absolute;inset:0;z-index:9999;overflow:auto;background:#fff;
+font:15px sans-serif;text-align:center"><p>The interactive map needs the internet and JavaScript, to load Leaflet.
+This is a picture of it.</p><svg viewBox="0 0 800 750" style="max-height:90%"><image width="800" height="750"
+href="data:image/png;base64,{}"/></svg></div>
+<script>if (window.L) document.getElementById("without-leaflet").remove()</script>"""
 
 
 def explore(
@@ -38,8 +50,8 @@ def explore(
 
     land = shapely.multipolygons(shapely.simplify(scene.land, 2.0)) if len(scene.land) else None
     chart.add_shape("land", land, color=COLOURS["coast"], weight=1, fillColor=COLOURS["land"], fillOpacity=0.6)
-    for level, shape in scene.cores.items():
-        chart.add_shape(f"{level:.0%} of the time", shape, weight=0, fillColor=CORES[level], fillOpacity=0.7)
+    wide, core = sorted(CORES, reverse=True)
+    chart.add_shape(f"{wide:.0%} of the time", scene.cores.get(wide), weight=0, fillColor=CORES[wide], fillOpacity=0.7)
     if len(scene.tracks) == 1:
         _add_details(chart, scene.tracks[0], has_band=not scene.cores)
     for number, track in enumerate(scene.tracks):
@@ -47,17 +59,24 @@ def explore(
         lines = shapely.MultiLineString([line for line in track.lines if len(line) > 1])
         name = f'<span style="color:{colour}">━</span> track of {_as_text(track.solution.fixes.id)}'
         chart.add_shape(name, lines, color=colour, weight=1 if scene.cores else 1.5, opacity=0.5 if scene.cores else 1)
+    style = {"color": COLOURS["core's edge"], "weight": 1.5, "fillColor": CORES[core], "fillOpacity": 0.7}
+    chart.add_shape(f"{core:.0%} of the time", scene.cores.get(core), **style)
+    ring: dict[str, Any] = {"radius": 14, "stroke": True, "color": CORES[core], "weight": 3, "fill": False}
+    chart.add_points("small core areas", scene.specks, [f"{core:.0%} of the time"] * len(scene.specks), **ring)
     for end, name, colour in ((0, "start", "#1a9850"), (-1, "end", "#000000")):
         labels = [
             f"{name} of {_as_text(one.solution.fixes.id)}, {one.rows.index[end]:%Y-%m-%d %H:%M}" for one in scene.tracks
         ]
-        chart.add_points(name, np.array([track.points[end] for track in scene.tracks]), labels, colour, radius=6)
-    return chart.finished(np.vstack([track.points for track in scene.tracks]), scene.credit)
+        points = np.array([track.points[end] for track in scene.tracks])
+        chart.add_points(name, points, labels, fill_color=colour, radius=6)
+    return chart.finished(scene)
 
 
 def _add_details(chart: "_Chart", track: Track, has_band: bool) -> None:
     if has_band:
         chart.add_shape("95% region", track.band, weight=0, fillColor=COLOURS["band"], fillOpacity=0.5)
+        style = {"color": COLOURS["gap"], "weight": 1, "dashArray": "5 5", "fill": False}
+        chart.add_shape("95% region in long gaps", track.gap_band, **style)
     is_outlier = track.fixes["outlier_probability"] > OUTLIER
     for name, fixes, colour in (
         ("fixes", track.fixes[~is_outlier], "fix"),
@@ -65,30 +84,34 @@ def _add_details(chart: "_Chart", track: Track, has_band: bool) -> None:
     ):
         chances = fixes["outlier_probability"].items()
         labels = [f"{time:%Y-%m-%d %H:%M:%S}, outlier probability {chance:.2f}" for time, chance in chances]
-        chart.add_points(name, fixes[["x", "y"]].to_numpy(), labels, COLOURS[colour], show=has_band)
+        chart.add_points(name, fixes[["x", "y"]].to_numpy(), labels, show=has_band, fill_color=COLOURS[colour])
     reported = (track.rows["kind"] != "waypoint").to_numpy()
     radii = track.rows["radius_95"][reported].items()
     labels = [f"{time:%Y-%m-%d %H:%M:%S}, 95% within {radius:,.0f} m" for time, radius in radii]
-    chart.add_points("positions", track.points[reported], labels, COLOURS["track"], show=False)
+    chart.add_points("positions", track.points[reported], labels, show=False, fill_color=COLOURS["track"])
 
 
 class _Chart:
     """A folium map that takes its shapes on a plane."""
 
     def __init__(self, library: ModuleType, plane: Plane, options: dict[str, Any]) -> None:
+        import xyzservices  # which comes with folium
+
         self.folium, self.plane = library, plane
         self.map = library.Map(**{"tiles": None} | options)
-        for number, (name, tiles) in enumerate({} if "tiles" in options else BACKGROUNDS.items()):
-            library.TileLayer(tiles, name=name, show=number == 0).add_to(self.map)
+        for number, (name, layer) in enumerate({} if "tiles" in options else BACKGROUNDS.items()):
+            tiles = xyzservices.providers.NASAGIBS[layer]
+            zooms = {"max_native_zoom": tiles["max_zoom"], "max_zoom": DEEPEST_ZOOM}
+            library.TileLayer(tiles, attr=TILE_CREDIT, name=name, show=number == 0, opacity=0.4, **zooms).add_to(
+                self.map
+            )
 
     def add_shape(self, name: str, shape: shapely.Geometry | None, **style: object) -> None:
         if shape:
             shape = shapely.transform(shapely.segmentize(shape, 40 * LONGEST_EDGE), self._degrees)
             self.folium.GeoJson(shape, name=name, style_function=lambda _: style, interactive=False).add_to(self.map)
 
-    def add_points(
-        self, name: str, points: np.ndarray, labels: list[str], colour: str, show: bool = True, radius: float = 2.5
-    ) -> None:
+    def add_points(self, name: str, points: np.ndarray, labels: list[str], show: bool = True, **style: object) -> None:
         every = 1 + len(points) // MOST_MARKERS
         features = [
             {"type": "Feature", "geometry": {"type": "Point", "coordinates": point}, "properties": {"label": label}}
@@ -98,21 +121,26 @@ class _Chart:
             self.folium.GeoJson(
                 {"type": "FeatureCollection", "features": features},
                 name=name + f" (1 in {every})" * (every > 1),
-                marker=self.folium.CircleMarker(radius=radius, stroke=False, fill_color=colour, fill_opacity=0.7),
+                marker=self.folium.CircleMarker(**DOT | style),
                 tooltip=self.folium.GeoJsonTooltip(["label"], labels=False),
                 show=show,
             ).add_to(self.map)
 
-    def finished(self, points: np.ndarray, credit: str) -> "folium.Map":
-        """The map, with its controls, and with these points in view."""
+    def finished(self, scene: Scene) -> "folium.Map":
+        """The map, with its controls and its picture, and with the tracks in view."""
         self.folium.LayerControl(collapsed=False).add_to(self.map)
-        page = self.map.get_root().html
-        page.add_child(
-            self.folium.Element(f"<style>div.leaflet-container {{ background: {COLOURS['water']} }}</style>")
-        )
-        if credit:
+        picture = io.BytesIO()
+        figure_of(scene).savefig(picture, format="png")
+        parts = [
+            f"<style>div.leaflet-container {{ background: {scene.ground} }}</style>",
+            OFFLINE.format(base64.b64encode(picture.getvalue()).decode()),
+        ]
+        if scene.credit:
             style = "position:absolute;right:0;bottom:26px;z-index:999;padding:0 5px;font-size:11px;background:#fffc"
-            page.add_child(self.folium.Element(f'<div style="{style}">{_as_text(credit)}</div>'))
+            parts.append(f'<div style="{style}">{_as_text(scene.credit)}</div>')
+        for part in parts:
+            self.map.get_root().html.add_child(self.folium.Element(part))
+        points = np.vstack([track.points for track in scene.tracks])
         corners = self._degrees(points)[:, ::-1]
         self.map.fit_bounds([corners.min(axis=0).tolist(), corners.max(axis=0).tolist()], padding=(20, 20), max_zoom=16)
         return self.map

@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
@@ -20,12 +21,15 @@ from matplotlib.transforms import ScaledTranslation
 from .. import _checks as checks
 from .._geometry.polygons import polygons_of
 from .._geometry.shore import contains
+from .._model.habitat import Habitat
 from .._tracks.solution import Solution
 from .furniture import add_graticule, add_scale_bar
 from .scene import COLOURS, CORES, OUTLIER, RESIDENT, Scene, Track, animal_colour
 
+SIZE = 8, 7.5  # of a figure, in inches
 LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "fontsize": "small", "frameon": False, "columnspacing": 1}
 DECADES = 0.3, 3.0  # the least and the most of relative use that the potential's colours span
+HATCHED: dict[str, Any] = {"fill": False, "edgecolor": (COLOURS["gap"], 0.35), "hatch": "//", "ls": "--", "lw": 0.8}
 MOST_NAMED = 20  # animals in a legend
 COLOURINGS = {  # each one's label and colour map
     "time": ("", "viridis"),
@@ -41,6 +45,8 @@ def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
     for level, shape in scene.cores.items():
         _fill(ax, shape, facecolor=CORES[level], edgecolor="none", alpha=0.85)
         handles.append(Patch(color=CORES[level], alpha=0.85, label=f"{level:.0%} of the time"))
+    if scene.cores:
+        _outline_core(ax, scene)
     if len(scene.tracks) == 1:
         handles += _one_animal(ax, scene)
     lines = [_line(ax, scene, number, is_plain=color is None) for number in range(len(scene.tracks))]
@@ -56,6 +62,13 @@ def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
     return ax
 
 
+def figure_of(scene: Scene) -> Figure:
+    """The map on a figure that pyplot does not know of, and so does not show."""
+    figure = Figure(SIZE, layout="constrained")
+    plot_tracks(scene, figure.subplots(), None)
+    return figure
+
+
 def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     model = solution.model
     if model.potential is None and not (model.home and (len(model.home.residences) or len(model.home.sites))):
@@ -66,12 +79,17 @@ def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     points = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     log_use = model.potential.log_use(points, model.nu) if model.potential else 0.0
     decades = (log_use + (model.home.log_use(points) if model.home else 0.0)) / np.log(10)
-    is_wet = contains(model.water.shore, points)
+    cover = solution.raster_cover
+    if cover is None and isinstance(model.potential, Habitat):
+        cover = shapely.box(*model.potential.bounds)
+    is_known = np.ones(len(points), bool) if cover is None else shapely.contains_xy(cover, *points.T)
+    is_wet = is_known & contains(model.water.shore, points)
     in_water = decades[is_wet] if is_wet.any() else decades
     levels = MaxNLocator(12).tick_values(-np.clip(np.ptp(in_water), *DECADES), 0)
-    relative = np.clip(decades - in_water.max(), levels[0], 0).reshape(len(ys), len(xs))
-    bands = ax.contourf(xs, ys, relative, levels, cmap="YlGnBu", zorder=0)
-    ax.figure.colorbar(bands, ax=ax, shrink=0.7, label="log₁₀ of relative use, exp(-H / T)")
+    relative = np.ma.array(np.clip(decades - in_water.max(), levels[0], 0), mask=~is_known)
+    bands = ax.contourf(xs, ys, relative.reshape(len(ys), len(xs)), levels, cmap="YlOrRd", zorder=0)
+    label = "use, relative to the most used place" + " (blank where a raster has no data)" * bool((~is_known).any())
+    ax.figure.colorbar(bands, ax=ax, shrink=0.7, label=label, format=lambda decade, _: f"{10**decade:.2g}")
     if model.home and len(model.home.sites):
         ax.plot(*model.home.sites[:, :2].T, "*", color="white", mec="black", ms=12, label="where trips end")
         ax.legend()
@@ -79,9 +97,9 @@ def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
 
 
 def _base(scene: Scene, ax: Axes | None) -> Axes:
-    ax = ax or plt.subplots(figsize=(8, 7.5), layout="constrained")[1]
+    ax = ax or plt.subplots(figsize=SIZE, layout="constrained")[1]
     _fill(ax, scene.land, facecolor=COLOURS["land"], edgecolor=COLOURS["coast"], lw=0.4)
-    ax.set(xlim=scene.bounds[::2], ylim=scene.bounds[1::2], aspect="equal", facecolor=COLOURS["water"])
+    ax.set(xlim=scene.bounds[::2], ylim=scene.bounds[1::2], aspect="equal", facecolor=scene.ground)
     add_graticule(ax, scene.plane, scene.bounds)
     add_scale_bar(ax, scene.plane, scene.bounds)
     title = str(scene.tracks[0].solution.fixes.id) if len(scene.tracks) == 1 else f"{len(scene.tracks)} animals"
@@ -91,6 +109,14 @@ def _base(scene: Scene, ax: Axes | None) -> Axes:
     return ax
 
 
+def _outline_core(ax: Axes, scene: Scene) -> None:
+    """The smallest core area again, above the fixes and the tracks, which are densest there."""
+    core, colour = scene.cores[min(CORES)], CORES[min(CORES)]
+    _fill(ax, core, facecolor=(colour, 0.55), edgecolor=COLOURS["core's edge"], lw=0.6, zorder=3)
+    if len(specks := scene.specks):
+        ax.plot(*specks.T, "o", ms=18, mfc="none", mec=colour, mew=2.5, zorder=3)
+
+
 def _one_animal(ax: Axes, scene: Scene) -> list[Artist]:
     """Its 95% region and its fixes. The more of these there are, the fainter, and all lie beneath its track."""
     (track,) = scene.tracks
@@ -98,6 +124,9 @@ def _one_animal(ax: Axes, scene: Scene) -> list[Artist]:
     if not scene.cores:
         _fill(ax, track.band, facecolor=COLOURS["band"], edgecolor="none", alpha=0.5)
         handles.append(Patch(color=COLOURS["band"], alpha=0.5, label="95% region"))
+        if in_gaps := track.gap_band:
+            _fill(ax, in_gaps, **HATCHED, zorder=0.9)
+            handles.append(Patch(**HATCHED, label="95% region in long gaps"))
     points = track.fixes[["x", "y"]].to_numpy()
     is_outlier = track.fixes["outlier_probability"].to_numpy() > OUTLIER
     off = ((points < scene.bounds[:2]) | (points > scene.bounds[2:])).any(axis=1).sum()

@@ -11,14 +11,12 @@ import pyproj
 import shapely
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
-from scipy.spatial.distance import cdist
 
 from .. import _checks as checks
-from .._analysis.core_areas import core_shapes
-from .._analysis.occupancy import Occupancy
-from .._analysis.period import Window, periods_of
+from .._analysis.core_areas import core_areas
+from .._analysis.gaps import is_in_long_gap
+from .._analysis.period import Window
 from .._analysis.study import allowed_area, between_maps, on_earth
-from .._earth import unit_vectors
 from .._geometry import ocean
 from .._geometry.plane import Plane
 from .._geometry.polygons import polygons_of
@@ -29,12 +27,13 @@ from .._tracks.outward.tables import fix_table
 from .._tracks.solution import Solution
 from .._types import Duration, Times
 
-COLOURS = {"land": "#e3d7b8", "coast": "#9c8f6e", "water": "#f4f9fc", "track": "#08519c", "band": "#9ecae1"}
-COLOURS |= {"fix": "#636363", "outlier": "#d7301f"}
-CORES = {0.95: "#9ecae1", 0.5: "#fd8d3c"}  # the levels that are drawn, with their colours
+COLOURS = {"land": "#e3d7b8", "coast": "#9c8f6e", "sea": "#eaf4fb", "ground": "#ffffff", "track": "#3f007d"}
+COLOURS |= {"band": "#bcaed8", "gap": "#6a51a3", "fix": "#636363", "outlier": "#d7301f", "core's edge": "#a63603"}
+CORES = {0.95: COLOURS["band"], 0.5: "#fd8d3c"}  # the levels that are drawn. Nothing but the sea is blue.
 MOST_DISCS = 4000  # whose union is the 95% region, to bound its time
 OCEAN_BORDER = 100e3  # metres of the world's coast that are drawn beyond the bounds, at the most
-DETAIL = 50_000  # that coast is drawn to one part in so many of the map's side
+DETAIL = 10_000  # that coast is drawn to one part in so many of the map's side
+SPECK = 0.015  # of a map's side: the size of the marks of start and end
 OUTLIER = 0.5  # the probability above which a fix is drawn as one
 RESIDENT = 12.0  # a track so many times as long as its range is wide covers itself; by eye
 
@@ -62,6 +61,12 @@ class Track:
         box = np.ptp(np.quantile(self.points, [0.02, 0.98], axis=0), axis=0)
         return float(lengths_along(self.points)[-1] / max(np.hypot(*box), 1e-9))
 
+    @property
+    def usual_radius(self) -> float:
+        """The median radius_95, outside long gaps if any position is."""
+        radii = self.column("radius_95")
+        return float(np.median(radii if self._is_in_gap.all() else radii[~self._is_in_gap]))
+
     def column(self, name: str) -> np.ndarray:
         """One of ours, which may have given way to a column of the user's."""
         return self.rows[name_beside(self.solution.fixes.frame.columns, name)].to_numpy(float)
@@ -73,10 +78,22 @@ class Track:
         chances = fix_table(self.solution)["outlier_probability"].dropna()
         return pd.DataFrame(fixes.y[fixes.seen], chances.index, ["x", "y"]).assign(outlier_probability=chances)
 
-    @property
+    @functools.cached_property
     def band(self) -> shapely.Geometry:
-        """All the water within radius_95 of a position."""
-        discs = np.flatnonzero(self.rows["kind"] != "waypoint")
+        """All the water within radius_95 of a position, but for those in long gaps."""
+        return self._within_radius(~self._is_in_gap)
+
+    @functools.cached_property
+    def gap_band(self) -> shapely.Geometry:
+        """The same for those in long gaps. It may be vast."""
+        return self._within_radius(self._is_in_gap)
+
+    @functools.cached_property
+    def _is_in_gap(self) -> np.ndarray:
+        return is_in_long_gap(self.solution.fixes, self.rows.index)
+
+    def _within_radius(self, rows: np.ndarray) -> shapely.Geometry:
+        discs = np.flatnonzero(rows & (self.rows["kind"] != "waypoint"))
         discs = discs[:: 1 + len(discs) // MOST_DISCS]
         circles = shapely.buffer(shapely.points(self.points[discs]), self.column("radius_95")[discs], quad_segs=5)
         return allowed_area([self.solution], shapely.union_all(circles), None, hard=True)
@@ -96,12 +113,11 @@ class Scene:
         route = not any(solution.model.softness for solution in solutions)
         drawn, _ = tracks_of(solutions, times, route, max_gap)
         solutions = [solution for solution, _ in drawn]
-        plane = _central_plane(solutions)
+        plane = Plane.most_central(solution.fixes.plane for solution in solutions) if on_earth(solutions) else None
         crs = plane.crs if plane else None
         tracks = [Track.of(*animal, crs, max_gap is not None) for animal in drawn]
         points = np.vstack([track.points for track in tracks])
-        radii = np.concatenate([track.column("radius_95") for track in tracks])
-        margin = 0.1 * np.ptp(points, axis=0).max() + 1.5 * np.median(radii)
+        margin = 0.1 * np.ptp(points, axis=0).max() + 1.5 * np.median([track.usual_radius for track in tracks])
         bounds = np.concatenate([points.min(axis=0) - margin, points.max(axis=0) + margin])
         if has_cores is None:
             has_cores = len(tracks) == 1 and tracks[0].tangle > RESIDENT
@@ -109,8 +125,22 @@ class Scene:
         return cls(plane, tracks, bounds, _land(solutions, plane, bounds), cores)
 
     @property
+    def specks(self) -> np.ndarray:
+        """The places of the smallest core area, if it is too small to see, as a nest is. Each gets a ring."""
+        core, size = self.cores.get(min(CORES)), SPECK * (self.bounds[2:] - self.bounds[:2]).max()
+        if core is None or core.area >= size**2:
+            return np.zeros((0, 2))
+        clusters = shapely.multipoints(shapely.centroid(polygons_of(core))).buffer(size)
+        return shapely.get_coordinates(shapely.centroid(polygons_of(clusters)))
+
+    @property
     def credit(self) -> str:
         return max(track.solution.credit for track in self.tracks)
+
+    @property
+    def ground(self) -> str:
+        """The colour of the allowed area. Only that of `Domain.ocean` is known to be water."""
+        return COLOURS["sea" if self.credit == ocean.CREDIT else "ground"]
 
 
 def animal_colour(number: int) -> str:
@@ -118,21 +148,11 @@ def animal_colour(number: int) -> str:
     return to_hex(colormaps["tab20"](number % 10 * 2 + number // 10 % 2))
 
 
-def _central_plane(solutions: list[Solution]) -> Plane | None:
-    planes = [solution.fixes.plane for solution in solutions if solution.fixes.plane]
-    if not on_earth(solutions):
-        return None
-    centres = unit_vectors(np.array([(plane.lon, plane.lat) for plane in planes]))
-    return planes[cdist(centres, centres).max(axis=1).argmin()]
-
-
 def _cores(tracks: list[Track], max_gap: Duration | None, crs: pyproj.CRS | None) -> dict[float, shapely.Geometry]:
     """Those of the time that is drawn."""
-    solutions = [track.solution for track in tracks]
     window = Window(min(one.rows.index[0] for one in tracks), max(one.rows.index[-1] for one in tracks), max_gap)
-    occupancy = Occupancy.of(periods_of(solutions, window), None)
-    shapes = core_shapes(occupancy, solutions, np.array(list(CORES)))
-    return {level: between_maps(shape, occupancy.crs, crs) for level, shape in zip(CORES, shapes, strict=True)}
+    cores = core_areas([track.solution for track in tracks], window, np.array(list(CORES)), None)
+    return dict(zip(CORES, cores.joined(lambda shape, own: between_maps(shape, own.crs, crs)), strict=True))
 
 
 def _land(solutions: list[Solution], plane: Plane | None, bounds: np.ndarray) -> np.ndarray:
@@ -141,7 +161,7 @@ def _land(solutions: list[Solution], plane: Plane | None, bounds: np.ndarray) ->
     if plane and all(solution.credit == ocean.CREDIT for solution in solutions):
         with contextlib.suppress(ImportError):  # a stored fit has the coast that it was fitted with
             view = shapely.box(*bounds).buffer(min(2 * side, OCEAN_BORDER), join_style="mitre")
-            return polygons_of(shapely.simplify(ocean.land_in_view(plane, view), side / DETAIL))
+            return ocean.land_in_view(plane, view, side / DETAIL)
     crs = plane.crs if plane else None
     around = shapely.box(*bounds).buffer(2 * side if len(solutions) == 1 else side / 2, join_style="mitre")
     windows = [(one.model.water.window, one.fixes.plane) for one in solutions]

@@ -1,14 +1,19 @@
 """Maps, diagnostics and reprs."""
 
+import base64
+import io
 import json
 import re
 
+import animals
 import matplotlib.pyplot as plt
 import movingpandas as mpd
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
-from scenes import HOME, QUICK, moved, seal, trajectory, xy
+from scenes import HOME, QUICK, T0, moved, seal, trajectory, xy
+from scipy.spatial.distance import cdist
 
 import movingpandas_langevin as ml
 
@@ -68,6 +73,37 @@ def test_a_resident_gets_its_core_areas_and_a_wanderer_its_region(fit):
     assert {"95% region", "start", "end"} <= set(legend_of(fit.plot()))
 
 
+def test_the_smallest_core_area_lies_above_the_fixes_and_a_nest_gets_a_ring():
+    rng = np.random.default_rng(0)
+    nesting = animals.gps(animals.forager(5, rng), 10, 10, rng, lc="G")
+    fit = ml.read_tracks(nesting, crs=animals.CRS).trajectories[0].langevin.fit()
+    ax = fit.plot(core_areas=True)
+    (ring,) = (line for line in ax.lines if line.get_marker() == "o")
+    assert ring.get_xydata() == pytest.approx(np.median(fit.y, axis=0)[None], abs=200)
+    assert max(patch.zorder for patch in ax.patches) > max(line.zorder for line in ax.lines if line is not ring)
+    assert ax.get_facecolor() == (1, 1, 1, 1)  # nothing says that this is the sea
+    assert "small core areas" in fit.explore(core_areas=True).get_root().render()
+
+
+def test_the_region_of_a_long_gap_is_not_filled():
+    times = T0 + pd.to_timedelta(np.r_[0:20, 500:520], "h")
+    fit = trajectory(xy(seal(40)[1]), times).langevin.fit(error=ml.Gaussian(500), **QUICK)
+    ax = fit.plot(times="2h", core_areas=False)
+    widths = {patch.get_fill(): patch.get_path().get_extents().width for patch in ax.patches}
+    assert widths[False] > 2 * fit.track("2h").df["radius_95"].max() > 50e3
+    (band,) = (patch.get_path() for patch in ax.patches if patch.get_fill())
+    assert cdist(band.vertices, fit.y).min(axis=1).max() < 5000
+    assert "95% region in long gaps" in legend_of(ax)
+    assert np.ptp(ax.get_xlim()) < 1.5 * np.ptp(fit.y, axis=0).max()  # nor does it set the view
+
+
+def test_a_saved_page_holds_a_picture_for_when_there_is_no_network(fit):
+    page = fit.explore().get_root().render()
+    (picture,) = re.findall(r"data:image/png;base64,([^\"]+)", page)
+    assert plt.imread(io.BytesIO(base64.b64decode(picture))).std() > 0
+    assert "needs the internet" in page
+
+
 def test_one_map_shows_a_whole_study_across_180():
     tracks = [seal(30, (lon, 52.0), 4326, id=name)[1] for name, lon in (("west", 179.5), ("east", -179.5))]
     fits = mpd.TrajectoryCollection(tracks).langevin.fit(**QUICK)
@@ -75,8 +111,8 @@ def test_one_map_shows_a_whole_study_across_180():
     assert {"west", "east", "95% of the time"} <= set(legend_of(ax))
     assert 40e3 < np.nanmean(lines_of(ax)["east"][:, 0]) - np.nanmean(lines_of(ax)["west"][:, 0]) < 100e3
     page = fits.explore().get_root().render()
-    assert all(words in page for words in ("track of west", "track of east", "arcgisonline"))
-    assert "tile.openstreetmap" not in page
+    assert all(words in page for words in ("track of west", "track of east", "gibs.earthdata.nasa.gov"))
+    assert not any(host in page for host in ("tile.openstreetmap", "arcgisonline"))
 
 
 def test_the_drawn_track_breaks_at_gaps(fit):
