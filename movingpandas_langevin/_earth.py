@@ -22,6 +22,13 @@ def transform(points: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> np.
     return np.column_stack(transformer(source, target).transform(*np.ascontiguousarray(points.T)))
 
 
+def unit(crs: pyproj.CRS | None) -> float:
+    """Roughly the metres in one unit of a CRS."""
+    if crs is None:
+        return 1.0
+    return crs.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if crs.is_geographic else 1.0)
+
+
 def unit_vectors(lon_lat: np.ndarray) -> np.ndarray:
     """(n, 3) points of the unit sphere."""
     lon, lat = np.radians(lon_lat.T)

@@ -12,7 +12,7 @@ import pyproj
 import shapely
 
 from .. import _checks as checks
-from .._earth import LON_LAT, transform
+from .._earth import LON_LAT, transform, unit
 from .._geometry.polygons import (
     LONGEST_EDGE,
     METRES_A_DEGREE,
@@ -22,7 +22,6 @@ from .._geometry.polygons import (
     reproject,
     to_lon_lat,
     union_of_cells,
-    unit,
 )
 from .._tracks.inward.fixes import Fixes
 from .._tracks.solution import Solution

@@ -22,7 +22,7 @@ from .._geometry.plane import Plane
 from .._geometry.routes import lengths_along
 from .._tracks.solution import Solution
 from .period import Animals, Period
-from .study import on_earth
+from .study import central_plane, on_earth
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -145,7 +145,7 @@ def _groups(surveys: list[_Survey]) -> list[list[_Survey]]:
 
 def _shared_plane(solutions: list[Solution]) -> Plane | None:
     """That of their study, so that the grids of its animals and of its seasons line up; unless it is too far off."""
-    own = Plane.most_central(solution.fixes.plane for solution in solutions) if on_earth(solutions) else None
+    own = central_plane(solutions)
     study = solutions[0].study_plane
     return study if own and study and own.metres_to(study) < FARTHEST_CENTRE else own
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pyproj
 import shapely
 
+from .._geometry.plane import Plane
 from .._geometry.polygons import LONGEST_EDGE, polygons_of, reproject
 from .._tracks.solution import Solution
 
@@ -15,6 +16,11 @@ def on_earth(solutions: Sequence[Solution]) -> bool:
     if any(placed) != all(placed):
         raise ValueError("some of these trajectories have a CRS and some have none, so they cannot be put together")
     return all(placed)
+
+
+def central_plane(solutions: Sequence[Solution]) -> Plane | None:
+    """That of the most central animal. None if they have no CRS."""
+    return Plane.most_central(solution.fixes.plane for solution in solutions) if on_earth(solutions) else None
 
 
 def allowed_area(

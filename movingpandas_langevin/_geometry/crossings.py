@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from .._earth import LON_LAT, transform
+from .._earth import LON_LAT, transform, unit
 from .._notices import warn
 
 WIDEST_CROSSING, PLAIN_CROSSING = 90.0, 20.0  # degrees within which an edge is taken across 180°, and without a word
@@ -60,12 +60,13 @@ def taken_the_short_way(parts: np.ndarray, what: str) -> np.ndarray:
     return edges.part[crosses]
 
 
-def tell_the_long_way(parts: np.ndarray, crs: pyproj.CRS, what: str, unit: float) -> None:
+def tell_the_long_way(parts: np.ndarray, crs: pyproj.CRS, what: str) -> None:
     """Warn of a projected edge that goes over half way round the world, as when `to_crs` has torn its polygon."""
+    shortest = SHORTEST_TORN / unit(crs)
     west, _, east, _ = shapely.bounds(parts).T
-    wide = parts[(east - west) * unit > SHORTEST_TORN]
+    wide = parts[east - west > shortest]
     points, ring = shapely.get_coordinates(shapely.get_rings(wide), return_index=True)
-    first = np.flatnonzero((np.diff(ring) == 0) & (np.abs(np.diff(points[:, 0])) * unit > SHORTEST_TORN))
+    first = np.flatnonzero((np.diff(ring) == 0) & (np.abs(np.diff(points[:, 0])) > shortest))
     if first.size == 0 or not crs.is_projected:
         return
     along = np.linspace(points[first], points[first + 1], 5)

@@ -7,7 +7,7 @@ import pyproj
 import shapely
 from shapely.affinity import translate
 
-from .._earth import EARTH_RADIUS, LON_LAT, transform
+from .._earth import EARTH_RADIUS, LON_LAT, transform, unit
 from . import crossings
 from .plane import Plane
 
@@ -16,13 +16,6 @@ LONGEST_EDGE = 500.0  # metres; an edge this short bends by about a centimetre i
 CROP_GRID = 33  # points on a side of a view that are carried to another CRS
 SEAM = 0.005  # metres; polygons this close are tiles of one
 MOST_OVERLAID = 2000  # islands
-
-
-def unit(crs: pyproj.CRS | None) -> float:
-    """Roughly the metres in one unit of a CRS."""
-    if crs is None:
-        return 1.0
-    return crs.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if crs.is_geographic else 1.0)
 
 
 def polygons_of(geometries: shapely.Geometry | np.ndarray) -> np.ndarray:
@@ -61,7 +54,7 @@ def tidy(parts: np.ndarray, crs: pyproj.CRS | None, what: str = "domain") -> np.
             raise ValueError(f"the {what} has the latitude {extreme:g}, so it is not in {crs.name}; give its CRS")
         parts = _unwrapped(parts, crossings.taken_the_short_way(parts, what))
     elif crs is not None:
-        crossings.tell_the_long_way(parts, crs, what, unit(crs))
+        crossings.tell_the_long_way(parts, crs, what)
     seam = SEAM / unit(crs) if crs else 1e-10 * np.abs(shapely.bounds(parts)).max()
     parts = merge(parts, seam)
     if len(parts) == 0:
@@ -130,16 +123,18 @@ def cut(parts: np.ndarray, bounds: tuple[float, float, float, float]) -> np.ndar
     pieces = []
     for turn in (-360, 0, 360):
         box = translate(shapely.box(*bounds), turn)
-        near = parts[shapely.STRtree(parts).query(box)]
-        whole = shapely.contains(box, shapely.envelope(near))
-        kept = np.concatenate([near[whole], polygons_of(shapely.intersection(near[~whole], box))])
+        kept = _clipped(parts[shapely.STRtree(parts).query(box)], box)
         pieces.append(shapely.transform(kept, lambda points, turn=turn: points - (turn, 0)))
     if sum(len(piece) > 0 for piece in pieces) <= 1:
         return np.hstack(pieces)
     merged = merge(np.concatenate(pieces), SEAM / METRES_A_DEGREE)
-    box = shapely.box(*bounds)
-    juts = ~shapely.contains(box, shapely.envelope(merged))  # by what filled a crack
-    return np.concatenate([merged[~juts], polygons_of(shapely.intersection(merged[juts], box))])
+    return _clipped(merged, shapely.box(*bounds))  # what filled a crack may jut out
+
+
+def _clipped(parts: np.ndarray, box: shapely.Polygon) -> np.ndarray:
+    """Only those that jut out of the box go through an overlay."""
+    is_whole = shapely.contains(box, shapely.envelope(parts))
+    return np.concatenate([parts[is_whole], polygons_of(shapely.intersection(parts[~is_whole], box))])
 
 
 def crop(parts: np.ndarray, crs: pyproj.CRS, plane: Plane, view: shapely.Geometry) -> np.ndarray:

@@ -16,7 +16,7 @@ from .. import _checks as checks
 from .._analysis.core_areas import core_areas
 from .._analysis.gaps import is_in_long_gap
 from .._analysis.period import Window
-from .._analysis.study import allowed_area, between_maps, on_earth
+from .._analysis.study import allowed_area, between_maps, central_plane
 from .._geometry import ocean
 from .._geometry.plane import Plane
 from .._geometry.polygons import polygons_of
@@ -113,7 +113,7 @@ class Scene:
         route = not any(solution.model.softness for solution in solutions)
         drawn, _ = tracks_of(solutions, times, route, max_gap)
         solutions = [solution for solution, _ in drawn]
-        plane = Plane.most_central(solution.fixes.plane for solution in solutions) if on_earth(solutions) else None
+        plane = central_plane(solutions)
         crs = plane.crs if plane else None
         tracks = [Track.of(*animal, crs, max_gap is not None) for animal in drawn]
         points = np.vstack([track.points for track in tracks])
