@@ -21,6 +21,7 @@ from ._inference.particle.filter import Engine
 from ._inference.particle.guided import PenalizedLangevin
 from ._measures import Measures
 from ._plots import diagnostics, maps
+from ._ranges import Pairs
 from ._stored import stored
 from ._tracks.outward import tables
 from ._tracks.outward.reports import best_track, sampled_tracks
@@ -184,7 +185,7 @@ class Fit(Measures):
 
 
 @stored
-class Fits(dict[Hashable, Fit], Measures):
+class Fits(dict[Hashable, Fit], Measures, Pairs):
     """A mapping from each animal's id to its fit. `failures` maps the ids of the others to their errors.
 
     In its measures each animal counts equally, however long its track.

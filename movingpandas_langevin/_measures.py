@@ -10,7 +10,6 @@ import shapely
 from matplotlib.axes import Axes
 
 from . import _checks as checks
-from ._activities import Activities
 from ._analysis.behaviour.states import states_of
 from ._analysis.core_areas import area_table, checked_levels, core_areas
 from ._analysis.export import checked_trips, write
@@ -27,6 +26,7 @@ from ._notices import warn
 from ._plots import interactive, maps
 from ._plots.scene import Scene
 from ._progress import progress_bar
+from ._ranges import Ranges
 from ._reading.selection import some_of
 from ._tracks.outward.reports import tracks_of
 from ._tracks.solution import Solution
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 UNRESOLVED = 1.7  # the ratio of the ends of an interval of distance: that of a random walk, whose length has no limit
 
 
-class Measures(Activities):
+class Measures(Ranges):
     def occupancy(
         self,
         cell: float | None = None,

@@ -92,7 +92,7 @@ def checked_levels(levels: float | Sequence[float]) -> np.ndarray:
 
 def area_table(cores: CoreAreas, levels: np.ndarray, fixes: Fixes) -> gpd.GeoDataFrame:
     """A row for each level, in the CRS of these fixes."""
-    shapes = cores.joined(lambda shape, own: _as_given(shape, own.crs, own.cell, fixes) if own.crs else shape)
+    shapes = cores.joined(lambda shape, own: as_given(shape, own.crs, own.cell, fixes) if own.crs else shape)
     return gpd.GeoDataFrame({"level": levels, "area_km2": cores.areas / 1e6}, geometry=shapes, crs=fixes.frame.crs)
 
 
@@ -115,7 +115,7 @@ def _in_water(shape: shapely.Geometry, water: shapely.Geometry) -> shapely.Multi
     return shapely.MultiPolygon(polygons_of(shape & water).tolist())
 
 
-def _as_given(shape: shapely.MultiPolygon, crs: pyproj.CRS, cell: float, fixes: Fixes) -> shapely.MultiPolygon:
+def as_given(shape: shapely.MultiPolygon, crs: pyproj.CRS, cell: float, fixes: Fixes) -> shapely.MultiPolygon:
     """A shape in the trajectory's CRS and convention of longitude, cut where that is torn."""
     if shape.is_empty:
         return shape

@@ -18,7 +18,6 @@ from scipy.sparse import csgraph
 from .. import _checks as checks
 from .._earth import EARTH_RADIUS, LON_LAT, middle_of, unit_vectors
 from .._extras import with_rioxarray
-from .._geometry.plane import Plane
 from .._geometry.routes import lengths_along
 from .._tracks.solution import Solution
 from .paths import path_ensemble
@@ -48,8 +47,7 @@ class Occupancy:
     def of(cls, animals: Animals, cell: float | None) -> "Occupancy":
         """One grid, in which each animal counts equally."""
         surveys = [_Survey.of(*animal) for animal in animals]
-        plane = _shared_plane([solution for solution, _ in animals])
-        crs = _equal_area(plane.lon, plane.lat) if plane else None
+        crs = shared_equal_area([solution for solution, _ in animals])
         return cls._counted(surveys, crs, cell, 1.0, is_dense=True)
 
     @classmethod
@@ -73,10 +71,10 @@ class Occupancy:
         if cell is None:
             cell = _default_cell(surveys, sizes.max(axis=1), least=is_dense * whole.max() / STUDY_ACROSS)
         else:
-            _require_few((whole if is_dense else sizes.max(axis=0)) / checks.positive("cell", cell), cell)
-        counted = [_tally(*map(np.concatenate, zip(*survey.counts(crs, cell), strict=True))) for survey in surveys]
+            require_few((whole if is_dense else sizes.max(axis=0)) / checks.positive("cell", cell), cell)
+        counted = [tally(*map(np.concatenate, zip(*survey.counts(crs, cell), strict=True))) for survey in surveys]
         counted = [(cells, shares / shares.sum()) for cells, shares in counted]
-        cells, shares = _tally(*map(np.concatenate, zip(*counted, strict=True)))
+        cells, shares = tally(*map(np.concatenate, zip(*counted, strict=True)))
         return cls(crs, float(cell), cells, total * shares / shares.sum())
 
     @property
@@ -88,7 +86,7 @@ class Occupancy:
     def to_xarray(self) -> "xr.DataArray":
         xarray = with_rioxarray("occupancy")
         low, high = self.cells.min(axis=0) - 1, self.cells.max(axis=0) + 1
-        _require_few(high - low + 1, self.cell)
+        require_few(high - low + 1, self.cell)
         values = np.zeros((high - low + 1)[::-1])
         values[high[1] - self.cells[:, 1], self.cells[:, 0] - low[0]] = self.shares
         xs, ys = ((np.arange(first, last + 1) + 0.5) * self.cell for first, last in zip(low, high, strict=True))
@@ -137,7 +135,7 @@ class _Survey(NamedTuple):
             counts = members.at(seconds[rows]) if members else np.ones(clouds.shape[:2], bool)
             points = self.solution.fixes.to_crs(clouds[counts], crs)
             weights = np.repeat(np.diff(borders)[rows] / clouds.shape[1], counts.sum(axis=1))
-            yield _tally(np.floor(points / cell).astype(np.int64), weights)
+            yield tally(np.floor(points / cell).astype(np.int64), weights)
 
 
 def _groups(surveys: list[_Survey]) -> list[list[_Survey]]:
@@ -148,11 +146,11 @@ def _groups(surveys: list[_Survey]) -> list[list[_Survey]]:
     return [list(itertools.compress(surveys, labels == label)) for label in range(count)]
 
 
-def _shared_plane(solutions: list[Solution]) -> Plane | None:
-    """That of their study, so that the grids of its animals and of its seasons line up; unless it is too far off."""
-    own = central_plane(solutions)
-    study = solutions[0].study_plane
-    return study if own and study and own.metres_to(study) < FARTHEST_CENTRE else own
+def shared_equal_area(solutions: list[Solution]) -> pyproj.CRS | None:
+    """About the plane of their study, so that the grids of its animals and seasons line up; unless that is far off."""
+    own, study = central_plane(solutions), solutions[0].study_plane
+    plane = study if own and study and own.metres_to(study) < FARTHEST_CENTRE else own
+    return _equal_area(plane.lon, plane.lat) if plane else None
 
 
 def _middle(surveys: list[_Survey]) -> np.ndarray:
@@ -169,12 +167,15 @@ def _equal_area(lon: float, lat: float) -> pyproj.CRS:
 def _default_cell(surveys: list[_Survey], ranges: np.ndarray, least: float) -> float:
     """About half the usual sd of a position, as far as the size of an animal's range allows."""
     wanted = [np.median(survey.radius) / 5 for survey in surveys]
-    cell = max(np.median(np.clip(wanted, ranges / MOST_ACROSS, ranges / FEWEST_ACROSS)), least)
-    sizes = ROUND * 10.0 ** np.floor(np.log10(cell))
-    return float(sizes[sizes >= cell][0])
+    return round_cell(max(np.median(np.clip(wanted, ranges / MOST_ACROSS, ranges / FEWEST_ACROSS)), least))
 
 
-def _tally(cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def round_cell(least: float) -> float:
+    sizes = ROUND * 10.0 ** np.floor(np.log10(least))
+    return float(sizes[sizes >= least][0])
+
+
+def tally(cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct cells, row after row, each with the sum of its weights."""
     low = cells.min(axis=0)
     width = cells[:, 0].max() - low[0] + 1
@@ -182,7 +183,7 @@ def _tally(cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return np.column_stack([keys % width, keys // width]) + low, np.bincount(member, weights)
 
 
-def _require_few(shape: np.ndarray, cell: float) -> None:
+def require_few(shape: np.ndarray, cell: float) -> None:
     if (n := np.prod(shape, dtype=float)) > MOST_CELLS:
         raise ValueError(
             f"cells of {cell:g} m make a grid of {n:,.0f}, above the limit of {MOST_CELLS:,}; give a cell of over "

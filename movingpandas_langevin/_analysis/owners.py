@@ -93,3 +93,11 @@ def by_id(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
     if isinstance(parts[0], gpd.GeoDataFrame) and parts[0].crs:
         parts = [part.to_crs(parts[0].crs) for part in parts]
     return pd.concat(parts, keys=pd.Index(tables, tupleize_cols=False, name="id"))
+
+
+def by_pair(rows: Mapping[tuple[Hashable, Hashable], Sequence[float]], columns: Sequence[str]) -> pd.DataFrame:
+    """A row for each pair of animals, with both ids in its index."""
+    ids = [pd.Index([pair[at] for pair in rows], tupleize_cols=False) for at in range(2)]
+    return pd.DataFrame(
+        list(rows.values()), pd.MultiIndex.from_arrays(ids, names=["id", "other"]), list(columns), float
+    )

@@ -27,9 +27,9 @@ class Paths(NamedTuple):
     thinned: np.ndarray  # (T,) the mean of that, if the lines skip to every third fix
 
 
-def generator_of(solution: Solution, purpose: Literal["paths", "states", "stays"]) -> np.random.Generator:
+def generator_of(solution: Solution, purpose: Literal["paths", "states", "stays", "ranges"]) -> np.random.Generator:
     """Random numbers that the fit's seed decides, and that differ between animals."""
-    stream = {"paths": 2, "states": 3, "stays": 4}[purpose]
+    stream = {"paths": 2, "states": 3, "stays": 4, "ranges": 5}[purpose]
     return np.random.default_rng([solution.options.seed, stream, zlib.crc32(str(solution.fixes.id).encode())])
 
 

@@ -24,10 +24,11 @@ from .._model.habitat import Habitat
 from .._tracks.solution import Solution
 from .activity import state_handles
 from .furniture import add_graticule, add_scale_bar
-from .scene import COLOURS, CORES, OUTLIER, RESIDENT, STATE_COLOURS, Scene, Track, animal_colour
+from .scene import COLOURS, CORES, OUTLIER, RESIDENT, STATE_COLOURS, Backdrop, Scene, Track, animal_colour
 
 SIZE = 8, 7.5  # of a figure, in inches
-LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "fontsize": "small", "frameon": False, "columnspacing": 1}
+LEGEND: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "fontsize": "small", "frameon": False}
+LEGEND |= {"columnspacing": 1}
 DECADES = 0.3, 3.0  # the least and the most of relative use that the potential's colours span
 HATCHED: dict[str, Any] = {"fill": False, "edgecolor": (COLOURS["gap"], 0.35), "hatch": "//", "ls": "--", "lw": 0.8}
 MOST_NAMED = 20  # animals in a legend
@@ -39,10 +40,10 @@ COLOURINGS = {  # each one's label and colour map
 
 
 def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
-    ax = _base(scene, ax)
+    ax = base_map(scene, ax)
     handles: list[Artist] = []
     for level, shape in scene.cores.items():
-        _fill(ax, shape, facecolor=CORES[level], edgecolor="none", alpha=0.85)
+        fill(ax, shape, facecolor=CORES[level], edgecolor="none", alpha=0.85)
         handles.append(Patch(color=CORES[level], alpha=0.85, label=scene.core_label(level)))
     if scene.cores:
         _outline_core(ax, scene)
@@ -56,11 +57,16 @@ def plot_tracks(scene: Scene, ax: Axes | None, color: str | None) -> Axes:
     elif len(lines) <= MOST_NAMED:
         handles += [Line2D([], [], color=line.get_color(), label=line.get_label()) for line in lines]
     handles += _ends(ax, scene, [COLOURS["track"] if color else line.get_color() for line in lines])
-    below = ax.transAxes + ScaledTranslation(0, -0.25 if scene.plane else -0.45, ax.figure.dpi_scale_trans)
-    legend = ax.legend(handles, [""] * len(handles), **LEGEND, bbox_to_anchor=(0.5, 0), bbox_transform=below)
+    add_legend(ax, handles, scene.plane is not None)
+    return ax
+
+
+def add_legend(ax: Axes, handles: list[Artist], is_on_earth: bool, ncols: int = 4) -> None:
+    """Below the map, and below the names of its axes if it has no degrees."""
+    below = ax.transAxes + ScaledTranslation(0, -0.25 if is_on_earth else -0.45, ax.figure.dpi_scale_trans)
+    legend = ax.legend(handles, [""] * len(handles), **LEGEND, ncols=ncols, bbox_transform=below)
     for text, handle in zip(legend.get_texts(), handles, strict=True):  # so that any id is shown as it is
         text.set(text=handle.get_label(), parse_math=False)
-    return ax
 
 
 def figure_of(scene: Scene) -> Figure:
@@ -75,7 +81,7 @@ def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     if model.potential is None and not (model.home and (len(model.home.residences) or len(model.home.sites))):
         raise ValueError("this fit's potential is flat: it has no habitat, and none was given or learnt from the track")
     scene = Scene.of([solution], None, None, False)
-    ax = _base(scene, ax)
+    ax = base_map(scene, ax)
     xs, ys = np.linspace(scene.bounds[:2], scene.bounds[2:], 300).T
     points = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     log_use = model.potential.log_use(points, model.nu) if model.potential else 0.0
@@ -97,13 +103,13 @@ def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
     return ax
 
 
-def _base(scene: Scene, ax: Axes | None) -> Axes:
+def base_map(scene: Backdrop, ax: Axes | None) -> Axes:
     ax = ax or plt.subplots(figsize=SIZE, layout="constrained")[1]
-    _fill(ax, scene.land, facecolor=COLOURS["land"], edgecolor=COLOURS["coast"], lw=0.4)
+    fill(ax, scene.land, facecolor=COLOURS["land"], edgecolor=COLOURS["coast"], lw=0.4)
     ax.set(xlim=scene.bounds[::2], ylim=scene.bounds[1::2], aspect="equal", facecolor=scene.ground)
     add_graticule(ax, scene.plane, scene.bounds)
     add_scale_bar(ax, scene.plane, scene.bounds)
-    title = str(scene.tracks[0].solution.fixes.id) if len(scene.tracks) == 1 else f"{len(scene.tracks)} animals"
+    title = str(scene.solutions[0].fixes.id) if len(scene.solutions) == 1 else f"{len(scene.solutions)} animals"
     ax.set_title(title, parse_math=False)
     if scene.credit:
         ax.text(0.99, 0.01, scene.credit, transform=ax.transAxes, ha="right", va="bottom", fontsize="x-small")
@@ -113,7 +119,7 @@ def _base(scene: Scene, ax: Axes | None) -> Axes:
 def _outline_core(ax: Axes, scene: Scene) -> None:
     """The smallest core area again, above the fixes and the tracks, which are densest there."""
     core, colour = scene.cores[min(CORES)], CORES[min(CORES)]
-    _fill(ax, core, facecolor=(colour, 0.55), edgecolor=COLOURS["core's edge"], lw=0.6, zorder=3)
+    fill(ax, core, facecolor=(colour, 0.55), edgecolor=COLOURS["core's edge"], lw=0.6, zorder=3)
     if len(specks := scene.specks):
         ax.plot(*specks.T, "o", ms=18, mfc="none", mec=colour, mew=2.5, zorder=3)
 
@@ -123,10 +129,10 @@ def _one_animal(ax: Axes, scene: Scene) -> list[Artist]:
     (track,) = scene.tracks
     handles: list[Artist] = []
     if not scene.cores:
-        _fill(ax, track.band, facecolor=COLOURS["band"], edgecolor="none", alpha=0.5)
+        fill(ax, track.band, facecolor=COLOURS["band"], edgecolor="none", alpha=0.5)
         handles.append(Patch(color=COLOURS["band"], alpha=0.5, label="95% region"))
         if in_gaps := track.gap_band:
-            _fill(ax, in_gaps, **HATCHED, zorder=0.9)
+            fill(ax, in_gaps, **HATCHED, zorder=0.9)
             handles.append(Patch(**HATCHED, label="95% region in long gaps"))
     points = track.fixes[["x", "y"]].to_numpy()
     is_outlier = track.fixes["outlier_probability"].to_numpy() > OUTLIER
@@ -199,7 +205,7 @@ def _ends(ax: Axes, scene: Scene, colours: list[Any]) -> list[Artist]:
     return handles
 
 
-def _fill(ax: Axes, shape: shapely.Geometry | np.ndarray, **style: object) -> None:
+def fill(ax: Axes, shape: shapely.Geometry | np.ndarray, **style: object) -> None:
     rings = shapely.get_rings(shapely.orient_polygons(polygons_of(shape)))
     if len(rings):
         paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]

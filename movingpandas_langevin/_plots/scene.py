@@ -113,11 +113,34 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Scene:
-    plane: Plane | None
+class Backdrop:
+    """What every map has."""
+
+    solutions: list[Solution]
+    bounds: np.ndarray  # of what is drawn, with a margin: left, bottom, right, top
+
+    @property
+    def plane(self) -> Plane | None:
+        return central_plane(self.solutions)
+
+    @functools.cached_property
+    def land(self) -> np.ndarray:
+        """Polygons, to beyond the bounds."""
+        return _land(self.solutions, self.plane, self.bounds)
+
+    @property
+    def credit(self) -> str:
+        return max(solution.credit for solution in self.solutions)
+
+    @property
+    def ground(self) -> str:
+        """The colour of the allowed area. Only that of `Domain.ocean` is known to be water."""
+        return COLOURS["sea" if self.credit == ocean.CREDIT else "ground"]
+
+
+@dataclass(frozen=True)
+class Scene(Backdrop):
     tracks: list[Track]
-    bounds: np.ndarray  # of the tracks with a margin: left, bottom, right, top
-    land: np.ndarray  # polygons, to beyond the bounds
     cores: dict[float, shapely.Geometry]  # by level; none unless they are drawn
     cores_time: str  # what their time is called
     state_lines: list[dict[str, list[np.ndarray]]]  # of each track; none unless they are drawn
@@ -149,7 +172,7 @@ class Scene:
             has_cores = when is not None or (len(tracks) == 1 and tracks[0].tangle > RESIDENT and not has_states)
         cores = _cores(tracks, max_gap, when, crs) if has_cores else {}
         cores_time = "the time" if when is None else f"the {when} time" if isinstance(when, str) else "the chosen time"
-        return cls(plane, tracks, bounds, _land(solutions, plane, bounds), cores, cores_time, state_lines)
+        return cls(solutions, bounds, tracks, cores, cores_time, state_lines)
 
     def core_label(self, level: float) -> str:
         return f"{level:.0%} of {self.cores_time}"
@@ -162,15 +185,6 @@ class Scene:
             return np.zeros((0, 2))
         clusters = shapely.multipoints(shapely.centroid(polygons_of(core))).buffer(size)
         return shapely.get_coordinates(shapely.centroid(polygons_of(clusters)))
-
-    @property
-    def credit(self) -> str:
-        return max(track.solution.credit for track in self.tracks)
-
-    @property
-    def ground(self) -> str:
-        """The colour of the allowed area. Only that of `Domain.ocean` is known to be water."""
-        return COLOURS["sea" if self.credit == ocean.CREDIT else "ground"]
 
 
 def animal_colour(number: int) -> str:

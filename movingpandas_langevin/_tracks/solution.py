@@ -123,10 +123,19 @@ class Solution:
         stepping = Stepping(min(longest, usual_gap(self.model.times)), graded or longest == np.inf)
         return extended(paths, self.compiled.dynamics, stepping, seconds, seed)
 
+    def with_coast_to(self, margin: float) -> "Solution":
+        """The solution with its coast loaded to at least so many metres beyond the fixes."""
+        room = self.model.water.room(self.fixes.y[self.fixes.seen])
+        return self._with_coast(margin) if np.median(room) < margin else self
+
     def _with_coast_for(self, overhang: float) -> "Solution":
-        model = self.model
-        if not (self.reserve and overhang and (margin := margin_lacking(model, self.fixes.y, overhang))):
+        margin = overhang and margin_lacking(self.model, self.fixes.y, overhang)
+        return self._with_coast(margin) if margin else self
+
+    def _with_coast(self, margin: float) -> "Solution":
+        if not self.reserve:
             return self
+        model = self.model
         margin = max(margin, float(model.water.room(self.fixes.y[self.fixes.seen]).max()))
         water = water_on_plane(self.fixes, self.reserve, scales(model.noise), margin)[0]
         return replace(self, model=model.replace(domain=water).with_stepping(model.stepping()))

@@ -49,12 +49,17 @@ def residences_of(times: np.ndarray, places: np.ndarray, error: float) -> list[s
     whole = slice(0, len(times))
     if is_resident(times, places):
         return [whole]
-    spans = _joined(_within(whole, times, places, error), places)
+    spans = stays_of(times, places, error)
     durations = np.array([np.ptp(times[span]) for span in spans])
     if durations.sum() < np.ptp(times) / 2:
         return [whole]
     *own, overall = (evenly_timed(times[span], places[span]).var(axis=0).sum() for span in (*spans, whole))
     return spans if np.average(own, weights=durations) < overall / 2 else [whole]
+
+
+def stays_of(times: np.ndarray, places: np.ndarray, error: float) -> list[slice]:
+    """The rows of each stretch that is resident, however little of the track they make up."""
+    return _joined(_within(slice(0, len(times)), times, places, error), places)
 
 
 def is_resident(times: np.ndarray, places: np.ndarray) -> bool:

@@ -1,0 +1,148 @@
+"""The share of their common time that two animals spent near each other, path by path.
+
+Both paths are straight between the times at which either was drawn. So the time within a distance is exact: the part
+of a segment that lies in a circle.
+"""
+
+import itertools
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._earth import transform
+from .._notices import warn
+from .._progress import progress_bar
+from .._reading.clocks import in_utc
+from .._reading.selection import some_of
+from .._tracks.solution import Solution
+from .gaps import tell_long_gaps
+from .owners import by_pair
+from .paths import PATHS, interval_of, paths_of
+from .period import Membership, Period
+from .study import on_earth
+from .window import Window, periods_of
+
+BATCH = 5000  # segments at a time, to bound the memory
+HIDDEN = 0.1  # the share of the time by which errors must be able to hide encounters, to be told; by judgement
+
+
+class _Mover(NamedTuple):
+    """An animal on a clock that all share."""
+
+    solution: Solution
+    period: Period
+    times: np.ndarray  # (T,)
+    points: np.ndarray  # (PATHS, T, 2) on its own plane
+    centres: np.ndarray  # (1, T, 2) their mean
+    spreads: np.ndarray  # (1, T, 2) the distances from it of the farthest path, and the root of their mean square
+
+    @classmethod
+    def of(cls, solution: Solution, period: Period, shift: float) -> "_Mover":
+        paths = paths_of(solution, progress=False)
+        centres = paths.points.mean(axis=0, keepdims=True, dtype=float)
+        distances = np.linalg.norm(paths.points - centres, axis=2)
+        spreads = np.column_stack([distances.max(axis=0), np.sqrt((distances**2).mean(axis=0))])[None]
+        members = period.members and Membership(period.members.borders + shift, period.members.counts)
+        period = replace(period, starts=period.starts + shift, ends=period.ends + shift, members=members)
+        return cls(solution, period, paths.times + shift, paths.points, centres, spreads)
+
+    def read(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Its (k, T, 2) values at other times."""
+        before = np.searchsorted(self.times[1:-1], times, "right")
+        shares = ((times - self.times[before]) / np.diff(self.times)[before])[:, None]
+        return values[:, before] * (1 - shares) + values[:, before + 1] * shares
+
+    def counts(self, times: np.ndarray) -> np.ndarray:
+        """(PATHS, times) whether each path counts then."""
+        return self.period.members.at(times).T if self.period.members else np.ones((PATHS, len(times)), bool)
+
+
+class _Meeting(NamedTuple):
+    share: float
+    lower: float
+    upper: float
+    hours: float  # of common time
+    unresolved: float  # the share of it in which they may have been together, for all that the fixes show
+
+
+def encounter_table(solutions: Sequence[Solution], within: float, window: Window) -> pd.DataFrame:
+    animals = periods_of(solutions, window)
+    on_earth(solutions)
+    tell_long_gaps(animals, window)
+    shifts = _shifts([solution for solution, _ in animals])
+    movers = {
+        solution.fixes.id: _Mover.of(solution, period, shift)
+        for (solution, period), shift in zip(progress_bar(animals, "animals", True), shifts, strict=True)
+    }
+    pairs: list[tuple[Hashable, Hashable]] = list(itertools.combinations(movers, 2))
+    meetings = [_meeting(movers[one], movers[other], within) for one, other in progress_bar(pairs, "pairs", True)]
+    table = by_pair(dict(zip(pairs, meetings, strict=True)), _Meeting._fields)
+    if len(hidden := table.index[table.pop("unresolved") > 2 * table["upper"] + HIDDEN]):
+        warn(
+            f"{some_of([f'{one} and {other}' for one, other in hidden])}: the positions are too uncertain to show "
+            f"whether they were within {within:g} m, and the tracks allow it for much of the time. If they kept "
+            "together, the share and its interval are far too low. Give a larger within"
+        )
+    return table
+
+
+def _shifts(solutions: Sequence[Solution]) -> np.ndarray:
+    """The seconds from the first animal's time 0 to each one's."""
+    if len({solution.fixes.knows_zone for solution in solutions}) > 1:
+        warn("the time zone of some of these animals is unknown, and their times are taken as UTC")
+    starts = [in_utc(solution.fixes.frame.index[:1], solution.fixes.zone)[0] for solution in solutions]
+    return np.array([(start - starts[0]).total_seconds() for start in starts])
+
+
+def _meeting(one: _Mover, other: _Mover, within: float) -> _Meeting:
+    starts, ends = _common_segments(one, other)
+    middles, seconds = (starts + ends) / 2, ends - starts
+    weights = one.counts(middles) & other.counts(middles)
+    common = np.array([seconds[own].sum() for own in weights])
+    if not common.any():
+        return _Meeting(np.nan, np.nan, np.nan, 0.0, 0.0)
+
+    first, last = (_offsets(one, other, one.centres, other.centres, times) for times in (starts, ends))
+    spreads = [mover.read(mover.spreads, times)[0] for times in (starts, ends) for mover in (one, other)]
+    farthest = np.maximum(spreads[0] + spreads[1], spreads[2] + spreads[3])[:, 0]
+    near = np.flatnonzero(_share_within(first, last, within + 1.5 * farthest)[0] > 0)  # with room for a map's scale
+    together = np.zeros(PATHS)
+    for rows in np.array_split(near, 1 + len(near) // BATCH) if len(near) else []:
+        offsets = (_offsets(one, other, one.points, other.points, times[rows]) for times in (starts, ends))
+        together += (_share_within(*offsets, within) * weights[:, rows]) @ seconds[rows]
+
+    blur = np.hypot(spreads[0][:, 1], spreads[1][:, 1])
+    unresolved = np.average(_share_within(first, last, 1.5 * blur)[0], weights=seconds * weights.mean(axis=0))
+    share, lower, upper = map(float, interval_of(together[common > 0] / common[common > 0]))
+    return _Meeting(share, lower, upper, common.mean() / 3600, unresolved)
+
+
+def _common_segments(one: _Mover, other: _Mover) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and ends of the spans of their common time in which nothing changes course."""
+    common = Period(one.period.starts, one.period.ends) & Period(other.period.starts, other.period.ends)
+    borders = [mover.period.members.borders for mover in (one, other) if mover.period.members]
+    times = np.unique(np.concatenate([one.times, other.times, *borders]))
+    segments = common & Period(times[:-1], times[1:])
+    return segments.starts, segments.ends
+
+
+def _offsets(one: _Mover, other: _Mover, own: np.ndarray, others: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """(k, times, 2) the metres of ground from these points of one animal to those of the other."""
+    here, there = one.read(own, times), other.read(others, times)
+    plane, other_plane = one.solution.fixes.plane, other.solution.fixes.plane
+    if plane and other_plane and plane != other_plane:
+        there = transform(there.reshape(-1, 2), other_plane.crs, plane.crs).reshape(here.shape)
+    return (there - here) / one.solution.fixes.plane_scale(here[0])[:, None]
+
+
+def _share_within(first: np.ndarray, last: np.ndarray, radius: np.ndarray | float) -> np.ndarray:
+    """The share of each segment from `first` to `last` that lies within a radius of the origin."""
+    step = last - first
+    square = (step**2).sum(axis=-1) + 1e-12
+    nearest = -(first * step).sum(axis=-1) / square  # the share at which the line passes the origin
+    miss = ((first + nearest[..., None] * step) ** 2).sum(axis=-1)
+    half = np.sqrt(np.maximum(radius**2 - miss, 0) / square)
+    return (nearest + half).clip(0, 1) - (nearest - half).clip(0, 1)

@@ -1,0 +1,90 @@
+"""The highest density regions (Hyndman 1996, The American Statistician 50) of a utilization: their areas, the
+intervals of these, and their outlines."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from matplotlib import tri
+from matplotlib.figure import Figure
+
+from ..._geometry.polygons import polygons_of
+from .utilization import Utilization
+
+STEEPEST = 3.0  # the fall in the logarithm that a contour heeds. More is mostly to an empty bay beyond some land.
+CRUMB = 1e-6  # of the smallest cell: a smaller polygon is only the rounding of an overlay
+
+
+def areas_holding(levels: np.ndarray, masses: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """The least area of these cells that holds each of these shares of their masses."""
+    densest_first = np.argsort(-masses / areas)
+    held, covered = (np.append(0, np.cumsum(own[densest_first])) for own in (masses, areas))
+    return np.interp(levels, held, covered)
+
+
+def interval_factors(use: Utilization, levels: np.ndarray) -> np.ndarray:
+    """(2, levels) the ends of a 95% interval of each area, over its estimate.
+
+    Each end is the further of two. The posterior of the range's variance allows for ground that the track has not yet
+    shown, and the bootstrap for the range's shape. No range is larger than an even spread over all its water.
+    """
+    areas = use.mesh.areas
+    spread = np.log([areas_holding(levels, own, areas) for own in use.replicates()]).std(axis=0, ddof=1)
+    least, most = np.quantile(use.scales, [0.025, 0.975])
+    lower = np.minimum(least, np.exp(-use.reach * spread))
+    upper = np.maximum(most, np.exp(use.reach * spread))
+    if use.is_enclosed:
+        upper = np.minimum(upper, levels * areas.sum() / areas_holding(levels, use.masses, areas))
+    return np.array([lower, upper.clip(min=1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The logarithm of the density, linear between the centres of the cells."""
+
+    use: Utilization
+
+    @functools.cached_property
+    def logs(self) -> np.ndarray:
+        return np.log(self.use.densities.clip(min=1e-300))
+
+    @functools.cached_property
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that it may be within each cell. Only neighbours by water count."""
+        return self.use.mesh.extremes_about(self.logs)
+
+    @functools.cached_property
+    def _triangles(self) -> tri.Triangulation:
+        return tri.Triangulation(*self.use.mesh.centres.T)
+
+    def at(self, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """At points that lie in these cells."""
+        between = tri.LinearTriInterpolator(self._triangles, self.logs)(*points.T)
+        least, most = self.extremes
+        return np.where(np.ma.getmaskarray(between), self.logs[cells], between.data).clip(least[cells], most[cells])
+
+    def region(self, area: float) -> shapely.MultiPolygon:
+        """The densest water of about this area.
+
+        The contour knows nothing of the shore. So it decides only in cells with neighbours on both sides of it.
+        """
+        mesh, densest_first = self.use.mesh, np.argsort(-self.logs)
+        middles = np.cumsum(mesh.areas[densest_first]) - mesh.areas[densest_first] / 2
+        height = np.interp(area, middles, self.logs[densest_first]) - 1e-9
+        shape = self._above(height) & self.use.water
+        shapely.prepare(shape)
+
+        least, most = self.extremes
+        inside, outside = mesh.cells[least >= height], mesh.cells[most < height]
+        shape = (shape | shapely.union_all(inside[~shapely.covers(shape, inside)])) - shapely.union_all(
+            outside[shapely.intersects(shape, outside)]
+        )
+        parts = polygons_of(shape)
+        return shapely.MultiPolygon(parts[shapely.area(parts) > CRUMB * mesh.sides.min() ** 2].tolist())
+
+    def _above(self, height: float) -> shapely.Geometry:
+        logs = self.logs.clip(min=height - STEEPEST)
+        (path,) = Figure().subplots().tricontourf(self._triangles, logs, [height, logs.max() + 1]).get_paths()
+        rings = [shapely.make_valid(shapely.Polygon(ring)) for ring in path.to_polygons() if len(ring) > 3]
+        return functools.reduce(shapely.symmetric_difference, polygons_of(np.array(rings)), shapely.Polygon())

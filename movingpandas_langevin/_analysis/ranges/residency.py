@@ -1,0 +1,46 @@
+"""Whether an animal has one home range, and what to tell the user if it has not."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+
+from ..._inference.estimation.residences import residences_of, stays_of
+from ..._notices import warn
+from ..._reading.selection import some_of
+from .sample import Sample
+
+FEWEST_CROSSINGS = 3.0  # a random walk, which has no range, mostly seems to have made fewer
+MOST_TOLD = 3  # animals whose dates are given, and periods of each
+ERROR_SCALES = 2.45  # in a radius that holds 95%
+
+
+def doubt_about(sample: Sample) -> str:
+    """Why the area is not that of one home range, and what to do. Nothing if it is."""
+    seconds, rows = np.unique(sample.seconds, return_index=True)
+    track = seconds, sample.centres[rows], sample.radius / ERROR_SCALES
+    residences, is_brief = residences_of(*track), sample.crossings.number < FEWEST_CROSSINGS
+    if len(residences) == 1 and not is_brief:
+        return ""
+    stays = residences if len(residences) > 1 else stays_of(*track)
+    stays = [stay for stay in stays if stay.stop - stay.start < len(seconds)]
+    longest = sorted(sorted(stays, key=lambda stay: -np.ptp(seconds[stay]))[:MOST_TOLD], key=lambda stay: stay.start)
+    ends = [sample.solution.fixes.stamps(seconds[stay][[0, -1]]) for stay in longest]
+    dates = " or ".join(f'start="{start:%Y-%m-%d %H:%M}", end="{end:%Y-%m-%d %H:%M}"' for start, end in ends)
+    if len(residences) > 1:
+        return f"it moved house, so the area is of no one home range. It kept to one range with {dates}"
+    return (
+        f"it crossed the area only about {sample.crossings.number:.1f} times, so it shows no home range: it may be "
+        "migrating or dispersing, have made one long trip, or need a longer track. Do not report the area as one"
+        + f". It kept to one range with {dates}"
+        * bool(dates)
+    )
+
+
+def tell_doubts(doubts: Mapping[Hashable, str]) -> None:
+    """One warning, however many animals."""
+    doubtful = [(key, doubt) for key, doubt in doubts.items() if doubt]
+    told = [f"{key}: {doubt}" for key, doubt in doubtful[:MOST_TOLD]]
+    if others := [key for key, _ in doubtful[MOST_TOLD:]]:
+        told.append(f"{len(others)} more show no one home range, and each one's own fit says why: {some_of(others)}")
+    if told:
+        warn("\n".join(told))
