@@ -14,6 +14,7 @@ import pyproj
 from matplotlib.axes import Axes
 
 from . import _checks as checks
+from ._analysis.export.files import checked_path, refuse_inputs
 from ._analysis.owners import by_id
 from ._analysis.window import Window
 from ._inference.estimation.search import Interval
@@ -22,16 +23,16 @@ from ._inference.particle.guided import PenalizedLangevin
 from ._measures import Measures
 from ._plots import diagnostics, maps
 from ._ranges import Pairs
+from ._report import FORMATS, write_report
 from ._stored import stored
 from ._tracks.outward import tables
 from ._tracks.outward.reports import best_track, sampled_tracks
 from ._tracks.outward.schedule import Schedule
 from ._tracks.solution import Solution
-from ._types import Duration, Moment, Times, When
+from ._types import Duration, FilePath, Moment, Times, When
 
 MOST_SAMPLES = 10_000  # paths, to bound the time
 MOST_HISTORY = 200_000_000  # particles × steps
-REPORTED = r"tau|nu|omega|rest_time|travel_time|home_radius|sites|(argos|gps|plain)_scale|rebound|habitat\[.*"
 
 
 @stored
@@ -168,18 +169,12 @@ class Fit(Measures):
         origin = self.solution.error_origin
         return [f"Errors are from {origin}."] * bool(origin) + [f"Note: {note}" for note in self.notes]
 
-    def _reported(self) -> pd.DataFrame:
-        """The rows of `params` that a study would report."""
-        params = self.params
-        is_reported = params.index.str.fullmatch(REPORTED) & (params.estimate != 0)
-        return params[is_reported & ~(params.index.isin(["rest_time", "travel_time"]) & (params.source == "prior"))]
-
     def __repr__(self) -> str:
-        table = self._reported().to_string(float_format="{:.3g}".format, na_rep="")
+        table = tables.reported(self.params).to_string(float_format="{:.3g}".format, na_rep="")
         return "\n".join([self._headline(), table, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        table = self._reported().to_html(float_format="{:.3g}".format, na_rep="")
+        table = tables.reported(self.params).to_html(float_format="{:.3g}".format, na_rep="")
         remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
         return f"<div><b>{html.escape(self._headline())}</b>{table}{remarks}</div>"
 
@@ -233,6 +228,15 @@ class Fits(dict[Hashable, Fit], Measures, Pairs):
         rows = {key: tables.summary_row(fit.solution, fit.fixes) for key, fit in self.items()}
         rows |= {key: {"warnings": f"failed: {error}", "remarks": ""} for key, error in self.failures.items()}
         return pd.DataFrame(rows.values(), pd.Index(rows, tupleize_cols=False, name="id"))
+
+    def report(self, path: FilePath) -> None:
+        """Write one .html page that needs no network: the summary, and each animal's warnings, map, diagnostics and
+        parameters. The worst come first."""
+        target = checked_path(path, FORMATS)
+        refuse_inputs(target, [solution.fixes.file for solution in self._solutions])
+        if not (self or self.failures):
+            raise ValueError("there are no fits to report")
+        write_report(target, self, self.failures)
 
     def distance(
         self, start: Moment | None = None, end: Moment | None = None, max_gap: Duration | None = None, when: When = None

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from . import _checks as checks
 from ._analysis.behaviour.states import states_of
 from ._analysis.core_areas import area_table, checked_levels, core_areas
-from ._analysis.export import checked_trips, write
+from ._analysis.export import trip_layer, write
 from ._analysis.export.files import checked_path, refuse_inputs
 from ._analysis.gaps import swelling, tell_long_gaps
 from ._analysis.occupancy import Occupancy
@@ -128,9 +128,9 @@ class Measures(Ranges):
             if trips is not False:
                 raise ValueError("trips are a layer of their own, which only a .gpkg has; or write trips() by itself")
         trips = self.trips() if trips is True else trips
-        own_trips = None if trips is False else checked_trips(trips, self._solutions)
+        answers = {} if trips is False else {"trips": trip_layer(trips, self._solutions)}
         tracks = tracks_of(self._solutions, times, route, max_gap)[0]
-        write(target, tracks, states_of(self._solutions) if states else None, own_trips)
+        write(target, tracks, states_of(self._solutions) if states else None, answers)
 
     def plot(
         self,

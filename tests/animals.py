@@ -6,7 +6,7 @@ A track is its true positions in metres, once a minute.
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import signal
+from scipy import signal, special
 
 MINUTE, HOUR = 60, 3600
 START, PLACE, CRS = pd.Timestamp("2024-05-01"), np.array([500e3, 5500e3]), 32630
@@ -44,6 +44,63 @@ def resident(days, rng, spread=1500.0):
     for minutes in (60, 480):
         track = signal.lfilter([1], [1, -np.exp(-1 / minutes)], track, axis=0)
     return spread * track / track.std()
+
+
+def _wobble(days, rng, hours):
+    """Two standard normal coordinates that forget themselves in so many hours, and their velocity in one."""
+    minutes, warm_up = days * 1440, int(6 * 60 * hours)
+    track, pulse = rng.normal(size=(warm_up + minutes, 2)), np.eye(warm_up, 1)
+    for time in (60, 60 * hours):
+        track, pulse = (signal.lfilter([1], [1, -np.exp(-1 / time)], own, axis=0) for own in (track, pulse))
+    return track[warm_up:] / np.linalg.norm(pulse)
+
+
+def ranger(days, rng, spread=3000.0, hours=24):
+    """A stretch of a life in a Gaussian range of this sd, which a short one does not fill."""
+    return np.multiply(spread, _wobble(days, rng, hours))
+
+
+def commuter(days, rng, apart=10e3, spread=500.0):
+    """Between two Gaussian patches, with a day or so in each and an hour's journey."""
+    stays = (720 + rng.exponential(720, 2 * days)).astype(int)
+    side = np.repeat(np.arange(len(stays)) % 2, stays)[: days * 1440]
+    return ranger(days, rng, spread, hours=4) + np.outer(signal.lfilter(np.full(60, 1 / 60), 1, side), (apart, 0))
+
+
+def circler(days, rng, radius=5000.0, width=400.0):
+    """Round a ring, either way, with this sd across it."""
+    angles = ranger(days, rng, 0.002, hours=3)[:, 0].cumsum()
+    radii = radius + width * _wobble(days, rng, 3)[:, :1]
+    return radii * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+LAKE_ARM, LAKE_WIDTH, LAKE_SPIT, LAKE_ARMS = 6000.0, 600.0, 60.0, 9
+
+
+def _in_lake(along, across):
+    """The places so many metres along the lake's middle, and to the left of it."""
+    radius = (LAKE_WIDTH + LAKE_SPIT) / 2
+    arm, gone = np.divmod(along, LAKE_ARM + np.pi * radius)
+    way, angle = 1 - 2 * (arm % 2), (gone - LAKE_ARM).clip(min=0) / radius
+    reach = radius - way * across
+    x = way * (gone.clip(max=LAKE_ARM) - LAKE_ARM / 2 + reach * np.sin(angle))
+    return np.column_stack([x, (2 * arm + 1) * radius - reach * np.cos(angle)])
+
+
+LAKE_LENGTH = LAKE_ARMS * (LAKE_ARM + np.pi * (LAKE_WIDTH + LAKE_SPIT) / 2)
+
+
+def lake(first=0.0, last=LAKE_LENGTH):
+    """A stretch of a lake that winds to and fro, with only a thin spit between one arm and the next."""
+    along = np.linspace(first, last, 3000)
+    shores = _in_lake(along, -LAKE_WIDTH / 2), _in_lake(along[::-1], LAKE_WIDTH / 2)
+    return shapely.Polygon(PLACE + np.vstack(shores)).simplify(1)
+
+
+def lake_dweller(days, rng, spread=4000.0):
+    """Gaussian along the lake about its middle, and even across it."""
+    along, across = _wobble(days, rng, 24)[:, 0], _wobble(days, rng, 2)[:, 0]
+    return _in_lake(LAKE_LENGTH / 2 + spread * along, LAKE_WIDTH * (special.ndtr(across) - 0.5))
 
 
 def mover(rng):

@@ -111,8 +111,8 @@ def _meeting(one: _Mover, other: _Mover, within: float) -> _Meeting:
     near = np.flatnonzero(_share_within(first, last, within + 1.5 * farthest)[0] > 0)  # with room for a map's scale
     together = np.zeros(PATHS)
     for rows in np.array_split(near, 1 + len(near) // BATCH) if len(near) else []:
-        offsets = (_offsets(one, other, one.points, other.points, times[rows]) for times in (starts, ends))
-        together += (_share_within(*offsets, within) * weights[:, rows]) @ seconds[rows]
+        froms, tos = (_offsets(one, other, one.points, other.points, times[rows]) for times in (starts, ends))
+        together += (_share_within(froms, tos, within) * weights[:, rows]) @ seconds[rows]
 
     blur = np.hypot(spreads[0][:, 1], spreads[1][:, 1])
     unresolved = np.average(_share_within(first, last, 1.5 * blur)[0], weights=seconds * weights.mean(axis=0))

@@ -36,6 +36,13 @@ class Window(NamedTuple):
     max_gap: Duration | None = None
     when: When = None
 
+    def check(self) -> None:
+        """Refuse what is wrong for any animal."""
+        _conditions(self.when)
+        for name, moment in (("start", self.start), ("end", self.end)):
+            if moment is not None:
+                _timestamp(name, moment)
+
     def __str__(self) -> str:
         given = {name: value for name, value in self._asdict().items() if value is not None}
         texts = {name: repr(value) for name, value in given.items()}
@@ -72,11 +79,15 @@ def _between_dates(fixes: Fixes, window: Window) -> Period:
 
 
 def _second(fixes: Fixes, name: str, moment: Moment) -> float:
+    return fixes.seconds_of_any(fixes.on_own_clock(pd.DatetimeIndex([_timestamp(name, moment)])))[0]
+
+
+def _timestamp(name: str, moment: Moment) -> pd.Timestamp:
     try:
         (given,) = timestamps(moment)
     except (TypeError, ValueError):
         raise ValueError(f'{name} must be one timestamp, such as "2024-06-01 12:00", not {moment!r}') from None
-    return fixes.seconds_of_any(fixes.on_own_clock(pd.DatetimeIndex([given])))[0]
+    return given
 
 
 def _conditions(when: Any) -> list[Any]:

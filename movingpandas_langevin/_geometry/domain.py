@@ -120,10 +120,7 @@ def _read(source: Area, crs: CRSLike | None) -> tuple[np.ndarray, pyproj.CRS | N
 
 def read_shapes(source: Area, name: str, expected: str) -> gpd.GeoSeries:
     if isinstance(source, str | os.PathLike):
-        source = os.path.expanduser(source)
-        if not os.path.exists(source):
-            raise FileNotFoundError(f"there is no {name} file {os.fspath(source)!r}")
-        source = _read_file(source)
+        source = read_layer(source, name)
     if isinstance(source, shapely.Geometry | list | tuple | np.ndarray):
         source = gpd.GeoSeries(source if np.ndim(source) else [source])
     if not isinstance(source, gpd.GeoSeries | gpd.GeoDataFrame):
@@ -131,7 +128,10 @@ def read_shapes(source: Area, name: str, expected: str) -> gpd.GeoSeries:
     return source.geometry
 
 
-def _read_file(path: FilePath) -> gpd.GeoDataFrame:
+def read_layer(path: FilePath, name: str) -> gpd.GeoDataFrame:
+    path = os.path.expanduser(path)
+    if not os.path.exists(path):
+        raise FileNotFoundError(f"there is no {name} file {os.fspath(path)!r}")
     if os.fspath(path).lower().endswith("parquet"):
         return gpd.read_parquet(path)
     try:

@@ -4,16 +4,29 @@ import matplotlib.dates
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._tracks.outward.tables import fix_table
 from .._tracks.solution import Solution
 from .scene import COLOURS, OUTLIER
 
+SIZE = 10, 9  # of a figure, in inches
 MOST_TIMES = 3000  # that are added between the fixes
 
 
 def plot_diagnostics(solution: Solution) -> np.ndarray:
-    figure, axes = plt.subplots(4, sharex=True, figsize=(10, 9), height_ratios=(3, 3, 2, 2), layout="constrained")
+    return _draw(solution, plt.figure(figsize=SIZE, layout="constrained"))
+
+
+def figure_of(solution: Solution) -> Figure:
+    """The same on a figure that pyplot does not know of, and so does not show."""
+    figure = Figure(SIZE, layout="constrained")
+    _draw(solution, figure)
+    return figure
+
+
+def _draw(solution: Solution, figure: Figure) -> np.ndarray:
+    axes = figure.subplots(4, sharex=True, height_ratios=(3, 3, 2, 2))
     table = fix_table(solution).query("used")
     _coordinates(axes[:2], solution, table["outlier_probability"].to_numpy() > OUTLIER)
     for name, colour in (("east", COLOURS["track"]), ("north", "#e6880f")):

@@ -56,5 +56,5 @@ def plot_ranges(ranges: Mapping[Hashable, HomeRange], samples: Sequence[Sample],
 
 
 def _areas(home_range: HomeRange) -> str:
-    estimate, lower, upper = (f"{float(f'{area:.3g}'):,g}" for area in home_range.areas[:, 0] / 1e6)
+    estimate, lower, upper = (f"{float(f'{area:.3g}'):,.15g}" for area in home_range.areas[:, 0] / 1e6)
     return f"{estimate} km² ({lower} to {upper})"

@@ -26,7 +26,7 @@ def tidy(ids: pd.Series, table: pd.DataFrame, decimal: str | None, from_text: bo
         if at in measures and is_text(column):
             columns.append(numbers(column.rename(names.source(column.name)), decimal))
         elif from_text:
-            columns.append(_text(column) if at in classes else _inferred(column, decimal))
+            columns.append(_text(column) if at in classes else inferred(column, decimal))
         else:
             columns.append(storable(column))
     labels = unique_names([ids.name, *table.columns])
@@ -68,7 +68,7 @@ def storable(column: pd.Series) -> pd.Series:
     return _text(column) if column.dtype == object else column
 
 
-def _inferred(column: pd.Series, decimal: str | None) -> pd.Series:
+def inferred(column: pd.Series, decimal: str | None) -> pd.Series:
     """Booleans, integers or floats where every cell is one."""
     codes, distinct = pd.factorize(column.fillna(""))
     cells = text(pd.Series(distinct))

@@ -117,6 +117,11 @@ def from_format_9(name: str, fields: Fields) -> tuple[str, Fields]:
     return name, fields | {"raster_cover": None, "study_plane": None} if name == "Solution" else fields
 
 
+def from_format_10(name: str, fields: Fields) -> tuple[str, Fields]:
+    """A fit did not record how grave its warnings were."""
+    return name, fields | {"worst_kind": ""} if name == "Solution" else fields
+
+
 UPGRADES = [
     from_format_1,
     from_format_2,
@@ -127,4 +132,5 @@ UPGRADES = [
     from_format_7,
     from_format_8,
     from_format_9,
+    from_format_10,
 ]

@@ -53,6 +53,7 @@ def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
         misses=misses_of(model, y, on_land, positions),
         ess=None if ess is None else np.column_stack([model.step_times, ess]),
         notes=tuple(note.text for note in warned),
+        worst_kind=warned[0].kind.name if warned else "",
         remarks=tuple(note.text for note in told if note.kind == Kind.REMARK),
         error_origin=job.error_origin,
         credit=job.credit,

@@ -53,6 +53,7 @@ class Solution:
     misses: np.ndarray  # of fixes that lie outside the water, as `misses_of` gives them
     ess: np.ndarray | None  # (T, 2) each step's time and effective sample size, where there were particles
     notes: tuple[str, ...]  # the warnings, worst first
+    worst_kind: str  # the name of the Kind of the first of them; "" if there is none, or if it was not recorded
     remarks: tuple[str, ...]  # on what would change no conclusion
     error_origin: str  # "" if the fit was stored before that was recorded
     credit: str

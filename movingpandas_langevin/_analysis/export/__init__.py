@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 
 from ..._tracks.solution import Solution
 from ..behaviour.states import States
@@ -13,33 +14,36 @@ from . import geopackage, layers, spreadsheet
 from .files import replacing, writing
 
 
-def checked_trips(trips: gpd.GeoDataFrame, solutions: Sequence[Solution]) -> dict[Solution, gpd.GeoDataFrame]:
-    """Each animal's rows of a table that `trips` gave."""
+def trip_layer(trips: gpd.GeoDataFrame, solutions: Sequence[Solution]) -> gpd.GeoDataFrame:
+    """From a table that `trips` gave."""
     if lacking := geopackage.SIGNS["trips"] - set(trips):
         raise ValueError(f"trips must be a table that trips() gave, but it lacks {sorted(lacking)}")
     if len(solutions) > 1 and ids_in(trips, solutions) is None:
         raise ValueError("trips must say which animal made each, as the table of a Fits' trips() does")
-    return by_owner(trips, solutions)
+    return layers.trips_of(by_owner(trips, solutions))
+
+
+def beside(path: Path, layer: str) -> Path | None:
+    """The file that stands for a layer, if this format has none."""
+    return None if path.suffix.lower() == ".gpkg" else path.with_stem(f"{path.stem}_{layer}")
 
 
 def write(
     path: Path,
     tracks: layers.Tracks,
-    states: Mapping[Solution, States] | None = None,
-    trips: Mapping[Solution, gpd.GeoDataFrame] | None = None,
+    states: Mapping[Solution, States] | None,
+    answers: Mapping[str, pd.DataFrame],
 ) -> None:
-    """Write the format that the suffix names. If that fails, the file is as it was."""
+    """Write the format that the suffix names, with further layers. If a file fails, it is as it was."""
     on_earth([solution for solution, _ in tracks])
-    suffix, points = path.suffix.lower(), layers.points_of(tracks, states)
-    if suffix == ".gpkg":
-        tables = {"points": points} | layers.other_layers(tracks)
-        if trips is not None:
-            tables["trips"] = layers.trips_of(trips)
+    points = layers.points_of(tracks, states)
+    if path.suffix.lower() == ".gpkg":
         with writing(path):
-            geopackage.write(path, tables)
+            geopackage.write(path, {"points": points, **layers.other_layers(tracks), **answers})
         return
-    with replacing(path) as file:
-        if suffix == ".csv":
-            spreadsheet.write(file, points)
-        else:
-            points.to_parquet(file)
+    for target, table in [(path, points), *((beside(path, name) or path, own) for name, own in answers.items())]:
+        with replacing(target) as file:
+            if path.suffix.lower() == ".csv":
+                spreadsheet.write(file, table)
+            else:
+                table.to_parquet(file)

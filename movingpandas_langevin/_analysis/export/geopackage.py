@@ -24,6 +24,16 @@ SIGNS = {  # the columns by which a layer is known to be ours, in the files of a
     "fixes": {"used", "reason", "outlier_probability"},
     "parameters": {"parameter", "estimate", "lower", "upper"},
     "trips": {"start", "end", "complete", "max_range_lower"},
+    **{name: {"zone", "share", "lower", "upper", "hours"} for name in ("time_in_zones", "study_time_in_zones")},
+    **{name: {"level", "area_km2"} for name in ("core_areas", "study_core_areas")},
+    "home_ranges": {"level", "area_km2", "crossings"},
+    "population_range": {"level", "area_km2", "represented"},
+    "overlap": {"other", "overlap", "lower", "upper"},
+    "encounters": {"other", "share", "lower", "upper", "hours"},
+    "time_budget": {"state", "share", "lower", "upper", "bout"},
+    "habitat_selection": {"raster", "estimate", "lower", "upper", "source"},
+    "raster_values": {"time", "raster", "mean", "sd"},
+    "located_records": {"radius_95", "seconds_to_fix", "far_from_fixes"},
 }
 ONE_TIME_FORMAT = {"DATETIME_PRECISION": "MILLISECOND"}  # GDAL would write a fraction only where there is one
 PATIENCE = 5.0  # seconds for which another program's lock is waited for

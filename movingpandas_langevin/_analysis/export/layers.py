@@ -36,7 +36,7 @@ def points_of(tracks: Tracks, states: Mapping[Solution, States] | None) -> gpd.G
             added = state_table(solution.fixes, states[solution], frame.index).astype({"state": str})
             frame = frame.rename(columns=set_aside(frame.columns, list(added))).assign(**added)
         tables.append(_timed(solution.fixes, frame, is_utc))
-    return _joined(tables)
+    return joined(tables)
 
 
 def trips_of(trips: Mapping[Solution, gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
@@ -48,8 +48,8 @@ def trips_of(trips: Mapping[Solution, gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
             if is_utc and table[name].dt.tz is None:
                 table[name] = in_utc(pd.DatetimeIndex(table[name]), solution.fixes.zone)
         lines = [shapely.MultiLineString(shapely.get_parts(line).tolist()) for line in table.geometry]
-        tables.append(_with_id(solution.fixes, table.set_geometry(gpd.GeoSeries(lines, table.index, table.crs).array)))
-    return _joined(tables)
+        tables.append(with_id(solution.fixes, table.set_geometry(gpd.GeoSeries(lines, table.index, table.crs).array)))
+    return joined(tables)
 
 
 def other_layers(tracks: Tracks) -> dict[str, pd.DataFrame]:
@@ -57,9 +57,9 @@ def other_layers(tracks: Tracks) -> dict[str, pd.DataFrame]:
     solutions = [solution for solution, _ in tracks]
     is_utc = _any_zone_is_known(solutions)
     return {
-        "lines": _joined([_lines(solution, track.df, is_utc) for solution, track in tracks]),
-        "fixes": _joined([_timed(one.fixes, fix_table(one), is_utc) for one in solutions]),
-        "parameters": _joined([_with_id(one.fixes, parameter_table(one).reset_index()) for one in solutions]),
+        "lines": joined([_lines(solution, track.df, is_utc) for solution, track in tracks]),
+        "fixes": joined([_timed(one.fixes, fix_table(one), is_utc) for one in solutions]),
+        "parameters": joined([with_id(one.fixes, parameter_table(one).reset_index()) for one in solutions]),
     }
 
 
@@ -81,7 +81,7 @@ def _tell_doubtful_times(tracks: Tracks) -> None:
         )
 
 
-def _with_id(fixes: Fixes, table: pd.DataFrame) -> pd.DataFrame:
+def with_id(fixes: Fixes, table: pd.DataFrame) -> pd.DataFrame:
     """The animal's id as the first column. If one of ours has its name, the id gives way."""
     (name,) = unique_names([fixes.id_column], {str(name).casefold() for name in table.columns})
     table.insert(0, name, pd.Series([fixes.id] * len(table), table.index), allow_duplicates=True)
@@ -90,7 +90,7 @@ def _with_id(fixes: Fixes, table: pd.DataFrame) -> pd.DataFrame:
 
 def _timed(fixes: Fixes, frame: gpd.GeoDataFrame, is_utc: bool) -> gpd.GeoDataFrame:
     """A frame indexed by time as a plain one, with the columns id, `time`, its own, and `geometry`."""
-    table = _with_id(fixes, pd.DataFrame(frame.drop(columns=frame.active_geometry_name)).reset_index(drop=True))
+    table = with_id(fixes, pd.DataFrame(frame.drop(columns=frame.active_geometry_name)).reset_index(drop=True))
     table.columns = pd.Index(unique_names(table.columns, TIMED_NAMES))
     table.insert(1, "time", in_utc(frame.index, fixes.zone) if is_utc else frame.index)
     return gpd.GeoDataFrame(table, geometry=frame.geometry.array)
@@ -111,19 +111,19 @@ def _lines(solution: Solution, frame: gpd.GeoDataFrame, is_utc: bool) -> gpd.Geo
         "notes": "\n".join(solution.notes),
     }
     lines = [to_line(fixes, points[rows]) for rows in stretches]
-    return gpd.GeoDataFrame(_with_id(fixes, pd.DataFrame(table)), geometry=lines, crs=frame.crs)
+    return gpd.GeoDataFrame(with_id(fixes, pd.DataFrame(table)), geometry=lines, crs=frame.crs)
 
 
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """The animals' tables as one, in the CRS of the first."""
     if crs := getattr(tables[0], "crs", None):
         tables = [table.to_crs(crs) for table in tables]
-    joined = pd.concat([_zones_in_utc(table) for table in tables], ignore_index=True)
-    joined.columns = pd.Index(unique_names(joined.columns, GEOPACKAGE_NAMES))
-    joined.attrs = {}
-    for name in joined.columns.drop("geometry", errors="ignore"):
-        joined[name] = _plain(storable(joined[name]))
-    return joined
+    whole = pd.concat([_zones_in_utc(table) for table in tables], ignore_index=True)
+    whole.columns = pd.Index(unique_names(whole.columns, GEOPACKAGE_NAMES))
+    whole.attrs = {}
+    for name in whole.columns.drop("geometry", errors="ignore"):
+        whole[name] = _plain(storable(whole[name]))
+    return whole
 
 
 def _zones_in_utc(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,9 @@
-"""Cleaned points as a CSV file that a spreadsheet opens safely."""
+"""A layer as a CSV file that a spreadsheet opens safely."""
 
 from typing import BinaryIO
 
 import geopandas as gpd
 import pandas as pd
-import shapely
 
 from ..._earth import LON_LAT
 from ..._reading.attributes import unique_names
@@ -13,14 +12,17 @@ FORMULA = r"\s*[=+\-@]|[\t\r]"  # how text begins that a spreadsheet would run
 NUMBER = r"[+-]?\d*\.?\d+"  # which it only shows
 
 
-def write(file: BinaryIO, points: gpd.GeoDataFrame) -> None:
-    """The id, the time, the cleaned longitude and latitude, and then the rest. Without a CRS, x and y."""
-    names = ("longitude", "latitude") if points.crs else ("x", "y")
-    table = pd.DataFrame(points.drop(columns="geometry"))
-    table.columns = _as_text(pd.Series(unique_names(table.columns, names)))
-    coordinates = shapely.get_coordinates(points.geometry.to_crs(LON_LAT) if points.crs else points.geometry)
-    for axis, name in enumerate(names):
-        table.insert(2 + axis, name, coordinates[:, axis].round(8))
+def write(file: BinaryIO, layer: pd.DataFrame) -> None:
+    """Points become the third and fourth columns, of longitude and latitude, or without a CRS of x and y. Other shapes
+    are left out."""
+    table = pd.DataFrame(layer.drop(columns="geometry", errors="ignore"))
+    if isinstance(layer, gpd.GeoDataFrame) and (layer.geom_type.dropna() == "Point").all():
+        names = ("longitude", "latitude") if layer.crs else ("x", "y")
+        points = layer.geometry.to_crs(LON_LAT) if layer.crs else layer.geometry
+        table.columns = pd.Index(unique_names(table.columns, names))
+        for name, coordinates in zip(names[::-1], (points.y, points.x), strict=True):
+            table.insert(min(2, len(layer.columns) - 1), name, coordinates.round(8))
+    table.columns = _as_text(pd.Series(table.columns))
     for name, column in table.items():
         if column.dtype.kind == "O":
             table[name] = _as_text(column.astype("string"))

@@ -13,10 +13,11 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 PLACES = 2048  # at even times, that stand for a track
 TIMES = np.geomspace(0.25 / PLACES, 2.0, 44)  # that a correlation may last, each as likely as the next
+SLOWEST = 0.5  # of those, for an animal that has a range. A slower drift is beyond what the track can measure.
 QUICK_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.85, 0.95])  # of the variance; together as likely as the OUF model
 BANDS_AN_OCTAVE = 2.5
 MOST_TRUSTED = 24  # frequencies that a band counts for. No model is exact, and the high bands must not outvote the low.
@@ -26,7 +27,7 @@ DRAWS = 1000
 class Crossings(NamedTuple):
     number: float  # the effective number of independent places, as ctmm's DOF[area]
     unseen: float  # the share of the range's variance that the track's own lacks
-    scales: np.ndarray  # (DRAWS,) the range's variance over the track's, drawn from its posterior
+    scales: np.ndarray  # (DRAWS,) the range's variance over the track's, drawn from its posterior if it has a range
 
     @classmethod
     def of(cls, places: np.ndarray, fixes: int) -> "Crossings":
@@ -47,11 +48,11 @@ class Crossings(NamedTuple):
         # The variance has Jeffreys' prior, and so an inverse gamma posterior under each model.
         shape, rates = weights.sum(), (observed / expected) @ weights
         log_posterior = np.log(models.prior) - np.log(expected) @ weights - shape * np.log(rates)
-        posterior = np.exp(log_posterior - log_posterior.max())
-        posterior /= posterior.sum()
+        posterior = special.softmax(log_posterior)
+        if_resident = special.softmax(np.where(TIMES[models.slow] <= SLOWEST, log_posterior, -np.inf))
 
         rng = np.random.default_rng(0)
-        scales = rng.choice(rates, DRAWS, p=posterior) / rng.gamma(shape, size=DRAWS)
+        scales = rng.choice(rates, DRAWS, p=if_resident) / rng.gamma(shape, size=DRAWS)
         unseen = 1 - models.mixed(_periodograms().sum(axis=1, keepdims=True))[:, 0]
         median = np.quantile(unseen, 0.5, weights=posterior, method="inverted_cdf")
         return cls(float(np.exp(posterior @ np.log(models.crossings))), float(median), scales)

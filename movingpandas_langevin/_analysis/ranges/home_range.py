@@ -40,7 +40,7 @@ class HomeRange(NamedTuple):
     surface: Surface
     levels: np.ndarray
     areas: np.ndarray  # (3, levels) the estimate and the ends of its interval, in m² of the mesh's cells
-    columns: dict[str, object]  # what the estimate rests on
+    columns: dict[str, float]  # what the estimate rests on
 
     @classmethod
     def of_animal(cls, ranger: Ranger, levels: np.ndarray) -> "HomeRange":
@@ -59,7 +59,7 @@ class HomeRange(NamedTuple):
         return cls._of(use, levels, {"animals": len(rangers), "represented": represented})
 
     @classmethod
-    def _of(cls, use: Utilization, levels: np.ndarray, columns: dict[str, object]) -> "HomeRange":
+    def _of(cls, use: Utilization, levels: np.ndarray, columns: dict[str, float]) -> "HomeRange":
         areas = areas_holding(levels, use.masses, use.mesh.areas)
         return cls(Surface(use), levels, np.vstack([areas, areas * interval_factors(use, levels)]), columns)
 

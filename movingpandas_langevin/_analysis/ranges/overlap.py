@@ -54,6 +54,6 @@ def _share_of_integral(own: Replicated, other: Replicated) -> np.ndarray:
     """The integral of √(pq) p / (p + q), on the mesh of p. That is fine wherever the last factor is large."""
     rows = np.flatnonzero(own.densities[:-1, 0] * own.mesh.areas > NEGLIGIBLE)
     centres = own.mesh.centres[rows]
-    cells = other.mesh.locate(centres if own.crs == other.crs else transform(centres, own.crs, other.crs))
+    cells = other.mesh.locate(transform(centres, own.crs, other.crs) if own.crs and other.crs else centres)
     p, q = own.densities[rows[cells >= 0]], other.densities[cells[cells >= 0]]
     return own.mesh.areas[rows[cells >= 0]] @ (np.sqrt(p) * np.sqrt(q) * (p / (p + q + np.finfo(p.dtype).tiny)))

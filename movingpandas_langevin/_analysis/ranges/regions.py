@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from matplotlib import tri
 from matplotlib.figure import Figure
+from scipy import special
 
 from ..._geometry.polygons import polygons_of
 from .utilization import Utilization
@@ -27,15 +28,20 @@ def interval_factors(use: Utilization, levels: np.ndarray) -> np.ndarray:
     """(2, levels) the ends of a 95% interval of each area, over its estimate.
 
     Each end is the further of two. The posterior of the range's variance allows for ground that the track has not yet
-    shown, and the bootstrap for the range's shape. No range is larger than an even spread over all its water.
+    shown. The bootstrap allows for the range's shape, by the interval of a quantile of Woodruff (1952, JASA 47): that
+    of the share which the region holds, read back as an area. No range is larger than an even spread over its water.
     """
-    areas = use.mesh.areas
-    spread = np.log([areas_holding(levels, own, areas) for own in use.replicates()]).std(axis=0, ddof=1)
+    areas, densest_first = use.mesh.areas, np.argsort(-use.densities)
+    estimates = areas_holding(levels, use.masses, areas)
+    covered = np.append(0, np.cumsum(areas[densest_first]))
+    held = [np.interp(estimates, covered, np.append(0, np.cumsum(own[densest_first]))) for own in use.replicates()]
+    errors = use.reach * np.std(held, axis=0, ddof=1) / (levels * (1 - levels))  # of the logit
+    ends = [special.expit(special.logit(levels) + sign * errors) for sign in (-1, 1)]
+    lower, upper = (areas_holding(end, use.masses, areas) / estimates for end in ends)
     least, most = np.quantile(use.scales, [0.025, 0.975])
-    lower = np.minimum(least, np.exp(-use.reach * spread))
-    upper = np.maximum(most, np.exp(use.reach * spread))
+    lower, upper = np.minimum(lower, least), np.maximum(upper, most)
     if use.is_enclosed:
-        upper = np.minimum(upper, levels * areas.sum() / areas_holding(levels, use.masses, areas))
+        upper = np.minimum(upper, levels * areas.sum() / estimates)
     return np.array([lower, upper.clip(min=1)])
 
 
@@ -86,5 +92,6 @@ class Surface:
     def _above(self, height: float) -> shapely.Geometry:
         logs = self.logs.clip(min=height - STEEPEST)
         (path,) = Figure().subplots().tricontourf(self._triangles, logs, [height, logs.max() + 1]).get_paths()
-        rings = [shapely.make_valid(shapely.Polygon(ring)) for ring in path.to_polygons() if len(ring) > 3]
+        outlines = map(np.asarray, path.to_polygons())
+        rings = [shapely.make_valid(shapely.Polygon(outline)) for outline in outlines if len(outline) > 3]
         return functools.reduce(shapely.symmetric_difference, polygons_of(np.array(rings)), shapely.Polygon())

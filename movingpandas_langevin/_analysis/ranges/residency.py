@@ -9,7 +9,7 @@ from ..._notices import warn
 from ..._reading.selection import some_of
 from .sample import Sample
 
-FEWEST_CROSSINGS = 3.0  # a random walk, which has no range, mostly seems to have made fewer
+FEWEST_CROSSINGS = 4.0  # a random walk, which has no range, mostly seems to have made fewer
 MOST_TOLD = 3  # animals whose dates are given, and periods of each
 ERROR_SCALES = 2.45  # in a radius that holds 95%
 

@@ -1,6 +1,7 @@
 """A fit's tables: its parameters, its levels of speed, its fixes, and its row in a summary."""
 
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -28,6 +29,7 @@ UNITS |= {"plain_scale": "m", "use_bandwidth": "m", "weight": "m²/s²", "center
 UNITS |= {"milling_time": "s", "persistent_error": "m", "precision_xx": "1/m²", "precision_yy": "1/m²"}
 UNITS |= {"home_radius": "m", "site_radius": "m", "homing_time": "s"}
 UNITS |= {"habitat": "per unit", "raster_resolution": "m"}
+REPORTED = r"tau|nu|omega|rest_time|travel_time|home_radius|sites|(argos|gps|plain)_scale|rebound|habitat\[.*"
 
 
 def parameter_table(solution: Solution) -> pd.DataFrame:
@@ -92,7 +94,13 @@ def level_table(solution: Solution) -> pd.DataFrame:
     return table[movement.usage > 0].sort_values("speed")
 
 
-def summary_row(solution: Solution, table: pd.DataFrame) -> dict[str, object]:
+def reported(params: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of parameters that a study would report."""
+    is_reported = params.index.str.fullmatch(REPORTED) & (params.estimate != 0)
+    return params[is_reported & ~(params.index.isin(["rest_time", "travel_time"]) & (params.source == "prior"))]
+
+
+def summary_row(solution: Solution, table: pd.DataFrame) -> dict[str, Any]:
     """`table` is that of its fixes."""
     fixes = solution.fixes
     cleaned = solution.posterior.positions(solution.compiled.dynamics, solution.model.times[fixes.seen])
