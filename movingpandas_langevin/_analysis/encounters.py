@@ -2,6 +2,10 @@
 
 Both paths are straight between the times at which either was drawn. So the time within a distance is exact: the part
 of a segment that lies in a circle.
+
+The two posteriors are independent, which is right for animals that ignore each other. Of the time that companions
+spend at one place, independent paths detect only a share, which the errors decide. The upper end of the interval
+divides by that share, as Horvitz and Thompson's estimator does.
 """
 
 import itertools
@@ -26,7 +30,7 @@ from .study import on_earth
 from .window import Window, periods_of
 
 BATCH = 5000  # segments at a time, to bound the memory
-HIDDEN = 0.1  # the share of the time by which errors must be able to hide encounters, to be told; by judgement
+HIDDEN = 0.2  # the share of the time by which errors must be able to hide encounters, to be told; by judgement
 
 
 class _Mover(NamedTuple):
@@ -65,7 +69,7 @@ class _Meeting(NamedTuple):
     lower: float
     upper: float
     hours: float  # of common time
-    unresolved: float  # the share of it in which they may have been together, for all that the fixes show
+    hidden: float  # the share of it for which the errors may hide that they were together
 
 
 def encounter_table(solutions: Sequence[Solution], within: float, window: Window) -> pd.DataFrame:
@@ -80,11 +84,11 @@ def encounter_table(solutions: Sequence[Solution], within: float, window: Window
     pairs: list[tuple[Hashable, Hashable]] = list(itertools.combinations(movers, 2))
     meetings = [_meeting(movers[one], movers[other], within) for one, other in progress_bar(pairs, "pairs", True)]
     table = by_pair(dict(zip(pairs, meetings, strict=True)), _Meeting._fields)
-    if len(hidden := table.index[table.pop("unresolved") > 2 * table["upper"] + HIDDEN]):
+    if len(hidden := table.index[table.pop("hidden") > HIDDEN]):
         warn(
             f"{some_of([f'{one} and {other}' for one, other in hidden])}: the positions are too uncertain to show "
-            f"whether they were within {within:g} m, and the tracks allow it for much of the time. If they kept "
-            "together, the share and its interval are far too low. Give a larger within"
+            f"whether they were within {within:g} m. If they kept together, the truth is near the upper end of "
+            "the interval, and far above the share. Give a larger within"
         )
     return table
 
@@ -109,15 +113,18 @@ def _meeting(one: _Mover, other: _Mover, within: float) -> _Meeting:
     spreads = [mover.read(mover.spreads, times)[0] for times in (starts, ends) for mover in (one, other)]
     farthest = np.maximum(spreads[0] + spreads[1], spreads[2] + spreads[3])[:, 0]
     near = np.flatnonzero(_share_within(first, last, within + 1.5 * farthest)[0] > 0)  # with room for a map's scale
-    together = np.zeros(PATHS)
+    blur = (spreads[0] + spreads[2])[:, 1] ** 2 / 4 + (spreads[1] + spreads[3])[:, 1] ** 2 / 4  # of the offset, in m²
+    detection = -np.expm1(-(within**2) / (2 * blur + 1e-9))
+    together, possible = np.zeros(PATHS), 0.0
     for rows in np.array_split(near, 1 + len(near) // BATCH) if len(near) else []:
         froms, tos = (_offsets(one, other, one.points, other.points, times[rows]) for times in (starts, ends))
-        together += (_share_within(froms, tos, within) * weights[:, rows]) @ seconds[rows]
+        shares = _share_within(froms, tos, within) * weights[:, rows]
+        together += shares @ seconds[rows]
+        possible += (shares @ (seconds / detection)[rows]).sum() / common.sum()
 
-    blur = np.hypot(spreads[0][:, 1], spreads[1][:, 1])
-    unresolved = np.average(_share_within(first, last, 1.5 * blur)[0], weights=seconds * weights.mean(axis=0))
     share, lower, upper = map(float, interval_of(together[common > 0] / common[common > 0]))
-    return _Meeting(share, lower, upper, common.mean() / 3600, unresolved)
+    hidden = max(possible - share, 0)
+    return _Meeting(share, lower, min(upper + hidden, 1), common.mean() / 3600, min(hidden, 1 - share))
 
 
 def _common_segments(one: _Mover, other: _Mover) -> tuple[np.ndarray, np.ndarray]:

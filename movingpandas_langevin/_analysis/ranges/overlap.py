@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyproj
+from scipy import stats
 
 from ..._earth import transform
 from ..._inference.estimation.search import Interval
@@ -24,13 +25,14 @@ class Replicated(NamedTuple):
     crs: pyproj.CRS | None
     mesh: Mesh
     densities: np.ndarray  # (n + 1, 1 + replicates) the estimate first. The last row is of zeros, for no cell.
-    reach: float
+    groups: int  # of the bootstrap
     scales: np.ndarray
 
     @classmethod
     def of(cls, use: Utilization) -> "Replicated":
         densities = np.column_stack([use.masses, *use.replicates()]) / use.mesh.areas[:, None]
-        return cls(use.crs, use.mesh, np.pad(densities, ((0, 1), (0, 0))).astype(np.float32), use.reach, use.scales)
+        densities = np.pad(densities, ((0, 1), (0, 0))).astype(np.float32)
+        return cls(use.crs, use.mesh, densities, len(use.parts), use.scales)
 
 
 def overlap(one: Replicated, other: Replicated) -> Interval:
@@ -39,9 +41,10 @@ def overlap(one: Replicated, other: Replicated) -> Interval:
         return Interval(0.0, 0.0, 0.0)
     separations = np.sqrt(-np.log(coefficients))
     plain, replicates = separations[0], separations[1:]
-    reach = (one.reach + other.reach) / 2
-    bias = max((replicates**2).mean() - plain**2, 0)  # of the square
-    error = reach * replicates.std(ddof=1)
+    groups = stats.hmean([one.groups, other.groups])
+    shortfall = (groups + 1) / (groups - 1)  # the variance of a mean, over that which the Bayesian bootstrap gives it
+    bias = shortfall * max((replicates**2).mean() - plain**2, 0)  # of the square
+    error = stats.t.ppf(0.975, 2 * groups - 2) * np.sqrt(shortfall * replicates.var(ddof=1))
 
     # Ranges that are larger than they seem are less far apart, in their own sds.
     smallest, largest = np.quantile(one.scales + other.scales[::-1], [0.025, 0.975]) / 2

@@ -8,11 +8,12 @@ import numpy as np
 import shapely
 from matplotlib import tri
 from matplotlib.figure import Figure
-from scipy import special
+from scipy import stats
 
 from ..._geometry.polygons import polygons_of
 from .utilization import Utilization
 
+AREAS_TRIED = 2000
 STEEPEST = 3.0  # the fall in the logarithm that a contour heeds. More is mostly to an empty bay beyond some land.
 CRUMB = 1e-6  # of the smallest cell: a smaller polygon is only the rounding of an overlay
 
@@ -28,21 +29,37 @@ def interval_factors(use: Utilization, levels: np.ndarray) -> np.ndarray:
     """(2, levels) the ends of a 95% interval of each area, over its estimate.
 
     Each end is the further of two. The posterior of the range's variance allows for ground that the track has not yet
-    shown. The bootstrap allows for the range's shape, by the interval of a quantile of Woodruff (1952, JASA 47): that
-    of the share which the region holds, read back as an area. No range is larger than an even spread over its water.
+    shown. The others allow for its shape, and for the bias of smoothing. A region that holds a share of the places that
+    it was drawn round tends to be too small. One that holds that share of places it has not seen cannot be.
+    No range is larger than an even spread over all its water.
     """
-    areas, densest_first = use.mesh.areas, np.argsort(-use.densities)
+    areas = use.mesh.areas
     estimates = areas_holding(levels, use.masses, areas)
-    covered = np.append(0, np.cumsum(areas[densest_first]))
-    held = [np.interp(estimates, covered, np.append(0, np.cumsum(own[densest_first]))) for own in use.replicates()]
-    errors = use.reach * np.std(held, axis=0, ddof=1) / (levels * (1 - levels))  # of the logit
-    ends = [special.expit(special.logit(levels) + sign * errors) for sign in (-1, 1)]
-    lower, upper = (areas_holding(end, use.masses, areas) / estimates for end in ends)
+    seen = _areas_needed(use, np.broadcast_to(use.masses, use.places.shape), levels, 0.025)
+    unseen = _areas_needed(use, use.left_out(), levels, 0.975)
     least, most = np.quantile(use.scales, [0.025, 0.975])
-    lower, upper = np.minimum(lower, least), np.maximum(upper, most)
+    lower, upper = np.minimum(seen / estimates, least), np.maximum(unseen / estimates, most)
     if use.is_enclosed:
         upper = np.minimum(upper, levels * areas.sum() / estimates)
-    return np.array([lower, upper.clip(min=1)])
+    return np.array([lower.clip(max=1), upper.clip(min=1)])
+
+
+def _areas_needed(use: Utilization, masses: np.ndarray, levels: np.ndarray, chance: float) -> np.ndarray:
+    """A quantile of the areas at which the densest cells of each group's masses hold these shares of its places.
+
+    That is Woodruff's (1952, JASA 47) interval of a quantile, with a beta distribution for the share that is held.
+    """
+    areas = use.mesh.areas
+    grid = np.geomspace(areas.min() / 100, areas.sum(), AREAS_TRIED)
+    held = np.array(
+        [
+            np.interp(grid, np.append(0, areas[order].cumsum()), np.append(0, places[order].cumsum()))
+            for places, order in zip(use.places, np.argsort(-masses / areas, axis=1), strict=True)
+        ]
+    )
+    mean, variance = held.mean(axis=0), held.var(axis=0, ddof=1) / len(held)
+    effective = levels * (1 - levels) / (np.interp(levels, mean, variance) + 1e-12)  # number of independent places
+    return np.interp(stats.beta.ppf(chance, effective * levels + 0.5, effective * (1 - levels) + 0.5), mean, grid)
 
 
 @dataclass(frozen=True, eq=False)

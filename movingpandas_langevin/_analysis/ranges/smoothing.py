@@ -28,31 +28,39 @@ def kernels_on(mesh: Mesh, widest: float) -> list[Kernel]:
 def stacked(
     mesh: Mesh, kernels: Sequence[Kernel], cells: np.ndarray, blocks: np.ndarray, is_apart: np.ndarray, crossings: float
 ) -> np.ndarray:
-    """(places, kernels) how each place's mass is shared among the kernels.
+    """(places, draws, kernels) how each place's mass is shared among its draws and the kernels.
 
-    Each place has its cell and its block. `is_apart` says for each two blocks whether one may predict the other.
-    A place's shares are half those of the whole, and half those that best explain that place: the posterior mean of a
-    Dirichlet distribution, after one observation. So lone places get wider kernels than a nest does.
+    Each place has its block, and each of its draws a cell. `is_apart` says for each two blocks whether one may predict
+    the other. The shares are the responsibilities of the EM algorithm. So lone places get wider kernels than a nest
+    does, and of an uncertain place those draws count most that lie where the animal is at other times: a deconvolution
+    of the errors (Laird 1978, JASA 73). The posterior knows of the range as a whole already. So the densities are taken
+    relative to the widest kernel's, lest that count twice.
     """
-    others = masses_of(mesh, cells, blocks) @ (is_apart / is_apart.sum(axis=0))
-    likelihoods = np.column_stack([kernel(others)[cells, blocks] for kernel in kernels]).clip(min=0)
-    likelihoods[:, -1] += 1e-300  # a place that no kernel reaches is the widest's
-    likelihoods /= likelihoods.max(axis=1, keepdims=True)
+    even = np.full(cells.shape, 1 / cells.shape[1])
+    others = masses_of(mesh, cells, blocks, even) @ (is_apart / is_apart.sum(axis=0))
+    likelihoods = np.stack([kernel(others)[cells, blocks[:, None]] for kernel in kernels], axis=2).clip(min=0)
+    likelihoods[..., -1] += 1e-300  # a place that no kernel reaches is the widest's
+    likelihoods /= likelihoods[..., -1:]
+    shares = likelihoods * _mixing_weights(likelihoods.mean(axis=1))
+    shares /= shares.sum(axis=(1, 2), keepdims=True)
 
-    weights = np.full(len(kernels), 1 / len(kernels))
-    for _ in range(ROUNDS):
-        weights = weights * (likelihoods.T @ (1 / (likelihoods @ weights))) / len(cells)
-    own = likelihoods * weights / (likelihoods @ weights)[:, None]
-
-    counts = crossings * (weights + own) / 2
-    counts[:, -1] += PRIOR_CROSSINGS
+    counts = crossings * shares
+    counts[..., -1] += PRIOR_CROSSINGS * shares.sum(axis=2)
     return counts / (crossings + PRIOR_CROSSINGS)
 
 
-def masses_of(mesh: Mesh, cells: np.ndarray, blocks: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
-    """(cells, blocks) the sum of the weights of the places, as a share of the number of places in their block."""
+def _mixing_weights(likelihoods: np.ndarray) -> np.ndarray:
+    """The likeliest weights of a mixture, from (places, components) densities."""
+    weights = np.full(likelihoods.shape[1], 1 / likelihoods.shape[1])
+    for _ in range(ROUNDS):
+        weights = weights * (likelihoods.T @ (1 / (likelihoods @ weights))) / len(likelihoods)
+    return weights
+
+
+def masses_of(mesh: Mesh, cells: np.ndarray, blocks: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """(cells, blocks) the mean over each block's places of the shares of their draws, which are (places, draws)."""
     masses = np.zeros((len(mesh.cells), blocks.max() + 1))
-    np.add.at(masses, (cells, blocks), weights)
+    np.add.at(masses, (cells, blocks[:, None]), shares)
     return masses / np.bincount(blocks)
 
 

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 import pyproj
 import shapely
-from scipy import stats
 
 from ..._earth import EARTH_RADIUS
 from ..._tracks.solution import Solution
@@ -52,7 +51,8 @@ class Utilization:
     water: shapely.Geometry  # that the mesh covers
     is_enclosed: bool  # whether that is all the water that can be reached
     mesh: Mesh
-    parts: np.ndarray  # (groups, n) the smoothed masses of each independent group of places
+    places: np.ndarray  # (groups, n) the masses of each independent group of places
+    parts: np.ndarray  # (groups, n) the same, smoothed
     moments: np.ndarray  # (groups, 3) the means of x, y and x² + y² of its places
     growth: float
     scales: np.ndarray  # draws of the true variance over the estimated one
@@ -98,15 +98,17 @@ class Utilization:
         finest = max(FINEST_IN_ERROR * min(sample.radius for sample in samples), FINEST_IN_RANGE * sd)
         mesh = Mesh.about(points[::draws], water, finest)
 
-        cells, kernels = mesh.nearest(points), kernels_on(mesh, design.widest * sd)
-        shares = stacked(mesh, kernels, cells, design.blocks.repeat(draws), design.is_apart, design.crossings)
-        groups = design.groups.repeat(draws)
-        parts = sum(kernel(masses_of(mesh, cells, groups, own)) for kernel, own in zip(kernels, shares.T, strict=True))
-        powers = np.column_stack([points, (points**2).sum(axis=1)])
+        cells, kernels = mesh.nearest(points).reshape(-1, draws), kernels_on(mesh, design.widest * sd)
+        shares = stacked(mesh, kernels, cells, design.blocks, design.is_apart, design.crossings)
+        sources = [masses_of(mesh, cells, design.groups, own) for own in np.moveaxis(shares, 2, 0)]
+        places = np.sum(sources, axis=0).T
+        parts = np.sum([kernel(own) for kernel, own in zip(kernels, sources, strict=True)], axis=0).T
+
+        groups, powers = design.groups.repeat(draws), np.column_stack([points, (points**2).sum(axis=1)])
         moments = np.column_stack([np.bincount(groups, own) / np.bincount(groups) for own in powers.T])
         is_enclosed = not shapely.dwithin(water, view.boundary, sd / 10)
         scales, seed = design.scales / design.growth, int(cells.sum())
-        return cls(crs, water, is_enclosed, mesh, np.transpose(parts), moments, design.growth, scales, seed)
+        return cls(crs, water, is_enclosed, mesh, places, parts, moments, design.growth, scales, seed)
 
     @functools.cached_property
     def masses(self) -> np.ndarray:
@@ -121,12 +123,9 @@ class Utilization:
         """(REPLICATES, n) the masses, if the groups had had other weights."""
         return self._weighted(np.random.default_rng(self.seed).dirichlet(np.ones(len(self.parts)), REPLICATES))
 
-    @property
-    def reach(self) -> float:
-        """How many sds of the replicates make half a 95% interval: Student's quantile, and the factor by which the
-        Bayesian bootstrap of a mean falls short."""
-        groups = len(self.parts)
-        return float(stats.t.ppf(0.975, groups - 1) * np.sqrt((groups + 1) / (groups - 1)))
+    def left_out(self) -> np.ndarray:
+        """(groups, n) the masses without each group."""
+        return self._weighted((1 - np.eye(len(self.parts))) / (len(self.parts) - 1))
 
     def _weighted(self, weights: np.ndarray) -> np.ndarray:
         x, y, square = (weights @ self.moments).T
