@@ -66,6 +66,15 @@ def fit(islander, water):
 
 
 @pytest.fixture(scope="session")
+def neighbours():
+    """The fixes of three animals in Gaussian ranges with an sd of 1 km. Those of a and b coincide, and that of c is
+    2 km to the east."""
+    rng = np.random.default_rng(0)
+    tracks = {name: animals.ranger(20, rng, 1000.0, 4) + np.array([2000 * (name == "c"), 0]) for name in "abc"}
+    return tracks, pd.concat(animals.gps(track, 60, 10, rng, id=name) for name, track in tracks.items())
+
+
+@pytest.fixture(scope="session")
 def colony():
     """The true tracks of two birds by id, and their fits."""
     rng = np.random.default_rng(0)

@@ -79,6 +79,8 @@ def test_the_readme_reaches_a_map_of_all_animals_and_its_command_runs(monkeypatc
     command = re.search(r"^movingpandas-langevin (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
     assert main(command[1].split()) == 0
     assert gpd.read_file("clean.gpkg", layer="lines").DeployID.nunique() == 3
+    assert len(gpd.read_file("clean.gpkg", layer="home_ranges")) == 6
+    assert "Hoy" in Path("study.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.xdist_group("ocean")
@@ -91,7 +93,13 @@ def test_the_guide_runs(monkeypatch, tmp_path):
 def test_the_page_on_studies_runs(monkeypatch, tmp_path):
     page(monkeypatch, tmp_path, "docs/studies.md")
     assert len(gpd.list_layers("clean.gpkg")) == 5
-    assert all(Path(name).exists() for name in ("occupancy.tif", "study.pdf", "study.html"))
+    assert all(Path(name).exists() for name in ("occupancy.tif", "study.pdf", "map.html"))
+
+
+@pytest.mark.xdist_group("ocean")
+def test_the_page_on_home_ranges_runs(monkeypatch, tmp_path):
+    assert page(monkeypatch, tmp_path, "docs/ranges.md")["ranges"].resident.all()
+    assert Path("use.tif").exists()
 
 
 def test_the_page_on_behaviour_runs(monkeypatch, tmp_path):

@@ -120,7 +120,7 @@ def _read(source: Area, crs: CRSLike | None) -> tuple[np.ndarray, pyproj.CRS | N
 
 def read_shapes(source: Area, name: str, expected: str) -> gpd.GeoSeries:
     if isinstance(source, str | os.PathLike):
-        source = read_layer(source, name)
+        source = read_layer(source, name, columns=[])
     if isinstance(source, shapely.Geometry | list | tuple | np.ndarray):
         source = gpd.GeoSeries(source if np.ndim(source) else [source])
     if not isinstance(source, gpd.GeoSeries | gpd.GeoDataFrame):
@@ -128,7 +128,8 @@ def read_shapes(source: Area, name: str, expected: str) -> gpd.GeoSeries:
     return source.geometry
 
 
-def read_layer(path: FilePath, name: str) -> gpd.GeoDataFrame:
+def read_layer(path: FilePath, name: str, columns: list[str] | None = None) -> gpd.GeoDataFrame:
+    """By default with all its columns."""
     path = os.path.expanduser(path)
     if not os.path.exists(path):
         raise FileNotFoundError(f"there is no {name} file {os.fspath(path)!r}")
@@ -144,4 +145,4 @@ def read_layer(path: FilePath, name: str) -> gpd.GeoDataFrame:
         raise ValueError(
             f"{os.fspath(path)!r} has the layers {list(layers.name)}; pass geopandas.read_file(path, layer=...)"
         )
-    return gpd.read_file(path, columns=[])
+    return gpd.read_file(path, columns=columns)

@@ -54,8 +54,8 @@ class Crossings(NamedTuple):
         rng = np.random.default_rng(0)
         scales = rng.choice(rates, DRAWS, p=if_resident) / rng.gamma(shape, size=DRAWS)
         unseen = 1 - models.mixed(_periodograms().sum(axis=1, keepdims=True))[:, 0]
-        median = np.quantile(unseen, 0.5, weights=posterior, method="inverted_cdf")
-        return cls(float(np.exp(posterior @ np.log(models.crossings))), float(median), scales)
+        medians = np.quantile([models.crossings, unseen], 0.5, axis=1, weights=posterior, method="inverted_cdf")
+        return cls(float(medians[0]), float(medians[1]), scales)
 
 
 class _Models(NamedTuple):

@@ -21,7 +21,7 @@ from .sample import Sample
 from .utilization import Utilization
 
 FEWEST_ANIMALS = 3  # of a population
-REPRESENTATIVE = 0.7  # the least share that Lascelles et al. (2016, Diversity and Distributions 22) accept
+REPRESENTATIVE = 0.7  # the share below which the user is told; by judgement
 EDGES_ACROSS = 200  # an outline's edges are cut to so many in its width, before it is taken to another map
 
 
@@ -94,7 +94,7 @@ def population_of(rangers: Sequence[Ranger]) -> Utilization:
 
 
 def _represented(rangers: Sequence[Ranger]) -> float:
-    """The mean share of an animal's time that lies in the 95% range of some other: Lascelles et al.'s inclusion."""
+    """The mean share of an animal's time that lies in the 95% range of some other."""
     crs = shared_equal_area([ranger.sample.solution for ranger in rangers])
     places = np.array([ranger.sample.solution.fixes.to_crs(ranger.sample.draws[:, 0], crs) for ranger in rangers])
     is_held = np.zeros(places.shape[:2], bool)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from matplotlib import tri
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import interpolate, spatial, stats
 
 from ..._geometry.polygons import polygons_of
 from .utilization import Utilization
@@ -78,14 +78,15 @@ class Surface:
         return self.use.mesh.extremes_about(self.logs)
 
     @functools.cached_property
-    def _triangles(self) -> tri.Triangulation:
-        return tri.Triangulation(*self.use.mesh.centres.T)
+    def _triangles(self) -> spatial.Delaunay:
+        """Of the centres less the first, for Qhull's precision."""
+        return spatial.Delaunay(self.use.mesh.centres - self.use.mesh.centres[0])
 
     def at(self, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """At points that lie in these cells."""
-        between = tri.LinearTriInterpolator(self._triangles, self.logs)(*points.T)
+        between = interpolate.LinearNDInterpolator(self._triangles, self.logs)(points - self.use.mesh.centres[0])
         least, most = self.extremes
-        return np.where(np.ma.getmaskarray(between), self.logs[cells], between.data).clip(least[cells], most[cells])
+        return np.where(np.isnan(between), self.logs[cells], between).clip(least[cells], most[cells])
 
     def region(self, area: float) -> shapely.MultiPolygon:
         """The densest water of about this area.
@@ -108,7 +109,8 @@ class Surface:
 
     def _above(self, height: float) -> shapely.Geometry:
         logs = self.logs.clip(min=height - STEEPEST)
-        (path,) = Figure().subplots().tricontourf(self._triangles, logs, [height, logs.max() + 1]).get_paths()
+        triangles = tri.Triangulation(*self.use.mesh.centres.T, self._triangles.simplices)
+        (path,) = Figure().subplots().tricontourf(triangles, logs, [height, logs.max() + 1]).get_paths()
         outlines = map(np.asarray, path.to_polygons())
         rings = [shapely.make_valid(shapely.Polygon(outline)) for outline in outlines if len(outline) > 3]
         return functools.reduce(shapely.symmetric_difference, polygons_of(np.array(rings)), shapely.Polygon())

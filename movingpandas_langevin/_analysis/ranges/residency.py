@@ -16,6 +16,8 @@ ERROR_SCALES = 2.45  # in a radius that holds 95%
 
 def doubt_about(sample: Sample) -> str:
     """Why the area is not that of one home range, and what to do. Nothing if it is."""
+    if sample.centres.var(axis=0).sum() < sample.draws.var(axis=1).mean(axis=0).sum():
+        return "it moved less than the errors of its positions, so the area is mostly theirs, and no home range"
     seconds, rows = np.unique(sample.seconds, return_index=True)
     track = seconds, sample.centres[rows], sample.radius / ERROR_SCALES
     residences, is_brief = residences_of(*track), sample.crossings.number < FEWEST_CROSSINGS
