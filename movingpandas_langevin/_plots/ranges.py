@@ -25,10 +25,7 @@ def plot_ranges(ranges: Mapping[Hashable, HomeRange], samples: Sequence[Sample],
     solutions = [sample.solution for sample in samples]
     plane = central_plane(solutions)
     crs = plane.crs if plane else None
-    outlines = [
-        [between_maps(own.surface.region(area), own.surface.use.crs, crs) for area in own.areas[:, 0]]
-        for own in ranges.values()
-    ]
+    outlines = [[between_maps(shape, own.surface.use.crs, crs) for shape in _outlines(own)] for own in ranges.values()]
     bounds = shapely.total_bounds(np.ravel(outlines))
     bounds += MARGIN * (bounds[2:] - bounds[:2]).max() * np.array([-1, -1, 1, 1])
     ax = base_map(Backdrop(solutions, bounds), ax)
@@ -48,11 +45,21 @@ def plot_ranges(ranges: Mapping[Hashable, HomeRange], samples: Sequence[Sample],
         handles.append(Patch(**style, label=label + ", not resident" * (own.columns.get("resident") is False)))
 
     handles = handles * (len(handles) <= MOST_NAMED)
-    handles += [Line2D([], [], color="black", **stroke, label=f"95% interval, {end}") for end, stroke in ENDS.items()]
+    labels = [f"95% interval, {end}" for end in ENDS]
+    labels[1] += " (too wide to draw)" * any(upper.is_empty for *_, upper in outlines)
+    handles += [
+        Line2D([], [], color="black", **own, label=label) for label, own in zip(labels, ENDS.values(), strict=True)
+    ]
     add_legend(ax, handles, crs is not None, ncols=2 if is_alone else 4)
     whose = "the population of " * (len(samples) > len(ranges)) + ax.get_title()
     ax.set_title(f"{100 * own.levels[0]:g}% home range{'s' * (not is_alone)} of {whose}", parse_math=False)
     return ax
+
+
+def _outlines(home_range: HomeRange) -> list[shapely.MultiPolygon]:
+    """Of the estimate and the ends of its interval. The upper one is empty if it goes beyond the distribution."""
+    lower, upper = map(home_range.surface.region, home_range.areas[1:, 0])
+    return [home_range.shapes[0], lower, shapely.MultiPolygon() if home_range.surface.use.is_cut_off(upper) else upper]
 
 
 def _areas(home_range: HomeRange) -> str:

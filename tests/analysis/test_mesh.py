@@ -66,7 +66,14 @@ def test_the_expected_periodogram_is_that_of_the_cosine_transform():
 def test_crossings_are_the_duration_over_the_time_of_a_correlation_and_a_random_walk_has_few():
     kicks = np.random.default_rng(0).normal(size=(15, 2 * PLACES, 2))
     residents = signal.lfilter([1], [1, -np.exp(-40 / PLACES)], kicks, axis=1)[:, PLACES:]
-    found = [Crossings.of(own, PLACES) for own in residents]
+    found = [Crossings.of(own) for own in residents]
     assert np.median([own.number for own in found]) == pytest.approx(40, rel=0.25)
     assert np.median([own.unseen for own in found]) == pytest.approx(2 / 40, rel=0.3)
-    assert np.mean([Crossings.of(own[:PLACES].cumsum(axis=0), PLACES).number < 4 for own in kicks]) >= 0.8
+    assert np.mean([Crossings.of(own[:PLACES].cumsum(axis=0)).number < 4 for own in kicks]) >= 0.8
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_independent_fixes_are_as_many_crossings_and_hide_no_variance(seed):
+    found = Crossings.of(np.random.default_rng(seed).normal(size=(64, 2)).repeat(PLACES // 64, axis=0))
+    assert 30 < found.number < 140
+    assert np.quantile(found.scales, 0.975) < 2.5

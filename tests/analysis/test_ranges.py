@@ -144,6 +144,19 @@ def test_an_animal_that_moved_house_is_given_dates_that_serve(recwarn):
         assert covers(found, gaussian_km2(0.95, sd))
 
 
+@pytest.mark.parametrize("name", ["start", "end"])
+def test_a_tag_that_lies_still_at_either_end_is_told(name):
+    rng = np.random.default_rng(0)
+    alive = animals.ranger(12, rng, 1000.0, 4)
+    track = np.vstack([alive, animals.still(6) + alive[-1]])[:: 1 if name == "end" else -1]
+    fit = fitted(animals.gps(track, 120, 10, rng))["a"]
+    with pytest.warns(ml.LangevinWarning, match="kept to one spot.*home range") as told:
+        assert not fit.home_range().resident.any()
+    found = fit.home_range(**{name: re.search(f'{name}="(.*)"', str(told[0].message))[1]})
+    assert found.resident.all()
+    assert covers(found, gaussian_km2([0.5, 0.95], 1000))
+
+
 @pytest.mark.filterwarnings("ignore:.*crossed the area only")
 def test_when_chooses_the_time_that_is_learnt_from(colony):
     bird = colony[1]["a"]
@@ -192,7 +205,7 @@ def test_overlap_is_that_of_the_true_gaussians(fits):
     assert table.index.tolist() == [("a", "b"), ("a", "c"), ("b", "c")]
     assert table.overlap.tolist() == pytest.approx(true, abs=0.12)  # two sds of a track of this length
     assert covers(table, true)
-    assert (table.upper - table.lower < 0.3).all()
+    assert (table.upper - table.lower < 0.4).all()
     assert fits[["c", "a"]].overlap().overlap.iloc[0] == pytest.approx(table.overlap["a", "c"], abs=1e-4)
 
 

@@ -17,7 +17,7 @@ from scipy import fft, special
 
 PLACES = 2048  # at even times, that stand for a track
 TIMES = np.geomspace(0.25 / PLACES, 2.0, 44)  # that a correlation may last, each as likely as the next
-SLOWEST = 0.5  # of those, for an animal that has a range. A slower drift is beyond what the track can measure.
+SLOWEST = 0.5  # of those, unless the track shows a slower. An unseen drift is beyond what an interval can allow for.
 QUICK_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.85, 0.95])  # of the variance; together as likely as the OUF model
 BANDS_AN_OCTAVE = 2.5
 MOST_TRUSTED = 24  # frequencies that a band counts for. No model is exact, and the high bands must not outvote the low.
@@ -30,8 +30,9 @@ class Crossings(NamedTuple):
     scales: np.ndarray  # (DRAWS,) the range's variance over the track's, drawn from its posterior if it has a range
 
     @classmethod
-    def of(cls, places: np.ndarray, fixes: int) -> "Crossings":
-        """From (PLACES, 2) places, of which about so many are distinct."""
+    def of(cls, places: np.ndarray) -> "Crossings":
+        """From (PLACES, 2) places, among which a fix may be repeated."""
+        fixes = max(1 + np.diff(places, axis=0).any(axis=1).sum(), 4)
         covariance = np.cov(places.T, bias=True) + 1e-6 * np.eye(2)
         variance = np.trace(covariance) / 2
         axes = np.trace(covariance) ** 2 / (covariance**2).sum()  # 2 for a round range, and 1 for a line
@@ -48,13 +49,14 @@ class Crossings(NamedTuple):
         # The variance has Jeffreys' prior, and so an inverse gamma posterior under each model.
         shape, rates = weights.sum(), (observed / expected) @ weights
         log_posterior = np.log(models.prior) - np.log(expected) @ weights - shape * np.log(rates)
+        log_posterior[models.quickest < 0.5 / fixes] = -np.inf  # independent fixes, each held until the next, seem so
         posterior = special.softmax(log_posterior)
-        if_resident = special.softmax(np.where(TIMES[models.slow] <= SLOWEST, log_posterior, -np.inf))
+        unseen, slow = 1 - models.mixed(_periodograms().sum(axis=1, keepdims=True))[:, 0], TIMES[models.slow]
+        medians = np.quantile([models.crossings, unseen, slow], 0.5, axis=1, weights=posterior, method="inverted_cdf")
 
+        if_resident = special.softmax(np.where(slow <= max(SLOWEST, 2 * medians[2]), log_posterior, -np.inf))
         rng = np.random.default_rng(0)
         scales = rng.choice(rates, DRAWS, p=if_resident) / rng.gamma(shape, size=DRAWS)
-        unseen = 1 - models.mixed(_periodograms().sum(axis=1, keepdims=True))[:, 0]
-        medians = np.quantile([models.crossings, unseen], 0.5, axis=1, weights=posterior, method="inverted_cdf")
         return cls(float(medians[0]), float(medians[1]), scales)
 
 
@@ -76,6 +78,11 @@ class _Models(NamedTuple):
     def mixed(self, table: np.ndarray) -> np.ndarray:
         """Each model's row of anything linear in the correlation, from a row for each of the TIMES."""
         return (1 - self.share[:, None]) * table[self.slow] + self.share[:, None] * table[self.quick]
+
+    @property
+    def quickest(self) -> np.ndarray:
+        """The shortest time that holds some of the variance. A negative weight only smooths the path."""
+        return TIMES[np.where(self.share > 0, self.quick, self.slow)]
 
     @property
     def crossings(self) -> np.ndarray:

@@ -39,7 +39,8 @@ class Ranger(NamedTuple):
 class HomeRange(NamedTuple):
     surface: Surface
     levels: np.ndarray
-    areas: np.ndarray  # (3, levels) the estimate and the ends of its interval, in m² of the mesh's cells
+    shapes: list[shapely.MultiPolygon]  # of each level
+    areas: np.ndarray  # (3, levels) theirs in m², and the ends of its interval
     columns: dict[str, float]  # what the estimate rests on
 
     @classmethod
@@ -60,13 +61,15 @@ class HomeRange(NamedTuple):
 
     @classmethod
     def _of(cls, use: Utilization, levels: np.ndarray, columns: dict[str, float]) -> "HomeRange":
-        areas = areas_holding(levels, use.masses, use.mesh.areas)
-        return cls(Surface(use), levels, np.vstack([areas, areas * interval_factors(use, levels)]), columns)
+        surface = Surface(use)
+        shapes = [surface.region(area) for area in areas_holding(levels, use.masses, use.mesh.areas)]
+        areas = shapely.area(shapes)
+        return cls(surface, levels, shapes, np.vstack([areas, areas * interval_factors(use, levels)]), columns)
 
     def table(self, solution: Solution) -> gpd.GeoDataFrame:
-        """A row for each level, in the CRS of this animal. The area is that of the outline."""
-        shapes, crs = [self.surface.region(area) for area in self.areas[0]], self.surface.use.crs
-        estimate, lower, upper = shapely.area(shapes) / 1e6 * self.areas / self.areas[0]
+        """A row for each level, in the CRS of this animal."""
+        shapes, crs = self.shapes, self.surface.use.crs
+        estimate, lower, upper = self.areas / 1e6
         if crs:
             shapes = [as_given(own, crs, own.envelope.length / 2 / EDGES_ACROSS, solution.fixes) for own in shapes]
         table = {"level": self.levels, "area_km2": estimate, "lower": lower, "upper": upper} | self.columns

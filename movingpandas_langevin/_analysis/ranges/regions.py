@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from scipy import interpolate, spatial, stats
 
 from ..._geometry.polygons import polygons_of
+from ..._inference.estimation.search import Z95
 from .utilization import Utilization
 
 AREAS_TRIED = 2000
@@ -29,37 +30,47 @@ def interval_factors(use: Utilization, levels: np.ndarray) -> np.ndarray:
     """(2, levels) the ends of a 95% interval of each area, over its estimate.
 
     Each end is the further of two. The posterior of the range's variance allows for ground that the track has not yet
-    shown. The others allow for its shape, and for the bias of smoothing. A region that holds a share of the places that
-    it was drawn round tends to be too small. One that holds that share of places it has not seen cannot be.
-    No range is larger than an even spread over all its water.
+    shown. The area that holds the level's share of left-out places allows for the range's shape, and for the bias of
+    smoothing. No range is larger than an even spread over all its water.
     """
     areas = use.mesh.areas
     estimates = areas_holding(levels, use.masses, areas)
-    seen = _areas_needed(use, np.broadcast_to(use.masses, use.places.shape), levels, 0.025)
-    unseen = _areas_needed(use, use.left_out(), levels, 0.975)
-    least, most = np.quantile(use.scales, [0.025, 0.975])
-    lower, upper = np.minimum(seen / estimates, least), np.maximum(unseen / estimates, most)
-    if use.is_enclosed:
+    by_shape, by_variance = _areas_needed(use, levels) / estimates, np.quantile(use.scales, [0.025, 0.975])
+    lower, upper = np.minimum(by_shape[0], by_variance[0]), np.maximum(by_shape[1], by_variance[1])
+    if not use.is_cut_off(use.water):
         upper = np.minimum(upper, levels * areas.sum() / estimates)
     return np.array([lower.clip(max=1), upper.clip(min=1)])
 
 
-def _areas_needed(use: Utilization, masses: np.ndarray, levels: np.ndarray, chance: float) -> np.ndarray:
-    """A quantile of the areas at which the densest cells of each group's masses hold these shares of its places.
+def _areas_needed(use: Utilization, levels: np.ndarray) -> np.ndarray:
+    """(2, levels) the least and the most area that may hold these shares, by what each group finds held.
 
-    That is Woodruff's (1952, JASA 47) interval of a quantile, with a beta distribution for the share that is held.
+    That is the interval of a quantile of Francisco and Fuller (1991, Annals of Statistics 19). The best region holds
+    more of a group's places than one that was drawn without them, and less than one that was drawn round them. The
+    lower end takes the mean of the two, and the upper end the first.
     """
-    areas = use.mesh.areas
-    grid = np.geomspace(areas.min() / 100, areas.sum(), AREAS_TRIED)
-    held = np.array(
-        [
-            np.interp(grid, np.append(0, areas[order].cumsum()), np.append(0, places[order].cumsum()))
-            for places, order in zip(use.places, np.argsort(-masses / areas, axis=1), strict=True)
-        ]
-    )
-    mean, variance = held.mean(axis=0), held.var(axis=0, ddof=1) / len(held)
-    effective = levels * (1 - levels) / (np.interp(levels, mean, variance) + 1e-12)  # number of independent places
-    return np.interp(stats.beta.ppf(chance, effective * levels + 0.5, effective * (1 - levels) + 0.5), mean, grid)
+    grid = np.geomspace(use.mesh.areas.min() / 100, use.mesh.areas.sum(), AREAS_TRIED)
+    unseen, seen = _held(use, use.left_out(), grid), _held(use, np.broadcast_to(use.masses, use.places.shape), grid)
+    least = np.maximum.accumulate(_wilson((unseen + seen) / 2)[1])
+    most = np.minimum.accumulate(_wilson(unseen)[0, ::-1])[::-1]
+    return np.array([np.interp(levels, least, grid), np.interp(levels, most, grid)])
+
+
+def _wilson(shares: np.ndarray) -> np.ndarray:
+    """(2, areas) Wilson's 95% interval of the mean of the groups' shares, with the effective number of trials that
+    their variance implies."""
+    mean = shares.mean(axis=0).clip(1e-9, 1 - 1e-9)
+    ratio = (Z95 * stats.sem(shares)) ** 2 / (mean * (1 - mean))  # z² over that number
+    half = np.sqrt(ratio * mean * (1 - mean) + ratio**2 / 4)
+    return (mean + ratio / 2 + np.array([-half, half])) / (1 + ratio)
+
+
+def _held(use: Utilization, masses: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """(groups, areas) the share of each group's places in so much of the densest cells of its row of masses."""
+    orders = np.argsort(-masses / use.mesh.areas, axis=1)
+    covered = np.pad(use.mesh.areas[orders].cumsum(axis=1), ((0, 0), (1, 0)))
+    held = np.pad(np.take_along_axis(use.places, orders, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.array([np.interp(areas, *curve) for curve in zip(covered, held, strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +120,8 @@ class Surface:
 
     def _above(self, height: float) -> shapely.Geometry:
         logs = self.logs.clip(min=height - STEEPEST)
-        triangles = tri.Triangulation(*self.use.mesh.centres.T, self._triangles.simplices)
+        x, y = self.use.mesh.centres.T
+        triangles = tri.Triangulation(x, y, self._triangles.simplices)
         (path,) = Figure().subplots().tricontourf(triangles, logs, [height, logs.max() + 1]).get_paths()
         outlines = map(np.asarray, path.to_polygons())
         rings = [shapely.make_valid(shapely.Polygon(outline)) for outline in outlines if len(outline) > 3]

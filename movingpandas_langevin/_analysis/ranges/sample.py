@@ -40,9 +40,9 @@ class Sample(NamedTuple):
 
         # The weights need the time of a crossing, and that needs weights. They start from the length of a long gap.
         weights = _weights(gaps, long_gap(solution.fixes).total_seconds() / 2)
-        crossings = Crossings.of(centres[_systematic(weights * chances)], len(seconds))
+        crossings = Crossings.of(centres[_systematic(weights * chances)])
         rows = _systematic(_weights(gaps, weights.sum() / crossings.number) * chances)
-        crossings = Crossings.of(centres[rows], len(seconds))
+        crossings = Crossings.of(centres[rows])
 
         radius = float(np.median(solution.summary(np.unique(seconds[rows[::DRAWS]])).radius))
         return cls(solution, seconds[rows], centres[rows], _draws(solution, period, seconds[rows]), radius, crossings)

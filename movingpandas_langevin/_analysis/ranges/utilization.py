@@ -48,8 +48,8 @@ class _Design(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Utilization:
     crs: pyproj.CRS | None  # an equal-area one; None if the trajectories have none
-    water: shapely.Geometry  # that the mesh covers
-    is_enclosed: bool  # whether that is all the water that can be reached
+    view: shapely.Geometry  # beyond which nothing spreads
+    water: shapely.Geometry  # within it
     mesh: Mesh
     places: np.ndarray  # (groups, n) the masses of each independent group of places
     parts: np.ndarray  # (groups, n) the same, smoothed
@@ -106,9 +106,8 @@ class Utilization:
 
         groups, powers = design.groups.repeat(draws), np.column_stack([points, (points**2).sum(axis=1)])
         moments = np.column_stack([np.bincount(groups, own) / np.bincount(groups) for own in powers.T])
-        is_enclosed = not shapely.dwithin(water, view.boundary, sd / 10)
-        scales, seed = design.scales / design.growth, int(cells.sum())
-        return cls(crs, water, is_enclosed, mesh, places, parts, moments, design.growth, scales, seed)
+        scales = design.scales / min(design.growth, np.median(design.scales))  # never centred below the estimate
+        return cls(crs, view, water, mesh, places, parts, moments, design.growth, scales, seed=int(cells.sum()))
 
     @functools.cached_property
     def masses(self) -> np.ndarray:
@@ -118,6 +117,10 @@ class Utilization:
     @property
     def densities(self) -> np.ndarray:
         return self.masses / self.mesh.areas
+
+    def is_cut_off(self, shape: shapely.Geometry) -> bool:
+        """Whether some water reaches the edge of the view, and so may go on."""
+        return shapely.dwithin(shape, self.view.boundary, self.view.length / 1000)
 
     def replicates(self) -> np.ndarray:
         """(REPLICATES, n) the masses, if the groups had had other weights."""
