@@ -79,7 +79,7 @@ def test_the_readme_reaches_a_map_of_all_animals_and_its_command_runs(monkeypatc
     command = re.search(r"^movingpandas-langevin (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
     assert main(command[1].split()) == 0
     assert gpd.read_file("clean.gpkg", layer="lines").DeployID.nunique() == 3
-    assert len(gpd.read_file("clean.gpkg", layer="home_ranges")) == 6
+    assert len(gpd.read_file("clean.gpkg", layer="core_areas")) == 6
     assert "Hoy" in Path("study.html").read_text(encoding="utf-8")
 
 

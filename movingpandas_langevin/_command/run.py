@@ -55,7 +55,7 @@ def run(given: argparse.Namespace) -> bool:
         _draw(fits, chart, given.max_gap)
         print(f"wrote {chart}")
     if report:
-        failures = dict.fromkeys(lost, "it has no usable fixes") | fits.failures
+        failures = dict.fromkeys(lost, "it has fewer than two usable fixes") | fits.failures
         write_report(report, fits, failures, in_our_words)
         print(f"wrote {report}")
     return not (lost or fits.failures or lacking or unanswered)

@@ -43,6 +43,11 @@ def tell(kind: str, message: object) -> None:
 
 
 def once_each() -> Callable[..., None]:
-    """What shows a warning, unless an earlier answer gave the same."""
+    """What shows each line of a warning, unless an earlier answer gave the same."""
     shown = functools.cache(functools.partial(tell, "warning"))
-    return lambda message, *_, **__: shown(str(message))
+
+    def show(message: object, *_: object, **__: object) -> None:
+        for line in str(message).splitlines():
+            shown(line)
+
+    return show

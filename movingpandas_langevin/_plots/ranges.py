@@ -37,7 +37,7 @@ def plot_ranges(ranges: Mapping[Hashable, HomeRange], samples: Sequence[Sample],
         ax.plot(*places.T, ".", color=colour, ms=2, mew=0, alpha=0.5, zorder=1.5)
     for number, ((key, own), (estimate, *ends)) in enumerate(zip(ranges.items(), outlines, strict=True)):
         colour = COLOURS["track"] if is_alone else animal_colour(number)
-        style: dict[str, Any] = {"facecolor": (colour, 0.18), "edgecolor": colour, "lw": 1.4}
+        style: dict[str, Any] = {"facecolor": (colour, 0.18), "edgecolor": colour, "lw": 1.1}
         fill(ax, estimate, **style, zorder=2)
         for end, stroke in zip(ends, ENDS.values(), strict=True):
             fill(ax, end, fill=False, edgecolor=colour, **stroke, zorder=2)
