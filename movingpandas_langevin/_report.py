@@ -7,11 +7,11 @@ from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from ._analysis.export.files import replacing
 from ._plots import diagnostics, maps
+from ._plots.furniture import three_digits
 from ._plots.scene import Scene
 from ._progress import progress_bar
 from ._tracks.notes import Kind
@@ -103,7 +103,7 @@ def _section(number: int, key: Hashable, fit: "Fit", wording: Wording) -> str:
         f'<section id="animal-{number}"><h2>{_text(key)}</h2>',
         *(f'<p class="warning">{_text(wording(note))}.</p>' for note in fit.notes),
         f'<div class="figures">{"".join(pictures)}</div>',
-        f'<div class="wide">{_table(parameters)}</div>',
+        f'<div class="wide">{parameters.to_html(float_format=three_digits, na_rep="", border=0)}</div>',
         *(f"<p>{_text(wording(remark))}.</p>" for remark in remarks),
         '<p><a href="#top">To the summary</a></p></section>',
     ]
@@ -118,10 +118,6 @@ def _picture(name: str, draw: Callable[[], Figure]) -> str:
     except ValueError as error:
         return f'<p class="warning">{_text(f"{name} could not be drawn: {error}")}.</p>'
     return f'<img alt="{_text(name)}" src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
-
-
-def _table(table: pd.DataFrame) -> str:
-    return table.to_html(float_format=lambda value: f"{float(f'{value:.3g}'):,.12g}", na_rep="", border=0)
 
 
 def _row(cells: list[str] | tuple[str, ...], tag: str = "td") -> str:

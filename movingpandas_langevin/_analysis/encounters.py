@@ -25,7 +25,7 @@ from .._tracks.solution import Solution
 from .gaps import tell_long_gaps
 from .owners import by_pair
 from .paths import PATHS, interval_of, paths_of
-from .period import Membership, Period
+from .period import Membership, Period, interpolated
 from .study import on_earth
 from .window import Window, periods_of
 
@@ -41,23 +41,22 @@ class _Mover(NamedTuple):
     times: np.ndarray  # (T,)
     points: np.ndarray  # (PATHS, T, 2) on its own plane
     centres: np.ndarray  # (1, T, 2) their mean
-    spreads: np.ndarray  # (1, T, 2) the distances from it of the farthest path, and the root of their mean square
+    farthest: np.ndarray  # (T,) the distance from it of any path
+    spread: np.ndarray  # (T,) and the root of their mean square
 
     @classmethod
     def of(cls, solution: Solution, period: Period, shift: float) -> "_Mover":
         paths = paths_of(solution, progress=False)
         centres = paths.points.mean(axis=0, keepdims=True, dtype=float)
         distances = np.linalg.norm(paths.points - centres, axis=2)
-        spreads = np.column_stack([distances.max(axis=0), np.sqrt((distances**2).mean(axis=0))])[None]
+        farthest, spread = distances.max(axis=0), np.sqrt((distances**2).mean(axis=0))
         members = period.members and Membership(period.members.borders + shift, period.members.counts)
         period = replace(period, starts=period.starts + shift, ends=period.ends + shift, members=members)
-        return cls(solution, period, paths.times + shift, paths.points, centres, spreads)
+        return cls(solution, period, paths.times + shift, paths.points, centres, farthest, spread)
 
     def read(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Its (k, T, 2) values at other times."""
-        before = np.searchsorted(self.times[1:-1], times, "right")
-        shares = ((times - self.times[before]) / np.diff(self.times)[before])[:, None]
-        return values[:, before] * (1 - shares) + values[:, before + 1] * shares
+        return interpolated(self.times, values.swapaxes(1, 2), times).swapaxes(1, 2)
 
     def counts(self, times: np.ndarray) -> np.ndarray:
         """(PATHS, times) whether each path counts then."""
@@ -110,10 +109,10 @@ def _meeting(one: _Mover, other: _Mover, within: float) -> _Meeting:
         return _Meeting(np.nan, np.nan, np.nan, 0.0, 0.0)
 
     first, last = (_offsets(one, other, one.centres, other.centres, times) for times in (starts, ends))
-    spreads = [mover.read(mover.spreads, times)[0] for times in (starts, ends) for mover in (one, other)]
-    farthest = np.maximum(spreads[0] + spreads[1], spreads[2] + spreads[3])[:, 0]
+    borders = np.array([starts, ends])
+    farthest = np.add(*(interpolated(own.times, own.farthest, borders) for own in (one, other))).max(axis=0)
     near = np.flatnonzero(_share_within(first, last, within + 1.5 * farthest)[0] > 0)  # with room for a map's scale
-    blur = (spreads[0] + spreads[2])[:, 1] ** 2 / 4 + (spreads[1] + spreads[3])[:, 1] ** 2 / 4  # of the offset, in m²
+    blur = np.add(*(interpolated(own.times, own.spread, borders).mean(axis=0) ** 2 for own in (one, other)))  # m²
     detection = -np.expm1(-(within**2) / (2 * blur + 1e-9))
     together, possible = np.zeros(PATHS), 0.0
     for rows in np.array_split(near, 1 + len(near) // BATCH) if len(near) else []:

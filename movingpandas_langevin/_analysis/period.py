@@ -79,13 +79,13 @@ class Period:
 
     def gain(self, times: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """What running totals (..., T), known at T times, gain within its stretches."""
-        return (_read(times, totals, self.ends) - _read(times, totals, self.starts)).sum(axis=-1)
+        return (interpolated(times, totals, self.ends) - interpolated(times, totals, self.starts)).sum(axis=-1)
 
 
 Animals = list[tuple[Solution, Period]]
 
 
-def _read(times: np.ndarray, totals: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def interpolated(times: np.ndarray, totals: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Linear interpolation along the last axis."""
     before = np.searchsorted(times[1:-1], wanted, "right")
     shares = ((wanted - times[before]) / (times[before + 1] - times[before])).clip(0, 1)

@@ -47,7 +47,7 @@ def run(given: argparse.Namespace) -> bool:
     solutions = [fit.solution for fit in fits.values()]
     cleaned, lacking = tracks_of(solutions, given.every, given.route, given.max_gap)
     answers, unanswered = questions.answers(fits)
-    write(output, cleaned, states_of(solutions) if given.states and "time_budget" in answers else None, answers)
+    write(output, cleaned, states_of(solutions) if "time_budget" in answers else None, answers)
     print(f"wrote {len(cleaned)} of {len(tracks) + len(lost)} animals to {output}")
     for name in answers:
         print(f"wrote {beside(output, name) or f'the layer {name}'}")

@@ -96,3 +96,8 @@ def add_scale_bar(ax: Axes, plane: Plane | None, bounds: np.ndarray) -> None:
     bar.patch.set(alpha=0.7, edgecolor="none")
     bar.size_bar.get_children()[0].set_linewidth(2)
     ax.add_artist(bar)
+
+
+def three_digits(value: float) -> str:
+    """Rounded to three significant digits, and written out with commas."""
+    return f"{float(f'{value:.3g}'):,.15g}"

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from .._analysis.ranges.home_range import HomeRange
 from .._analysis.ranges.sample import Sample
 from .._analysis.study import between_maps, central_plane
+from .furniture import three_digits
 from .maps import MOST_NAMED, add_legend, base_map, fill
 from .scene import COLOURS, Backdrop, animal_colour
 
@@ -63,5 +64,5 @@ def _outlines(home_range: HomeRange) -> list[shapely.MultiPolygon]:
 
 
 def _areas(home_range: HomeRange) -> str:
-    estimate, lower, upper = (f"{float(f'{area:.3g}'):,.15g}" for area in home_range.areas[:, 0] / 1e6)
+    estimate, lower, upper = map(three_digits, home_range.areas[:, 0] / 1e6)
     return f"{estimate} km² ({lower} to {upper})"

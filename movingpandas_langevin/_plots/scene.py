@@ -119,7 +119,7 @@ class Backdrop:
     solutions: list[Solution]
     bounds: np.ndarray  # of what is drawn, with a margin: left, bottom, right, top
 
-    @property
+    @functools.cached_property
     def plane(self) -> Plane | None:
         return central_plane(self.solutions)
 

@@ -130,7 +130,7 @@ class Solution:
         return self._with_coast(margin) if np.median(room) < margin else self
 
     def _with_coast_for(self, overhang: float) -> "Solution":
-        margin = overhang and margin_lacking(self.model, self.fixes.y, overhang)
+        margin = self.reserve and overhang and margin_lacking(self.model, self.fixes.y, overhang)
         return self._with_coast(margin) if margin else self
 
     def _with_coast(self, margin: float) -> "Solution":

@@ -132,7 +132,7 @@ def test_a_migrant_is_told_that_it_has_no_home_range():
     assert "not resident" in found.get_legend().get_texts()[0].get_text()
 
 
-def test_an_animal_that_moved_house_is_given_dates_that_serve(recwarn):
+def test_an_animal_that_moved_house_is_given_dates_that_serve():
     rng = np.random.default_rng(0)
     fit = fitted(animals.gps(animals.mover(rng), 180, 10, rng))["a"]
     with pytest.warns(ml.LangevinWarning, match="moved house.*home range") as told:

@@ -57,13 +57,13 @@ def _wandering(sample: Sample) -> str:
     longest = sorted(sorted(stays, key=lambda stay: -np.ptp(seconds[stay]))[:MOST_TOLD], key=lambda stay: stay.start)
     ends = [sample.solution.fixes.stamps(seconds[stay][[0, -1]]) for stay in longest]
     dates = " or ".join(f'start="{start:%Y-%m-%d %H:%M}", end="{end:%Y-%m-%d %H:%M}"' for start, end in ends)
+    remedy = f". It kept to one range with {dates}" if dates else ""
     if len(residences) > 1:
-        return f"it moved house, so the area is of no one home range. It kept to one range with {dates}"
+        return f"it moved house, so the area is of no one home range{remedy}"
     return (
         f"it crossed the area only about {sample.crossings.number:.1f} times, so it shows no home range: it may be "
-        "migrating or dispersing, have made one long trip, or need a longer track. Do not report the area as one"
-        + f". It kept to one range with {dates}"
-        * bool(dates)
+        "migrating or dispersing, have made one long trip, or need a longer track. Do not report the area as "
+        f"one{remedy}"
     )
 
 

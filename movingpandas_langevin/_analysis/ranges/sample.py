@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._inference.particle.sampling import systematic
 from ..._tracks.solution import Solution
 from ..gaps import long_gap
 from ..paths import generator_of, path_ensemble
@@ -40,8 +41,8 @@ class Sample(NamedTuple):
 
         # The weights need the time of a crossing, and that needs weights. They start from the length of a long gap.
         weights = _weights(gaps, long_gap(solution.fixes).total_seconds() / 2)
-        crossings = Crossings.of(centres[_systematic(weights * chances)])
-        rows = _systematic(_weights(gaps, weights.sum() / crossings.number) * chances)
+        crossings = Crossings.of(centres[_evenly(weights * chances)])
+        rows = _evenly(_weights(gaps, weights.sum() / crossings.number) * chances)
         crossings = Crossings.of(centres[rows])
 
         radius = float(np.median(solution.summary(np.unique(seconds[rows[::DRAWS]])).radius))
@@ -65,9 +66,9 @@ def _weights(gaps: np.ndarray, time: float) -> np.ndarray:
     return halves[:-1] + halves[1:]
 
 
-def _systematic(weights: np.ndarray) -> np.ndarray:
-    """Rows in order, each as often as its weight asks (Kitagawa 1996)."""
-    return np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(PLACES) + 0.5) / PLACES)
+def _evenly(weights: np.ndarray) -> np.ndarray:
+    """Rows in order, each as often as its weight asks."""
+    return systematic(weights / weights.sum(), PLACES, 0.5)
 
 
 def _draws(solution: Solution, period: Period, seconds: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from ..._tracks.solution import Solution
 from ..study import allowed_area
 from .crossings import PLACES
 from .mesh import Mesh
-from .sample import Sample
+from .sample import DRAWS, Sample
 from .smoothing import kernels_on, masses_of, narrowed, stacked
 
 BLOCKS = 24  # of a track, at the most
@@ -56,7 +56,7 @@ class Utilization:
     moments: np.ndarray  # (groups, 3) the means of x, y and x² + y² of its places
     growth: float
     scales: np.ndarray  # draws of the true variance over the estimated one
-    seed: int
+    seed: int  # of the bootstrap. It differs between animals, so that their replicates are independent.
 
     @classmethod
     def of_animal(cls, sample: Sample, crs: pyproj.CRS | None) -> "Utilization":
@@ -91,20 +91,20 @@ class Utilization:
         cls, samples: Sequence[Sample], points: np.ndarray, design: _Design, crs: pyproj.CRS | None
     ) -> "Utilization":
         """The points are the draws of one place after another."""
-        draws, sd = len(points) // len(design.blocks), float(np.sqrt(points.var(axis=0).mean()))
+        sd = float(np.sqrt(points.var(axis=0).mean()))
         view = shapely.box(*points.min(axis=0) - MARGIN * sd, *points.max(axis=0) + MARGIN * sd)
         view = view & shapely.Point(0, 0).buffer(FARTHEST) if crs else view
         water = _water([sample.solution for sample in samples], view, crs, MARGIN * sd / 2)
         finest = max(FINEST_IN_ERROR * min(sample.radius for sample in samples), FINEST_IN_RANGE * sd)
-        mesh = Mesh.about(points[::draws], water, finest)
+        mesh = Mesh.about(points[::DRAWS], water, finest)
 
-        cells, kernels = mesh.nearest(points).reshape(-1, draws), kernels_on(mesh, design.widest * sd)
+        cells, kernels = mesh.nearest(points).reshape(-1, DRAWS), kernels_on(mesh, design.widest * sd)
         shares = stacked(mesh, kernels, cells, design.blocks, design.is_apart, design.crossings)
         sources = [masses_of(mesh, cells, design.groups, own) for own in np.moveaxis(shares, 2, 0)]
         places = np.sum(sources, axis=0).T
         parts = np.sum([kernel(own) for kernel, own in zip(kernels, sources, strict=True)], axis=0).T
 
-        groups, powers = design.groups.repeat(draws), np.column_stack([points, (points**2).sum(axis=1)])
+        groups, powers = design.groups.repeat(DRAWS), np.column_stack([points, (points**2).sum(axis=1)])
         moments = np.column_stack([np.bincount(groups, own) / np.bincount(groups) for own in powers.T])
         scales = design.scales / min(design.growth, np.median(design.scales))  # never centred below the estimate
         return cls(crs, view, water, mesh, places, parts, moments, design.growth, scales, seed=int(cells.sum()))
