@@ -10,7 +10,7 @@ import itertools
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import geopandas as gpd
@@ -61,7 +61,6 @@ def study_of(tracks: list[np.ndarray], rng: np.random.Generator, tag: Callable =
     return fitted(pd.concat(tag(track, rng).assign(id=number) for number, track in enumerate(tracks)))
 
 
-@functools.cache
 def long_run(life: Life, cell: float) -> tuple[np.ndarray, np.ndarray]:
     """Places from 6,000 days of a life, and the areas in km² of the fullest cells that hold the LEVELS of them."""
     places = np.vstack([life(500, np.random.default_rng(seed))[::5] for seed in range(12)])
@@ -69,10 +68,10 @@ def long_run(life: Life, cell: float) -> tuple[np.ndarray, np.ndarray]:
     return places[::50], (np.searchsorted(counts.cumsum() / len(places), LEVELS) + 1) * cell**2 / 1e6
 
 
-def one_range(name: str, seed: int) -> dict[str, object]:
+def one_range(name: str, places: np.ndarray, true: np.ndarray, seed: int) -> dict[str, object]:
     (life, days, tag, cell), rng = STUDIES[name], np.random.default_rng(seed)
     domain = ml.Domain(animals.lake(), animals.CRS) if life is animals.lake_dweller else None
-    found, (places, true) = fitted(tag(life(days, rng), rng), domain).home_range(LEVELS), long_run(life, cell)
+    found = fitted(tag(life(days, rng), rng), domain).home_range(LEVELS)
     ratio, is_covered = found.area_km2.to_numpy() / true, ((found.lower <= true) & (true <= found.upper)).to_numpy()
     scores = {"study": name, "crossings": found.crossings.iloc[0], "warned": not found.resident.iloc[0]}
     scores |= {"ratio 95": ratio[1], "covered 95": is_covered[1], "width": found.upper.iloc[1] / found.lower.iloc[1]}
@@ -128,7 +127,7 @@ def one_half(path: Path) -> dict[str, object]:
     return scores | {"held": shapely.intersects(found.geometry, gpd.points_from_xy(later.lon, later.lat)).mean()}
 
 
-def report(work: Callable, cases: list[tuple], by: list[str], seeds: range) -> None:
+def report(work: Callable, cases: Iterable[tuple], by: list[str], seeds: range) -> None:
     rows = joblib.Parallel(-1)(joblib.delayed(work)(*case, seed) for case in cases for seed in seeds)
     groups = pd.DataFrame(rows).infer_objects().groupby(by, sort=False)
     spreads = groups.std().filter(["ratio 95", "ratio", "found"]).add_prefix("sd of ")
@@ -136,7 +135,7 @@ def report(work: Callable, cases: list[tuple], by: list[str], seeds: range) -> N
 
 
 PARTS = {
-    "ranges": (one_range, [(name,) for name in STUDIES], ["study"]),
+    "ranges": (one_range, ((name, *long_run(life, cell)) for name, (life, *_, cell) in STUDIES.items()), ["study"]),
     "overlap": (one_overlap, [(days, apart) for days in (8, 64) for apart in (0, 1, 2, 4)], ["days", "true"]),
     "population": (one_population, [(count, wide) for count in (4, 12) for wide in (0, 2)], ["animals", "scatter"]),
     "encounters": (one_encounter, list(itertools.product(("GPS", "Argos"), ("apart", "together"))), ["tag", "kind"]),
