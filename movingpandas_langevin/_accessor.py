@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import movingpandas as mpd
 
 from ._tracks.inward.options import fit_options
-from ._types import Area, Duration, Times
+from ._types import Area, Duration, Pool, Times
 
 if TYPE_CHECKING:
     from ._fit import Fit, Fits
@@ -71,14 +71,15 @@ class CollectionAccessor:
         self,
         domain: "Area | Domain | None" = None,
         *,
-        pool: bool = False,
+        pool: Pool = False,
         n_jobs: int | None = None,
         progress: bool = True,
         **options: Any,
     ) -> "Fits":
-        """A mapping from id to fit, with `.failures`.
+        """A mapping from id to fit, with `.failures`, and after a partial pool with `.population`.
 
-        pool : whether the animals share tau, nu and any habitat coefficients. Each keeps its own errors.
+        pool : True if the animals share tau, nu and any habitat coefficients; "partial" if each has its own, drawn from
+            a population. Each keeps its own errors.
         n_jobs : the number of joblib's workers; -1 is one for each core.
         """
         from ._fit import Fits
@@ -94,7 +95,7 @@ class CollectionAccessor:
         times: Times = None,
         route: bool = False,
         max_gap: Duration | None = None,
-        pool: bool = False,
+        pool: Pool = False,
         n_jobs: int | None = None,
         progress: bool = True,
         **options: Any,
@@ -102,7 +103,8 @@ class CollectionAccessor:
         """The cleaned tracks. A warning names any animal that failed, or that is too short for the times asked for.
 
         times, route, max_gap : as for a single trajectory. `times` may also map each animal's id to its own.
-        pool : whether the animals share tau, nu and any habitat coefficients. Each keeps its own errors.
+        pool : True if the animals share tau, nu and any habitat coefficients; "partial" if each has its own, drawn from
+            a population. Each keeps its own errors.
         n_jobs : the number of joblib's workers; -1 is one for each core.
         """
         from ._running import Report, as_collection, fit_many

@@ -90,7 +90,8 @@ class Activities:
     def extract(self, rasters: Mapping[str, "FilePath | xr.DataArray"], times: Times = None) -> pd.DataFrame:
         """For each raster, its posterior mean along the track as NAME, and its sd as NAME_sd.
 
-        rasters : a mapping from name to GeoTIFF or `xarray.DataArray`. They need the extra "rasters".
+        rasters : a mapping from name to GeoTIFF, NetCDF file or `xarray.DataArray`. One with a time is linear between
+            its maps. They need the extra "rasters".
         times : as for `behavior`.
         """
         return self._as_one(extracted(self._solutions, rasters_of("rasters", rasters), times))

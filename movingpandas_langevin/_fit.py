@@ -22,6 +22,7 @@ from ._inference.particle.filter import Engine
 from ._inference.particle.guided import PenalizedLangevin
 from ._measures import Measures
 from ._plots import diagnostics, maps
+from ._plots.population import plot_population
 from ._ranges import Pairs
 from ._report import FORMATS, write_report
 from ._stored import stored
@@ -148,9 +149,12 @@ class Fit(Measures):
         """Four axes over time: x and y with their bands, the residuals, and the particles' effective sample size."""
         return diagnostics.plot_diagnostics(self.solution)
 
-    def plot_potential(self, ax: Axes | None = None) -> Axes:
-        """Map the potential, as the relative use of space that it implies."""
-        return maps.plot_potential(self.solution, ax)
+    def plot_potential(self, ax: Axes | None = None, *, time: Moment | None = None) -> Axes:
+        """Map the potential, as the relative use of space that it implies.
+
+        time : at which a habitat that changes is shown. By default it is the middle of the track.
+        """
+        return maps.plot_potential(self.solution, ax, time)
 
     @property
     def _solutions(self) -> list[Solution]:
@@ -217,6 +221,30 @@ class Fits(dict[Hashable, Fit], Measures, Pairs):
         if not self:
             raise ValueError("there are no fits, so there are no levels")
         return by_id({key: fit.levels for key, fit in self.items()})
+
+    @property
+    def population(self) -> pd.DataFrame:
+        """After `pool="partial"`, the population that the animals were drawn from: tau, nu and any coefficients.
+
+        `estimate`, `lower` and `upper` are of its mean, which for tau and nu is the geometric one. `sd`, `sd_lower` and
+        `sd_upper` are of the sd among animals, and NaN if too few `animals` tell of it. The `source` is "prior" where
+        the tracks cannot show a parameter.
+        """
+        first, *others = [fit.solution.population for fit in self.values()] or [None]
+        if first is None:
+            raise ValueError('only fits with pool="partial" have a population')
+        if any(other != first for other in others) or len(self) + len(self.failures) < first.animals:
+            raise ValueError(
+                f"these are not the {first.animals} animals that were fitted together. For a population of their own, "
+                'fit just these with pool="partial"'
+            )
+        return tables.population_table(first)
+
+    def plot_population(self) -> np.ndarray:
+        """A forest plot for each row of `population`: every animal's interval, and that of their mean."""
+        if (table := self.population).empty:
+            raise ValueError("tau and nu were given and there is no habitat, so the animals differ in nothing")
+        return plot_population(table, self.params)
 
     def summary(self) -> pd.DataFrame:
         """A row for each animal, by which a doubtful one can be found.

@@ -23,8 +23,9 @@ from ._tracks.inward.options import Options
 from ._tracks.notes import Note
 from ._tracks.outward.reports import best_track
 from ._tracks.outward.schedule import RowCount, Schedule
-from ._types import Duration, Times
+from ._types import Duration, Pool, Times
 
+PARTIAL = "partial"
 Outcome = tuple[Fit | mpd.Trajectory, list[Note]]  # and the fit's warnings
 
 
@@ -76,14 +77,14 @@ def fit_many(
     collection: mpd.TrajectoryCollection,
     options: Options,
     report: Report | None,
-    pool: bool,
+    pool: Pool,
     n_jobs: int | None,
     progress: bool,
 ) -> tuple[dict[Hashable, Fit | mpd.Trajectory], dict[Hashable, Exception]]:
     """Each animal's result, and each failure. The domain is prepared here, once, and the workers share it."""
     ids = [trajectory.id for trajectory in collection.trajectories]
     _check_ids(ids, options, report)
-    checks.one_of("pool", pool, [False, True])
+    checks.one_of("pool", pool, [False, True, PARTIAL])
     tasks: dict[Hashable, _Task] = {}
     results, failures, notes = {}, {}, {}
     count = RowCount(report.times if report else None)
@@ -98,7 +99,7 @@ def fit_many(
     central = Plane.most_central([task.job.fixes.plane for task in tasks.values()])
     tasks = {key: task._replace(job=replace(task.job, study_plane=central)) for key, task in tasks.items()}
     if pool:
-        tasks = _pooled(tasks, failures, n_jobs, progress)
+        tasks = _pooled(tasks, failures, pool == PARTIAL, n_jobs, progress)
     outcomes = _outcomes(list(tasks.values()), n_jobs)
     for outcome, key in zip(progress_bar(outcomes, "animals", progress, len(tasks)), tasks, strict=True):
         if isinstance(outcome, Exception):
@@ -150,7 +151,11 @@ def _alone(job: Job, progress: bool) -> Estimated:
 
 
 def _pooled(
-    tasks: dict[Hashable, _Task], failures: dict[Hashable, Exception], n_jobs: int | None, progress: bool
+    tasks: dict[Hashable, _Task],
+    failures: dict[Hashable, Exception],
+    is_partial: bool,
+    n_jobs: int | None,
+    progress: bool,
 ) -> dict[Hashable, _Task]:
     """The tasks with their shared estimates. An animal that fails joins the failures, and the others start again."""
     failed: dict[Hashable, Exception] = {}
@@ -166,7 +171,7 @@ def _pooled(
     with progress_bar(None, "rounds of pooling", progress) as bar:
         while tasks:
             with contextlib.suppress(_Interrupted):
-                found = estimate_together([task.job for task in tasks.values()], workers)
+                found = estimate_together([task.job for task in tasks.values()], workers, is_partial)
                 return {
                     key: tasks[key]._replace(job=own.job, estimated=own) for key, own in zip(tasks, found, strict=True)
                 }

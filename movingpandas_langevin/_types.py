@@ -25,3 +25,4 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Area: TypeAlias = shapely.Geometry | gpd.GeoSeries | gpd.GeoDataFrame | FilePath
 Place: TypeAlias = shapely.Point | tuple[float, float] | gpd.GeoSeries | gpd.GeoDataFrame
 CRSLike: TypeAlias = pyproj.CRS | str | int
+Pool: TypeAlias = bool | Literal["partial"]

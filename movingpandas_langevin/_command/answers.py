@@ -62,7 +62,8 @@ class Questions:
 
     @property
     def layers(self) -> list[str]:
-        return [layer for option, layers in LAYERS.items() if getattr(self.given, option) for layer in layers]
+        asked = [layer for option, layers in LAYERS.items() if getattr(self.given, option) for layer in layers]
+        return asked + ["population_parameters"] * (self.given.pool == "partial")
 
     def answers(self, fits: Fits) -> tuple[dict[str, pd.DataFrame], list[str]]:
         """The layers, and what could not be answered. That is told, and costs no other answer."""
@@ -120,6 +121,9 @@ class _Study:
         table = self._flat(self.fits.params).rename(columns={"parameter": "raster"})
         names = table["raster"].str.extract(r"^habitat\[(.*)\]$", expand=False)
         return table.assign(raster=names)[names.notna()]
+
+    def population_parameters(self) -> pd.DataFrame:
+        return self.fits.population.reset_index()
 
     def raster_values(self) -> pd.DataFrame:
         rasters = dict(self._given.extract)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 TIMED = ("zones", "core_areas", "home_ranges", "population", "overlap", "encounters", "states")
+POOLS = {"complete": True, "partial": "partial"}  # and what Python calls them
 NEEDS = {  # an option that does nothing without one of some others
     "buffer": ("ocean", "land", "inside"),
     **dict.fromkeys(("start", "end", "when"), TIMED),
@@ -56,7 +57,8 @@ def _parser() -> argparse.ArgumentParser:
     track.add_argument("--route", action="store_true", help="add waypoints, so that no line crosses land")
     track.add_argument("--max-gap", metavar="DURATION", help="leave longer gaps empty, such as 1D")
     track.add_argument("--max-speed", type=float, metavar="M/S", help="what the animals cannot keep up")
-    track.add_argument("--pool", action="store_true", help="the animals share their speed and persistence")
+    pooling = 'the animals share their speed, persistence and selection; or, with "partial", come from one population'
+    track.add_argument("--pool", nargs="?", choices=POOLS, const="complete", help=pooling)
     track.add_argument("--seed", type=int, default=0, help="the same seed gives the same result")
     track.add_argument("--jobs", type=int, metavar="N", help="animals at a time; -1 is one for each core")
     track.add_argument("--quiet", action="store_true", help="no progress bar")
@@ -111,7 +113,8 @@ def _add_reading(group: "argparse._ArgumentGroup") -> None:
 def parsed(arguments: Sequence[str]) -> argparse.Namespace:
     """Exits with status 2 on a wrong use."""
     parser = _parser()
-    given = parser.parse_args(_with_negatives_attached(arguments))
+    given = parser.parse_args(_with_pool_spelt_out(_with_negatives_attached(arguments)))
+    given.pool = POOLS.get(given.pool, False)
     for name, needs in NEEDS.items():
         if getattr(given, name) is not None and not any(getattr(given, need) for need in needs):
             *others, last = (f"--{need.replace('_', '-')}" for need in needs)
@@ -120,6 +123,14 @@ def parsed(arguments: Sequence[str]) -> argparse.Namespace:
         if len(dict(getattr(given, name) or [])) < len(getattr(given, name) or []):
             parser.error(f"two rasters of --{name} have one name; name each, as in --{name} depth=depth.tif")
     return given
+
+
+def _with_pool_spelt_out(arguments: list[str]) -> list[str]:
+    """A bare `--pool` as `--pool=complete`, lest argparse take the tag's file after it for its value."""
+    return [
+        "--pool=complete" if argument in ("--poo", "--pool") and following not in POOLS else argument
+        for argument, following in zip(arguments, [*arguments[1:], ""], strict=False)
+    ]
 
 
 def _with_negatives_attached(arguments: Sequence[str]) -> list[str]:

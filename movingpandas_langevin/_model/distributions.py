@@ -37,11 +37,16 @@ def state_width(dynamics: Dynamics) -> int:
     return LEVEL + 1 if len(dynamics.speeds) > 1 else LEVEL
 
 
-def to_cloud(dynamics: Dynamics, states: np.ndarray) -> np.ndarray:
+def to_cloud(dynamics: Dynamics, time: float, states: np.ndarray) -> np.ndarray:
     states = _with_levels(dynamics, states)
     cloud = np.empty((len(states), WIDTH))
-    _write_cloud(dynamics, states, cloud)
+    _write_cloud(dynamics, float(time), states, cloud)
     return cloud
+
+
+def in_water(dynamics: Dynamics, states: np.ndarray) -> np.ndarray:
+    """(N, 5) the states with their levels. One that is on land has its mirror image."""
+    return to_cloud(dynamics, 0.0, states)[:, : LEVEL + 1].copy()
 
 
 def _with_levels(dynamics: Dynamics, states: np.ndarray) -> np.ndarray:
@@ -56,7 +61,7 @@ class Transition(ProbDist):
     def __init__(self, dynamics: Dynamics, steps: Steps, t: int, before: np.ndarray | None) -> None:
         self.dynamics, self.steps, self.t = dynamics, steps, int(t)
         self.dim = state_width(dynamics)
-        self.cloud = np.zeros((1, WIDTH)) if before is None else to_cloud(dynamics, before)
+        self.cloud = np.zeros((1, WIDTH)) if before is None else to_cloud(dynamics, steps.times[t - 1], before)
         self._prepare(len(self.cloud))
 
     def rvs(self, size: int | None = None) -> np.ndarray:
@@ -74,7 +79,7 @@ class Transition(ProbDist):
         n = max(len(states), len(self.cloud))
         ends = np.broadcast_to(states, (2, n, LEVEL + 1)).copy()
         origins = Origins(np.arange(n) % len(self.cloud), np.empty(n, np.int64), np.empty((n, 4)), np.empty(n))
-        _retrace(dynamics, self.cloud, self.step, ends, origins)
+        _retrace(dynamics, self.steps.times[self.t], self.cloud, self.step, ends, origins)
         owners, free, log_growth = np.arange(n), ends[0, :, :4].copy(), np.zeros(n)
         if h > 0 and len(hard_shore(dynamics).edges):
             starts = self.cloud[origins.ancestors]
@@ -114,12 +119,14 @@ class Origins(NamedTuple):
 
 
 @kernel
-def _retrace(dynamics: Dynamics, cloud: np.ndarray, step: Step, ends: np.ndarray, origins: Origins) -> None:
+def _retrace(
+    dynamics: Dynamics, time: float, cloud: np.ndarray, step: Step, ends: np.ndarray, origins: Origins
+) -> None:
     """Fill in each state's origins, and undo its closing kick, which only shears and so keeps its density. `ends` are
     the states twice: for a step that went on, and for one that was turned back."""
     for i, ancestor in enumerate(origins.ancestors):
         level, state = int(ends[0, i, LEVEL]), vector_at(ends[0], i)
-        gx, gy = force(dynamics, state[X], state[Y])
+        gx, gy = force(dynamics, time, state[X], state[Y])
         kick = unit_kick(dynamics, step.centre[ancestor], state, gx, gy)
         put_vector(ends[0], i, plus(state, kick, closing_time(step, level, False)))
         put_vector(ends[1], i, plus(state, kick, closing_time(step, level, True)))
@@ -135,7 +142,7 @@ class Observation(ProbDist):
 
     def __init__(self, dynamics: Dynamics, noise: Noise, row: int, states: np.ndarray) -> None:
         self.noise, self.row = noise, row
-        self.cloud = to_cloud(dynamics, states)
+        self.cloud = in_water(dynamics, states)
 
     def rvs(self, size: int | None = None) -> np.ndarray:
         n = size or len(self.cloud)

@@ -19,7 +19,7 @@ from .._geometry.domain import Domain, as_domain
 from .._geometry.water import Water, open_water
 from .._types import Area
 from .compiled import CompiledModel
-from .distributions import Observation, Transition, state_width, to_cloud
+from .distributions import Observation, Transition, in_water, state_width
 from .dynamics.linear import displacement_variances
 from .dynamics.state import Dynamics
 from .errors.echo import Repeats, given_fixes
@@ -127,7 +127,7 @@ class LangevinModel(StateSpaceModel):
     def reflect(self, states: ArrayLike) -> np.ndarray:
         """Where the animal is for (N, 4) states of a `particles` run, of which the first step's may be on land."""
         states = checks.numbers("states", states, (None, state_width(self._dynamics)))
-        return to_cloud(self._dynamics, states)[:, : states.shape[1]]
+        return in_water(self._dynamics, states)[:, : states.shape[1]]
 
     # What `particles` calls. t counts steps.
 

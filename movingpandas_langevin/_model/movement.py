@@ -8,9 +8,11 @@ import numpy as np
 from .dynamics.rhythm import NO_RHYTHM, rhythm_of
 from .dynamics.state import NO_PERIODS, NO_SITES
 from .dynamics.switches import chain_of
+from .habitat import Habitat
 from .home import Home
 from .ladder import Ladder
 from .levels import Levels, Pace, Rest, levels_of
+from .map_series import NO_MAPS
 from .potentials import NO_WELLS, Potential
 from .surface import FLAT
 
@@ -78,6 +80,7 @@ class Movement(NamedTuple):
             "omega": self.omega,
             "wells": wells,
             "log_density": log_density,
+            "changing": self.potential.changing() if isinstance(self.potential, Habitat) else NO_MAPS,
             "periods": self.home.periods if self.home else NO_PERIODS,
             "sites": self.home.compiled_sites() if self.home else NO_SITES,
             "rhythm": self.rhythm,

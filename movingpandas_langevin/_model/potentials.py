@@ -100,7 +100,7 @@ class GaussianMixture(Potential):
     def _derivatives(self, points: ArrayLike) -> np.ndarray:
         points = _points(points)
         out = np.empty((*points.shape[:-1], 5))
-        derivatives(self._wells, FLAT, 0.0, points.reshape(-1, 2), out.reshape(-1, 5))
+        derivatives(self._wells, points.reshape(-1, 2), out.reshape(-1, 5))
         return out
 
     def log_use(self, points: np.ndarray, nu: float) -> np.ndarray:
@@ -145,7 +145,7 @@ class UseDensity(Potential):
         self._log_density, self.bandwidth = log_density, bandwidth
 
     def log_use(self, points: np.ndarray, nu: float) -> np.ndarray:
-        return values_at(self._log_density, np.ascontiguousarray(points))
+        return values_at(self._log_density, points)
 
     def compile(self, nu: float) -> tuple[np.ndarray, Surface]:
         return NO_WELLS, self._log_density

@@ -62,13 +62,18 @@ def look_up(surface: Surface, x: float, y: float) -> tuple[float, float, float, 
     )
 
 
+def read_surface(surface: Surface, points: np.ndarray) -> np.ndarray:
+    """(n, 3) the value and its gradient at n points."""
+    out = np.empty((len(points), 3))
+    _read_surface(surface, np.array(points, float, order="C"), out)
+    return out
+
+
 def values_at(surface: Surface, points: np.ndarray) -> np.ndarray:
-    values = np.empty(len(points))
-    _values_at(surface, points, values)
-    return values
+    return read_surface(surface, points)[:, 0]
 
 
 @kernel
-def _values_at(surface: Surface, points: np.ndarray, values: np.ndarray) -> None:
+def _read_surface(surface: Surface, points: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(points)):
-        values[i] = look_up(surface, points[i, 0], points[i, 1])[0]
+        out[i, 0], out[i, 1], out[i, 2], _ = look_up(surface, points[i, 0], points[i, 1])

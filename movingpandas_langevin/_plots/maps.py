@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.dates
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -21,7 +22,9 @@ from matplotlib.transforms import ScaledTranslation
 from .._geometry.polygons import polygons_of
 from .._geometry.shore import contains
 from .._model.habitat import Habitat
+from .._reading.clocks import parsed
 from .._tracks.solution import Solution
+from .._types import Moment
 from .activity import state_handles
 from .furniture import add_graticule, add_scale_bar
 from .scene import COLOURS, CORES, OUTLIER, RESIDENT, STATE_COLOURS, Backdrop, Scene, Track, animal_colour
@@ -76,31 +79,60 @@ def figure_of(scene: Scene) -> Figure:
     return figure
 
 
-def plot_potential(solution: Solution, ax: Axes | None) -> Axes:
+def plot_potential(solution: Solution, ax: Axes | None, time: Moment | None) -> Axes:
     model = solution.model
+    if not isinstance(ax, Axes | None):
+        raise TypeError(f"ax must be matplotlib's Axes, not {ax!r}; a date is given as time=")
     if model.potential is None and not (model.home and (len(model.home.residences) or len(model.home.sites))):
         raise ValueError("this fit's potential is flat: it has no habitat, and none was given or learnt from the track")
-    scene = Scene.of([solution], None, None, False)
+    scene, seconds = Scene.of([solution], None, None, False), _time_shown(solution, time)
     ax = base_map(scene, ax)
+    if seconds is not None:
+        ax.set_title(
+            f"{ax.get_title()}, {solution.fixes.stamps(np.array([seconds]))[0]:%Y-%m-%d %H:%M}", parse_math=False
+        )
     xs, ys = np.linspace(scene.bounds[:2], scene.bounds[2:], 300).T
     points = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-    log_use = model.potential.log_use(points, model.nu) if model.potential else 0.0
-    decades = (log_use + (model.home.log_use(points) if model.home else 0.0)) / np.log(10)
-    cover = solution.raster_cover
-    if cover is None and isinstance(model.potential, Habitat):
-        cover = shapely.box(*model.potential.bounds)
-    is_known = np.ones(len(points), bool) if cover is None else shapely.contains_xy(cover, *points.T)
+    log_use, is_known = _log_use(solution, points, seconds)
+    decades = log_use / np.log(10)
     is_wet = is_known & contains(model.water.shore, points)
     in_water = decades[is_wet] if is_wet.any() else decades
     levels = MaxNLocator(12).tick_values(-np.clip(np.ptp(in_water), *DECADES), 0)
     relative = np.ma.array(np.clip(decades - in_water.max(), levels[0], 0), mask=~is_known)
     bands = ax.contourf(xs, ys, relative.reshape(len(ys), len(xs)), levels, cmap="YlOrRd", zorder=0)
-    label = "use, relative to the most used place" + " (blank where a raster has no data)" * bool((~is_known).any())
+    label = "use, relative to the most used place" + " (blank beyond the rasters)" * bool((~is_known).any())
     ax.figure.colorbar(bands, ax=ax, shrink=0.7, label=label, format=lambda decade, _: f"{10**decade:.2g}")
     if model.home and len(model.home.sites):
         ax.plot(*model.home.sites[:, :2].T, "*", color="white", mec="black", ms=12, label="where trips end")
         ax.legend()
     return ax
+
+
+def _time_shown(solution: Solution, time: Moment | None) -> float | None:
+    """On the model's clock. None if its potential does not change."""
+    fixes, potential, times = solution.fixes, solution.model.potential, solution.model.times
+    asked = None if time is None else fixes.seconds_of_any(fixes.on_own_clock(parsed("time", pd.Index([time]))))[0]
+    if not (isinstance(potential, Habitat) and len(maps := potential.frame.times)):
+        return None
+    span = np.array([min(times[0], maps[0]), max(times[-1], maps[-1])])
+    if asked is not None and not span[0] <= asked <= span[1]:
+        first, last = fixes.stamps(span)
+        raise ValueError(
+            f"the fit holds its habitat from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, and not at {time}"
+        )
+    return (times[0] + times[-1]) / 2 if asked is None else asked
+
+
+def _log_use(solution: Solution, points: np.ndarray, time: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """At (n, 2) points; and where it is known."""
+    model, cover = solution.model, solution.raster_cover
+    log_use = model.home.log_use(points) if model.home else np.zeros(len(points))
+    is_known = np.ones(len(points), bool) if cover is None else shapely.contains_xy(cover, *points.T)
+    if isinstance(model.potential, Habitat):
+        low, high = model.potential.bounds_at(time or 0.0)
+        is_known &= ((low <= points) & (points <= high)).all(axis=1)
+        return log_use + model.potential.log_use(points, model.nu, time), is_known
+    return log_use + (model.potential.log_use(points, model.nu) if model.potential else 0.0), is_known
 
 
 def base_map(scene: Backdrop, ax: Axes | None) -> Axes:

@@ -122,6 +122,12 @@ def from_format_10(name: str, fields: Fields) -> tuple[str, Fields]:
     return name, fields | {"worst_kind": ""} if name == "Solution" else fields
 
 
+def from_format_11(name: str, fields: Fields) -> tuple[str, Fields]:
+    """No habitat changed with time, and no animal was drawn from a population."""
+    added: dict[str, Fields] = {"Habitat": {"_series": {}, "t0": None}, "Solution": {"population": None}}
+    return name, fields | added.get(name, {})
+
+
 UPGRADES = [
     from_format_1,
     from_format_2,
@@ -133,4 +139,5 @@ UPGRADES = [
     from_format_8,
     from_format_9,
     from_format_10,
+    from_format_11,
 ]

@@ -8,21 +8,24 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._earth import LON_LAT, unit_vectors
-from .._inference.estimation.default import LAST_SAMPLE, Problem, best_search, estimate_of, for_particles, with_ladder
-from .._inference.estimation.habitat.population import Animal, Population, with_habitat
-from .._inference.estimation.habitat.residency import mimicked_by_home, range_of, with_home_apart, with_home_layer
+from .._inference.estimation.default import Problem, estimate_of, for_particles
+from .._inference.estimation.habitat.cohort import Animal, Cohort, with_habitat
+from .._inference.estimation.habitat.residency import HOME, mimicked_by_home, with_home_apart, with_home_layer
 from .._inference.estimation.habitat.selection import estimate_selection
-from .._inference.estimation.pooling import pooled
+from .._inference.estimation.hierarchy import Spread
+from .._inference.estimation.residences import range_of
+from .._inference.estimation.scales import names_of, shape_variances, with_scales
 from .._inference.estimation.search import Estimate, Search, parameters_of
 from .._inference.estimation.starts import steady_places
+from .._inference.estimation.varying import Population, VaryingMovement
 from .._inference.estimation.workers import Workers
 from .._inference.particle.guided import PenalizedLangevin
-from .._model.habitat import Habitat
-from .._model.ladder import Ladder
+from .._model.habitat import Habitat, row_name
 from . import notes
 from .inward.coast import margin_lacking
 from .inward.habitat import of_likeness
 from .inward.job import Job
+from .searching import apart, as_one
 
 RESOLVED = 2.0  # usual gaps between fixes, that tau must exceed to be told from a habitat's hold; by judgement
 
@@ -31,6 +34,7 @@ class Estimated(NamedTuple):
     job: Job
     estimate: Estimate
     shared: tuple[str, ...] = ()  # the parameters that other animals informed too
+    population: Population | None = None  # that it was drawn from
 
     @property
     def sources(self) -> dict[str, str]:
@@ -39,68 +43,77 @@ class Estimated(NamedTuple):
         return sources | {name: "prior" for name in sources if name in self.estimate.vague}
 
 
-def estimate_together(jobs: Sequence[Job], workers: Workers) -> list[Estimated]:
-    estimates = _beside_homes(jobs, workers) if jobs[0].habitat else _estimates(jobs, workers)
-    found = workers(_completed, estimates)
+class _Found(NamedTuple):
+    jobs: list[Job]
+    estimates: list[Estimate]
+    spreads: dict[str, Spread]  # of the parameters that vary among the animals
+
+
+def estimate_together(jobs: Sequence[Job], workers: Workers, is_partial: bool = False) -> list[Estimated]:
+    """The animals share their movement and coefficients. In a partial pool their own are drawn from a population."""
+    jobs, estimates, spreads = (_beside_homes if jobs[0].habitat else _estimates)(jobs, workers, is_partial)
+    found = workers(_completed, list(zip(jobs, estimates, strict=True)))
+    if is_partial:
+        return _in_population(found, spreads)
     return _agreed(found) if len(jobs) > 1 else found
 
 
-def _beside_homes(jobs: Sequence[Job], workers: Workers) -> list[tuple[Job, Estimate]]:
+def _beside_homes(jobs: Sequence[Job], workers: Workers, is_partial: bool) -> _Found:
     """The coefficients of a habitat, estimated together with the pull to home of any animal that keeps to a range."""
     habitats = [cast(Habitat, job.habitat) for job in jobs]
     likeness = of_likeness(habitats)
     jobs = [job.noting(notes.Kind.RASTERS, likeness) for job in jobs]
     homes = [range_of(job.start.times, job.fixes.y) for job in jobs]
     if not any(homes):
-        return _estimates(jobs, workers)
+        return _estimates(jobs, workers, is_partial)
     if all(homes):
         mimicked = set.intersection(
-            *(mimicked_by_home(own, job.fixes.y) for own, job in zip(habitats, jobs, strict=True))
+            *(mimicked_by_home(own, job.start.times, job.fixes.y) for own, job in zip(habitats, jobs, strict=True))
         )
         jobs = [job.noting(notes.Kind.RESIDENT, notes.of_mimicked(sorted(mimicked))) for job in jobs]
     jobs = [replace(job, habitat=own) for job, own in zip(jobs, map(with_home_layer, habitats, homes), strict=True)]
-    found = zip(_estimates(jobs, workers), habitats, homes, strict=True)
-    return [(job, with_home_apart(estimate, habitat, home)) for (job, estimate), habitat, home in found]
+    jobs, estimates, spreads = _estimates(jobs, workers, is_partial)
+    spreads.pop(row_name(HOME), None)
+    return _Found(jobs, list(map(with_home_apart, estimates, habitats, homes)), spreads)
 
 
-def _estimates(jobs: Sequence[Job], workers: Workers) -> list[tuple[Job, Estimate]]:
-    problems = [job.problem for job in jobs]
-    if jobs[0].has_ladder:
-        problems = with_ladder(problems, jobs[0].options.tau)
-
-    common = list(problems[0].rungs or [name for name in ("tau", "nu") if name in problems[0].free])
-    q = len(common) if len(jobs) > 1 else 0  # they come first among a problem's parameters
-    if q:
-        jobs, searches = _pooled(jobs, problems, q, workers)
-    else:
-        searches = workers(best_search, [(problem,) for problem in problems])
+def _estimates(jobs: Sequence[Job], workers: Workers, is_partial: bool) -> _Found:
+    jobs, problems, searches = (apart if is_partial else as_one)(jobs, workers)
     jobs = [_with_enough_coast(job, search) for job, search in zip(jobs, searches, strict=True)]
-    estimates = workers(_estimate, list(zip(jobs, searches, strict=True)))
-    if jobs[0].habitat:
-        estimates = _in_habitats(jobs, problems, searches, estimates, workers)
-    return list(zip(jobs, estimates, strict=True))
+    found = _Found(jobs, workers(_estimate, list(zip(jobs, searches, strict=True))), {})
+    return _rescaled(found, problems, searches, workers, is_partial) if is_partial or jobs[0].habitat else found
 
 
-def _in_habitats(
-    jobs: Sequence[Job],
-    problems: Sequence[Problem],
-    searches: Sequence[Search],
-    estimates: Sequence[Estimate],
-    workers: Workers,
-) -> list[Estimate]:
-    """The estimates with the coefficients, and with the movement and the errors that go with these.
+def _rescaled(
+    first: _Found, problems: Sequence[Problem], searches: Sequence[Search], workers: Workers, is_partial: bool
+) -> _Found:
+    """With the tau, nu and errors that go with the population, or with a habitat and its coefficients, or with both.
 
-    Indirect inference is too noisy for all of a ladder's parameters, so the ladder keeps its shape.
+    A ladder keeps its shape in this. Its other parameters mean different things from one animal to the next, and
+    indirect inference is too noisy for them.
     """
+    jobs, estimates, spreads = first
     if jobs[0].has_ladder:
         searches = [problem.of_scales(search) for problem, search in zip(problems, searches, strict=True)]
-    q = len(searches[0].parameters.keys() & {"tau", "nu"}) if len(jobs) > 1 else 0
-    animals = workers(_animal, list(zip(jobs, searches, strict=True)))
-    names = list(cast(Habitat, jobs[0].habitat).parameters())
-    selection = estimate_selection(Population(animals, names, q, workers))
-    later = workers(_estimate, list(zip(jobs, selection.searches, strict=True)))
-    found = [selection.applied_to(own.updated(update)) for own, update in zip(estimates, later, strict=True)]
-    return [_with_confounded(own, problem.gap) for own, problem in zip(found, problems, strict=True)]
+    q = len(names_of(searches[0])) if len(jobs) > 1 and not is_partial else 0
+    of_shapes = shape_variances(estimates, searches, q, workers)
+    varying = VaryingMovement(searches, of_shapes) if is_partial else None
+    if varying:
+        varying.run(workers)
+    if jobs[0].habitat:
+        animals = [_animal(job, search) for job, search in zip(jobs, searches, strict=True)]
+        names = [row_name(name) for name in jobs[0].habitat.coefficients]
+        selections, spreads = estimate_selection(Cohort(animals, names, workers, varying))
+    estimates = workers(_updated, list(zip(jobs, estimates, searches, of_shapes, strict=True)))
+    if jobs[0].habitat:
+        estimates = [selection.applied_to(own) for selection, own in zip(selections, estimates, strict=True)]
+        estimates = [_with_confounded(own, problem.gap) for own, problem in zip(estimates, problems, strict=True)]
+    return _Found(jobs, estimates, (varying.spreads if varying else {}) | spreads)
+
+
+def _updated(job: Job, first: Estimate, search: Search, of_shape: np.ndarray) -> Estimate:
+    later = with_scales(estimate_of(search, first.model, job.learns_home), search, of_shape)
+    return first.updated(later) if job.has_ladder else later
 
 
 def _with_confounded(estimate: Estimate, gap: float) -> Estimate:
@@ -110,37 +123,6 @@ def _with_confounded(estimate: Estimate, gap: float) -> Estimate:
     groups = parameters_of(estimate.model)
     confounded = [name for group in ("tau", "nu", "error", "rest", "pace") for name in groups[group]]
     return replace(estimate, vague=tuple(name for name in estimate.params if name in (*estimate.vague, *confounded)))
-
-
-def _pooled(
-    jobs: Sequence[Job], problems: Sequence[Problem], q: int, workers: Workers
-) -> tuple[list[Job], list[Search]]:
-    """The searches at the pool's mode, and the jobs with a note if the animal does not belong there.
-
-    With a ladder the animals share all its levels, and each has its own nu by its use of them.
-    """
-    starts = workers(_start_in_pool, [(problem,) for problem in problems])
-    own = [search.result().params["nu"][1:] if "nu" in search.parameters else None for search in starts]
-    searches = pooled(starts, sum(search.tolerance for search in starts), q, workers)
-    for k, search in enumerate(searches):
-        if search.space:
-            levels = search.space.levels(search.values_at(search.z))
-            own[k] = (Ladder(levels, search.space.usage(search.seen_times[0])).summary().nu,) * 2
-    nu = searches[0].model_at(searches[0].z).nu
-    told = [
-        notes.of_misfit(ends, nu) if search.n_read >= notes.FEW_FIXES else []
-        for search, ends in zip(searches, own, strict=True)
-    ]
-    return [job.noting(notes.Kind.MISFIT, its) for job, its in zip(jobs, told, strict=True)], searches
-
-
-def _start_in_pool(problem: Problem) -> Search:
-    """Ladders that were fitted apart have no meaningful mean, so they start together."""
-    if not problem.space:
-        return problem.searched()
-    search = problem.search()
-    search.read(LAST_SAMPLE)
-    return search
 
 
 def _estimate(job: Job, search: Search) -> Estimate:
@@ -182,5 +164,16 @@ def _agreed(animals: list[Estimated]) -> list[Estimated]:
     shared = {name: interval for name, interval in first.estimate.params.items() if name not in own}
     return [
         Estimated(job, replace(estimate, params=estimate.params | shared), tuple(shared))
-        for job, estimate, _ in animals
+        for job, estimate, *_ in animals
+    ]
+
+
+def _in_population(animals: list[Estimated], spreads: dict[str, Spread]) -> list[Estimated]:
+    """A parameter that most of the tracks cannot show is vague in their population too."""
+    vague = tuple(name for name in spreads if np.mean([name in own.estimate.vague for own in animals]) >= 0.5)
+    population = Population(len(animals), spreads, vague)
+    told = notes.of_population(population)
+    return [
+        Estimated(own.job.noting(notes.Kind.FEW_ANIMALS, told), own.estimate, tuple(spreads), population)
+        for own in animals
     ]

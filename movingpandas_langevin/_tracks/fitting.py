@@ -60,6 +60,7 @@ def solve(estimated: Estimated, progress: bool) -> tuple[Solution, list[Note]]:
         reserve=job.reserve,
         raster_cover=job.raster_cover,
         study_plane=job.study_plane,
+        population=estimated.population,
     )
     return solution, warned
 

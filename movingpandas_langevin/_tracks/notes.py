@@ -12,6 +12,7 @@ import numpy as np
 from .._earth import LON_LAT, transform
 from .._inference.estimation.leaps import BEYOND, FASTEST_ANIMAL, Leap, Leaps
 from .._inference.estimation.search import Estimate
+from .._inference.estimation.varying import FEWEST_ANIMALS, Population
 from .._inference.particle.guided import PenalizedLangevin
 from .._model.errors.echo import ECHOING
 from .._model.errors.noise import scales
@@ -50,6 +51,7 @@ class Kind(enum.IntEnum):
     RASTERS = enum.auto()
     UNCONVERGED = enum.auto()
     MISFIT = enum.auto()
+    FEW_ANIMALS = enum.auto()
     VAGUE = enum.auto()
     UNUSED = enum.auto()
     REMARK = enum.auto()
@@ -156,6 +158,16 @@ def of_misfit(own: tuple[float, float] | None, pooled: float) -> list[str]:
     return [
         f"on its own its mean speed nu is about {np.sqrt(own[0] * own[1]):.2g} m/s, far from the pool's {pooled:.2g}; "
         "if it is another kind of animal, fit it apart"
+    ]
+
+
+def of_population(population: Population) -> list[str]:
+    if not (names := population.too_few):
+        return []
+    most = max(population.spreads[name].animals for name in names)
+    return [
+        f"too few animals for the sd among them of {' and '.join(names)}: that takes {FEWEST_ANIMALS} with enough "
+        f"fixes, and the study has {most}. fits.population gives no sd, and its interval rests partly on a prior"
     ]
 
 

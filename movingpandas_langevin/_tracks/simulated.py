@@ -16,13 +16,16 @@ from .._model.dynamics.linear import displacement_variances
 from .._model.errors.models import ErrorModel, Projected
 from .._model.potentials import Potential
 from .._model.simulation import simulate
+from .._notices import warn
 from .._reading.clocks import in_order, marked_utc, on_clock, timestamps
 from .._reading.wrapping import wrap
 from .._types import Area, CRSLike, Duration, Moments, Seed
 from .inward.coast import waters_near
 from .inward.fixes import Fixes
+from .inward.habitat import of_given
 from .inward.options import duration
 from .inward.projection import potential_on_plane
+from .notes import Kind
 from .outward.output import ground_velocity
 
 
@@ -48,6 +51,9 @@ def simulate_trajectory(
     index = in_order(on_clock(timestamps(times), None)).rename("time")
     points = shapely.points(np.tile(finite("start", start, (2,)), (len(index), 1)))
     place = Fixes.of(wrap(gpd.GeoDataFrame(geometry=points, index=index, crs=crs), id, "traj_id"))
+    for note in of_given(place, potential):
+        if note.kind != Kind.REMARK:
+            warn(note.text)
     model = PenalizedLangevin(
         times=place.seconds(index),
         tau=duration("tau", tau).total_seconds(),

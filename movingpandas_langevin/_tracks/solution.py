@@ -13,6 +13,7 @@ from .._geometry.region import Region
 from .._geometry.routes import SHORE_MARGIN
 from .._geometry.shore import project_to_water
 from .._inference.estimation.search import Interval
+from .._inference.estimation.varying import Population
 from .._inference.particle.allocation import Allocation
 from .._inference.particle.guided import PenalizedLangevin
 from .._inference.particle.smoother import Smoother
@@ -60,6 +61,7 @@ class Solution:
     reserve: Region | None
     raster_cover: shapely.Geometry | None  # where on the plane all its rasters have data, if that is known
     study_plane: Plane | None  # that of the most central of the animals that were fitted together, if there were others
+    population: Population | None  # that the animal was drawn from, in a partial pool
 
     @functools.cached_property
     def compiled(self) -> CompiledModel:

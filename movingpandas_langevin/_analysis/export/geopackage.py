@@ -28,6 +28,7 @@ SIGNS = {  # the columns by which a layer is known to be ours, in the files of a
     **{name: {"level", "area_km2"} for name in ("core_areas", "study_core_areas")},
     "home_ranges": {"level", "area_km2", "crossings"},
     "population_range": {"level", "area_km2", "represented"},
+    "population_parameters": {"parameter", "estimate", "sd", "animals"},
     "overlap": {"other", "overlap", "lower", "upper"},
     "encounters": {"other", "share", "lower", "upper", "hours"},
     "time_budget": {"state", "share", "lower", "upper", "bout"},

@@ -149,9 +149,9 @@ def _is_packed(grid: "xr.DataArray", seen: np.ndarray, is_as_read: bool) -> tupl
 
 
 def _some_values(grid: "xr.DataArray") -> np.ndarray:
-    """The distinct finite values of some rows from all over it."""
-    rows = np.unique(np.linspace(0, len(grid) - 1, ROWS_SEEN).astype(int))
-    values = np.unique([grid[row].to_numpy() for row in rows]).astype(float)
+    """The distinct finite values of some rows from all over it, and from all its times."""
+    rows = np.unique(np.linspace(0, np.array(grid.shape[:-1]) - 1, ROWS_SEEN).astype(int), axis=0)
+    values = np.unique([grid[tuple(row)].to_numpy() for row in rows]).astype(float)
     return values[np.isfinite(values)]
 
 

@@ -1,4 +1,4 @@
-"""From a file or an xarray object to one map, with the dimensions y and x."""
+"""From a file or an xarray object to one map, with the dimensions y and x, or to a series of them."""
 
 import contextlib
 import os
@@ -7,34 +7,60 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pyproj
+
+from ..._earth import LON_LAT
 from ..._extras import with_rioxarray
+from . import netcdf
+from .dates import dates_of, time_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
 AXES = {"x": ("x", "lon", "longitude", "easting"), "y": ("y", "lat", "latitude", "northing")}
+STANDARD_NAMES = {"x": ("longitude", "projection_x_coordinate"), "y": ("latitude", "projection_y_coordinate")}
 
 
-def one_map(title: str, source: object) -> "xr.DataArray":
-    """`title` is what messages call it. Its cells stay on disk."""
+def maps_of(title: str, name: str, source: object) -> "tuple[xr.DataArray, np.ndarray | None]":
+    """A map, or maps in the order of their dates; and those. `title` is what messages call it. Cells stay on disk."""
     xarray = with_rioxarray(title)
     is_file = isinstance(source, str | os.PathLike)
-    grid = _opened(title, Path(source).expanduser()) if isinstance(source, str | os.PathLike) else source
+    grid = _opened(title, name, Path(source).expanduser()) if isinstance(source, str | os.PathLike) else source
     if not isinstance(grid, xarray.DataArray):
         raise TypeError(
-            f"{title} must be a GeoTIFF's path or an xarray.DataArray, not a {type(grid).__name__}; "
-            "of a Dataset, choose one variable"
+            f"{title} must be a GeoTIFF's path or an xarray.DataArray, or a NetCDF file's path, not a "
+            f"{type(grid).__name__}; of a Dataset, choose one variable"
         )
     if grid.dtype.kind not in "biuf":
         raise ValueError(f"{title} must hold numbers, not {grid.dtype}")
-    y, x = (_dimension(title, grid, axis) for axis in "yx")
-    if others := {dim: size for dim, size in grid.sizes.items() if dim not in (x, y) and size != 1}:
-        opening = "open it with rioxarray.open_rasterio(path, mask_and_scale=True), and " * is_file
+    grid = netcdf.with_plain_axes(grid)
+    time = time_of(grid)
+    dims = [*(time.dims if time is not None else ()), *(_dimension(title, grid, axis) for axis in "yx")]
+    if others := {dim: size for dim, size in grid.sizes.items() if dim not in dims and size != 1}:
+        opener = "rioxarray.open_rasterio(path, mask_and_scale=True)" if "band" in others else "xarray.open_dataset"
         raise ValueError(
-            f"{title} must be one map, but it also has {others}; {opening}select one, as with "
-            f".isel({next(iter(others))}=0), or average"
+            f"{title} must be one map, or one for each date, but it also has {others}; "
+            f"{f'open it with {opener}, and ' * is_file}select one, as with .isel({next(iter(others))}=0), or average. "
+            "If they are times, give them dates, as with .assign_coords"
         )
-    return grid.squeeze().transpose(y, x)
+    grid = grid.squeeze().transpose(*dims)
+    if time is None:
+        return grid, None
+    dates = dates_of(title, time)
+    return grid if (dates[1:] > dates[:-1]).all() else grid[dates.argsort()], np.sort(dates)
+
+
+def crs_of(grid: "xr.DataArray") -> pyproj.CRS | None:
+    """The one that it states, or WGS 84 if it only has longitudes and latitudes, as Copernicus' files do."""
+    if grid.rio.crs:
+        return pyproj.CRS(grid.rio.crs.to_wkt())
+    x = grid[grid.dims[-1]]
+    units = [x.attrs.get("units"), *(own for key, own in grid.attrs.items() if str(key).endswith("#units"))]  # GDAL's
+    says_so = str(x.name).lower() in ("lon", "longitude") or bool(
+        {"degrees_east", "degree_east"} & set(map(str, units))
+    )
+    return LON_LAT if says_so and np.abs(x).max() <= 720 and np.abs(grid[grid.dims[-2]]).max() <= 90 else None
 
 
 @contextlib.contextmanager
@@ -63,7 +89,7 @@ def has_unread_mask(grid: "xr.DataArray") -> bool:
         return any(MaskFlags.per_dataset in flags for flags in file.mask_flag_enums)
 
 
-def _opened(title: str, path: Path) -> "xr.DataArray":
+def _opened(title: str, name: str, path: Path) -> "xr.DataArray":
     """With NaN wherever GDAL's mask has a void, and with packed values unpacked."""
     import rasterio
     import rioxarray
@@ -73,9 +99,12 @@ def _opened(title: str, path: Path) -> "xr.DataArray":
         raise FileNotFoundError(f"{title}: there is no file {os.fspath(path)!r}")
     with reading(title), warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
         with rasterio.open(path) as file:
-            variables = [name.rpartition(":")[2] for name in file.subdatasets]
+            variables = [own.rpartition(":")[2] for own in file.subdatasets]
             missing = file.tags(1).get("missing_value", "") if file.count else ""  # which rioxarray drops
             has_alpha = file.colorinterp[1:] == (ColorInterp.alpha,)
+            is_series_or_set = file.driver in netcdf.DRIVERS and (len(variables) > 1 or file.count > 1)
+        if is_series_or_set:
+            return netcdf.variable_of(title, path, name)
         if len(variables) > 1:
             raise ValueError(
                 f"{title} holds the variables {variables}; pass one, as in "
@@ -92,7 +121,9 @@ def _opened(title: str, path: Path) -> "xr.DataArray":
 
 def _dimension(title: str, grid: "xr.DataArray", axis: str) -> str:
     for dim in map(str, grid.dims):
-        is_axis = dim.lower() in AXES[axis] or str(grid[dim].attrs.get("axis")).lower() == axis
+        attrs = grid[dim].attrs
+        is_named = dim.lower() in AXES[axis] or attrs.get("standard_name") in STANDARD_NAMES[axis]
+        is_axis = is_named or str(attrs.get("axis")).lower() == axis
         if is_axis and dim in grid.coords and grid.sizes[dim] > 1:
             return dim
     raise ValueError(

@@ -3,19 +3,22 @@
 import functools
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyproj
-from scipy import ndimage
 
 from ..._earth import near_meridian, transform
 from ..shore import Shore, contains
 from ..water import open_water
+from .cells import block_means, nearest_cells
 from .coding import Coding, Extremes
-from .opening import has_unread_mask, one_map, reading
+from .dates import SECOND, linear_in_time, spanning
+from .opening import crs_of, has_unread_mask, maps_of, reading
+from .patch import Patch
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,43 +26,44 @@ if TYPE_CHECKING:
 MOST_READ = 4_000_000  # cells at a time, to bound the memory
 BORDER = 2  # cells that are read beyond those needed
 TILE = 256  # cells on a side of the parts that are read for scattered points
-
-
-class Patch(NamedTuple):
-    """A part of a raster. Both axes rise, and cells without data are NaN."""
-
-    x: np.ndarray
-    y: np.ndarray
-    values: np.ndarray  # (len(x), len(y)) of the water alone
-    has_data: np.ndarray  # in the water or on land
-    extremes: Extremes
-
-    def indices(self, points: np.ndarray) -> np.ndarray:
-        """(2, n) the column and row, with their fractions, of (n, 2) points in the raster's CRS."""
-        return np.array([np.interp(points[:, k], axis, np.arange(len(axis))) for k, axis in enumerate(self[:2])])
-
-    def cells_of(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        return tuple(self.indices(points).round().astype(int))
-
-    def interpolated(self, points: np.ndarray, cell: np.ndarray) -> np.ndarray:
-        """Bilinearly. A cell without data, or with its centre on land, takes the value of the nearest in the water."""
-        filled = self.values[nearest_cells(~np.isnan(self.values), cell)]
-        return ndimage.map_coordinates(filled, self.indices(points), order=1, mode="nearest")
+MAPS_A_TILE = 16  # and the maps of a series that such a part has
+ABOUT_CLOUD = 3  # maps that are read before and after those needed, if these have voids
 
 
 class Sampled(NamedTuple):
-    values: np.ndarray  # at the knots
+    values: np.ndarray  # (ny, nx) at the knots; for a series, at each date
     beyond: np.ndarray  # how far each place is beyond the data
+    is_clouded: np.ndarray  # (dates, places) whether the map that is nearest in time has a void there
     notes: list[str]
+
+
+class Values(NamedTuple):
+    values: np.ndarray
+    is_clouded: np.ndarray
+    notes: list[str]
+
+
+class _Part(NamedTuple):
+    """What is read of a raster, and how."""
+
+    points: np.ndarray  # in its CRS, which the cells must span
+    meridian: float  # about which its longitudes are taken
+    merged: np.ndarray  # (2,) cells that are averaged into one
+    plane: pyproj.CRS | None
+    shore: Shore
 
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """`plane` is, in each method, the CRS of a track's plane, or None if the track has no CRS."""
+    """`plane` is, in each method, the CRS of a track's plane, or None if the track has no CRS.
+
+    A series of maps is linear between its dates, and constant beyond them. One map is the same at any date.
+    """
 
     name: str
     title: str  # what messages call it
-    grid: "xr.DataArray"  # with the dimensions y and x, and perhaps still on disk
+    grid: "xr.DataArray"  # with the dimensions y and x, after any time, and perhaps still on disk
+    dates: np.ndarray | None  # of a series, in UTC
     crs: pyproj.CRS | None
     coding: Coding
 
@@ -67,21 +71,18 @@ class Raster:
     def of(cls, name: str, source: object, option: str = "habitat") -> "Raster":
         file = source if isinstance(source, str | os.PathLike) else getattr(source, "encoding", {}).get("source")
         title = f"{option}[{name!r}]" + (f" ({Path(file).name})" if file else "")
-        grid = one_map(title, source)
+        grid, dates = maps_of(title, name, source)
         with reading(title):
             coding = Coding.of(grid)
         if has_unread_mask(grid):
             raise ValueError(f"{title} was opened without its file's mask of voids; pass the path, or masked=True")
-        return cls(name, title, grid, pyproj.CRS(grid.rio.crs.to_wkt()) if grid.rio.crs else None, coding)
+        return cls(name, title, grid, dates, crs_of(grid), coding)
 
     def cell_at(self, point: np.ndarray, plane: pyproj.CRS | None) -> np.ndarray:
         """The width and height of a cell on the plane, near a point of it."""
-        if (plane is None) != (self.crs is None):
-            lacking = (
-                "the trajectory has none"
-                if plane is None
-                else "it has none; set one on its DataArray with .rio.write_crs()"
-            )
+        if self.grid.rio.crs if plane is None else self.crs is None:
+            remedy = 'open its file with decode_coords="all", or set one on its DataArray with .rio.write_crs()'
+            lacking = "the trajectory has none" if plane is None else f"it has none; {remedy}"
             raise ValueError(f"{self.title} and the trajectory must both have a CRS, but {lacking}")
         start = self._from_plane(point[None], plane)
         if not np.isfinite(start).all():
@@ -90,7 +91,14 @@ class Raster:
         ends = self._to_plane(start + np.diag(towards_zero), plane)
         return np.hypot(*(ends - self._to_plane(start, plane)).T)
 
-    def sample(self, knots: np.ndarray, places: np.ndarray, plane: pyproj.CRS | None, shore: Shore) -> Sampled:
+    def sample(
+        self,
+        knots: np.ndarray,
+        places: np.ndarray,
+        plane: pyproj.CRS | None,
+        shore: Shore,
+        dates: np.ndarray | None = None,
+    ) -> Sampled:
         """The values at an even (ny, nx, 2) grid of knots, and how far some places are beyond the data."""
         middle = knots[len(knots) // 2, knots.shape[1] // 2]
         cell = self.cell_at(middle, plane)
@@ -99,101 +107,132 @@ class Raster:
         wanted, visited = (
             self._turned(self._from_plane(points, plane), meridian) for points in (knots.reshape(-1, 2), places)
         )
-        reached = wanted[np.isfinite(wanted).all(axis=1)]
-        patch, notes = self._settled_patch(reached, meridian, merged, plane, shore)
-        if not patch.has_data.any():
-            return Sampled(np.full(knots.shape[:2], np.nan), np.full(len(places), np.inf), notes)
-
+        times = self._seconds(dates, 1)
+        part = _Part(wanted[np.isfinite(wanted).all(axis=1)], meridian, merged, plane, shore)
+        patch, notes = self._settled_patch(part, spanning(self._times, times[0], times[-1]))
+        shape = knots.shape[:2] if dates is None else (len(dates), *knots.shape[:2])
         own_cells = patch.cells_of(np.nan_to_num(visited))
+        is_clouded = patch.is_clouded(times[:, None], own_cells)
+        if not patch.has_data.any():
+            return Sampled(np.full(shape, np.nan), np.full(len(places), np.inf), is_clouded, notes)
+
         columns, rows = (axis[own_cells] for axis in nearest_cells(patch.has_data, cell * merged))
         closest = self._to_plane(np.column_stack([patch.x[columns], patch.y[rows]]), plane)
         beyond = np.hypot(*(closest - places).T) - BORDER * (cell * merged).max()
 
-        values = patch.interpolated(wanted, cell * merged)
-        return Sampled(values.reshape(knots.shape[:2]) * self.coding.scale + self.coding.offset, beyond, notes)
+        values = patch.on_maps(linear_in_time(patch.times, patch.filled(cell * merged), times), wanted)
+        return Sampled(values.reshape(shape) * self.coding.scale + self.coding.offset, beyond, is_clouded, notes)
 
-    def values_at(self, points: np.ndarray, plane: pyproj.CRS | None, shore: Shore) -> tuple[np.ndarray, list[str]]:
-        """The values at (n, 2) points of the plane, at the raster's own resolution; and notes on its cells.
+    def values_at(self, points: np.ndarray, dates: np.ndarray, plane: pyproj.CRS | None, shore: Shore) -> Values:
+        """At (n, 2) points of the plane, each with its date, and at the raster's own resolution.
 
-        They are bilinear between the centres in the water, and NaN in a cell without data.
+        They are bilinear between the centres in the water, and NaN in a cell that has no data about that date.
         """
-        middle = np.median(points, axis=0)
+        middle, times = np.median(points, axis=0), self._seconds(dates, len(points))
         cell, meridian = self.cell_at(middle, plane), self._from_plane(middle[None], plane)[0, 0]
         wanted = self._turned(self._from_plane(points, plane), meridian)
         axes = self._turned(self._centres(0)[:, None], meridian), self._centres(1)
         low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T + np.outer([-0.5, 0.5], self._spacing)
         within = np.flatnonzero(((low <= wanted) & (wanted <= high)).all(axis=1))
-        size = TILE * self._spacing
+        size, first_maps = TILE * self._spacing, np.searchsorted(self._times[1:], times[within], "right")
         corners, tile = np.unique((wanted[within] - low) // size @ (1, 1j), return_inverse=True)
-        values, notes = np.full(len(points), np.nan), []
-        for number, corner in enumerate(corners):
+        tiles, tile = np.unique(tile + 1j * (first_maps // MAPS_A_TILE), return_inverse=True)
+        values, is_clouded, notes = np.full(len(points), np.nan), np.zeros(len(points), bool), []
+        for number, corner in enumerate(corners[tiles.real.astype(int)]):
             rows, box = within[tile == number], low + size * np.add.outer([0, 1], [corner.real, corner.imag])
-            patch, own_notes = self._settled_patch(box, meridian, np.ones(2, int), plane, shore)
+            part = _Part(box, meridian, np.ones(2, int), plane, shore)
+            patch, own_notes = self._settled_patch(part, spanning(self._times, times[rows].min(), times[rows].max()))
             notes += own_notes
-            if patch.has_data.any():
-                has_data = patch.has_data[patch.cells_of(wanted[rows])]
-                values[rows[has_data]] = patch.interpolated(wanted[rows[has_data]], cell)
-        return values * self.coding.scale + self.coding.offset, notes
+            if len(rows := rows[patch.has_data[patch.cells_of(wanted[rows])]]):
+                values[rows] = patch.at(times[rows], wanted[rows], cell)
+                is_clouded[rows] = patch.is_clouded(times[rows], patch.cells_of(wanted[rows]))
+        return Values(values * self.coding.scale + self.coding.offset, is_clouded, notes)
 
-    def _settled_patch(
-        self, points: np.ndarray, meridian: float, merged: np.ndarray, plane: pyproj.CRS | None, shore: Shore
-    ) -> tuple[Patch, list[str]]:
+    def _settled_patch(self, part: _Part, maps: slice) -> tuple[Patch, list[str]]:
         """The patch without any undeclared fill values, and what the user should know of its cells."""
-        read = functools.partial(self._patch, points, meridian, merged, plane, shore)
-        patch, notes = read(self.coding), list(self.coding.notes)
+        extremes, notes = Extremes(self.coding), list(self.coding.notes)
+        patch = self._patch_about(part, maps, extremes)
         if patch.has_data.any() and np.isnan(patch.values).all():  # a lake may hold no cell's centre
-            return self._settled_patch(points, meridian, merged, plane, open_water().shore)
-        if fills := patch.extremes.fills():
-            patch = read(replace(self.coding, voids=(*self.coding.voids, *fills)))
+            return self._settled_patch(part._replace(shore=open_water().shore), maps)
+        if fills := extremes.fills():
+            extremes = Extremes(replace(self.coding, voids=(*self.coding.voids, *fills)))
+            patch = self._patch_about(part, maps, extremes)
             notes.append(
                 f"holds {_listed(fills)}, far from its other values, which was taken for no data. To say so yourself, "
                 "make those cells NaN"
             )
-        if strays := patch.extremes.strays():
+        if strays := extremes.strays():
             notes.append(
                 f"holds {_listed(strays)}, so far from its other values that it may decide the result. If it means "
                 "no data, make those cells NaN"
             )
         return patch, [f"{self.title} {note}" for note in notes]
 
-    def _patch(
-        self,
-        points: np.ndarray,
-        meridian: float,
-        merged: np.ndarray,
-        plane: pyproj.CRS | None,
-        shore: Shore,
-        coding: Coding,
-    ) -> Patch:
-        """The cells about these points. Voids and land are taken out, and then blocks of `merged` are averaged."""
-        x, y = self._turned(self._centres(0)[:, None], meridian)[:, 0], self._centres(1)
-        columns, rows = _between(x, points[:, 0]), _between(y, points[:, 1])
-        runs = np.split(columns, np.flatnonzero(np.abs(np.diff(columns)) != 1) + 1)  # two, across a raster's seam
-        height = merged[1] * math.ceil(MOST_READ / len(columns) / merged[1])
-        means, shares_known, extremes = [], [], Extremes(coding)
-        for own in np.split(rows, range(height, len(rows), height)):
-            band = coding.decoded(np.hstack([self._read(own, run) for run in runs]).T)
-            shares_known.append(_block_means(~np.isnan(band), merged))
-            if len(shore.edges):
-                centres = np.stack(np.meshgrid(x[columns], y[own], indexing="ij"), axis=-1).reshape(-1, 2)
-                is_wet = contains(shore, np.nan_to_num(self._to_plane(centres, plane), posinf=0, neginf=0))
-                band[~is_wet.reshape(band.shape)] = np.nan
-            extremes.add(band)
-            means.append(_block_means(band, merged))
-        x, y = _block_means(x[columns], merged[:1]), _block_means(y[rows], merged[1:])
-        return Patch(x, y, np.hstack(means), np.hstack(shares_known) > 0, extremes)
+    def _patch_about(self, part: _Part, maps: slice, extremes: Extremes) -> Patch:
+        """Of these maps, and of some more if they have voids in the water."""
+        numbers = np.arange(len(self._times))
+        patch = self._patch(part, numbers[maps], extremes)
+        others = np.setdiff1d(numbers[max(maps.start - ABOUT_CLOUD, 0) : maps.stop + ABOUT_CLOUD], numbers[maps])
+        if len(others) and np.isnan(patch.values[:, patch.is_wet]).any():
+            return patch.joined(self._patch(part, others, extremes))
+        return patch
 
-    def _read(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _patch(self, part: _Part, maps: np.ndarray, extremes: Extremes) -> Patch:
+        """Voids and land are taken out, and then blocks of cells are averaged. `extremes` is told of the values."""
+        x, y, merged = self._turned(self._centres(0)[:, None], part.meridian)[:, 0], self._centres(1), part.merged
+        columns, rows = _between(x, part.points[:, 0]), _between(y, part.points[:, 1])
+        height = merged[1] * math.ceil(MOST_READ / len(columns) / merged[1])
+        means, has_data, has_water = [], [], []
+        for own in np.split(rows, range(height, len(rows), height)):
+            is_wet = self._is_wet(x[columns], y[own], part)
+            is_known, band_means = np.zeros_like(is_wet), []
+            for stored in self._read(maps, own, columns):
+                band = extremes.coding.decoded(stored.T)
+                is_known |= ~np.isnan(band)
+                band[~is_wet] = np.nan
+                extremes.add(band)
+                band_means.append(block_means(band, merged))
+            means.append(band_means)
+            has_data.append(block_means(is_known, merged) > 0)
+            has_water.append(block_means(is_wet, merged) > 0)
+        x, y = block_means(x[columns], merged[:1]), block_means(y[rows], merged[1:])
+        return Patch(x, y, self._times[maps], np.concatenate(means, axis=2), np.hstack(has_data), np.hstack(has_water))
+
+    def _is_wet(self, x: np.ndarray, y: np.ndarray, part: _Part) -> np.ndarray:
+        """(len(x), len(y)) whether each cell's centre is in the water."""
+        if len(part.shore.edges) == 0:
+            return np.ones((len(x), len(y)), bool)
+        centres = self._to_plane(np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2), part.plane)
+        return contains(part.shore, np.nan_to_num(centres, posinf=0, neginf=0)).reshape(len(x), len(y))
+
+    def _read(self, maps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Iterator[np.ndarray]:
+        """The (rows, columns) of each map. Maps that follow one another are read together."""
+        at_a_time = max(MOST_READ // (len(rows) * len(columns)), 1)
+        for run in _runs(maps):
+            for own in np.split(run, range(at_a_time, len(run), at_a_time)):
+                sides = [self._block(own, rows, side) for side in _runs(columns)]  # two, across a raster's seam
+                yield from np.concatenate(sides, axis=2)
+
+    def _block(self, maps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        spans = tuple(slice(own.min(), own.max() + 1) for own in (maps, rows, columns))
         with reading(self.title):
-            block = self.grid[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1].to_numpy()
-        return block[np.ix_(rows - rows.min(), columns - columns.min())]
+            block = self.grid[spans[-self.grid.ndim :]].to_numpy()
+        return block.reshape(len(maps), *block.shape[-2:])[:, rows - rows.min()][:, :, columns - columns.min()]
+
+    @functools.cached_property
+    def _times(self) -> np.ndarray:
+        return self._seconds(self.dates, 1)
+
+    def _seconds(self, dates: np.ndarray | None, n: int) -> np.ndarray:
+        """Since the first map. For a raster of one map they are n zeros."""
+        return np.zeros(n) if self.dates is None or dates is None else (dates - self.dates[0]) / SECOND
 
     @functools.cached_property
     def _spacing(self) -> np.ndarray:
         return np.array([np.median(np.abs(np.diff(self._centres(axis)))) for axis in range(2)])
 
     def _centres(self, axis: int) -> np.ndarray:
-        return self.grid[self.grid.dims[1 - axis]].to_numpy().astype(float)
+        return self.grid[self.grid.dims[-1 - axis]].to_numpy().astype(float)
 
     def _turned(self, points: np.ndarray, meridian: float) -> np.ndarray:
         """Points whose first column, if it is a longitude, lies within half a turn of a meridian."""
@@ -206,9 +245,9 @@ class Raster:
         return transform(points, self.crs, plane) if plane and self.crs else points
 
 
-def nearest_cells(among: np.ndarray, cell: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
-    """The index that gives each cell of a grid the nearest of those that are marked."""
-    return tuple(ndimage.distance_transform_edt(~among, cell, return_distances=False, return_indices=True))
+def _runs(numbers: np.ndarray) -> list[np.ndarray]:
+    """Of those that follow one another, rising or falling."""
+    return np.split(numbers, np.flatnonzero(np.abs(np.diff(numbers)) != 1) + 1)
 
 
 def _listed(values: list[float]) -> str:
@@ -220,13 +259,3 @@ def _between(centres: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     rising, cells = np.unique(centres, return_index=True)
     first, last = np.searchsorted(rising, [wanted.min(), wanted.max()])
     return cells[max(first - BORDER, 0) : last + BORDER]
-
-
-def _block_means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The mean of the finite values in each block, or NaN."""
-    is_finite = np.isfinite(values)
-    sums, counts = np.where(is_finite, values, 0.0), is_finite.astype(float)
-    for axis, size in enumerate(sizes):
-        starts = np.arange(0, values.shape[axis], size)
-        sums, counts = np.add.reduceat(sums, starts, axis), np.add.reduceat(counts, starts, axis)
-    return sums / np.where(counts > 0, counts, np.nan)

@@ -21,7 +21,7 @@ from ..._model.steps import Budget, usual_gap
 from ..particle.guided import PenalizedLangevin
 from .ladder import LadderSpace
 from .leaps import FASTEST_ANIMAL, HABITUAL, Leaps
-from .residences import home_of
+from .residences import home_of, range_of
 from .search import Estimate, Search, parameters_of
 from .simplification import WORTH_A_RUNG, supported_home, without_dashes, without_idle_spring
 from .sites import with_sites
@@ -74,8 +74,9 @@ class Problem(NamedTuple):
         return cls(start, y, leaps, free, home, homing)
 
     def in_habitat(self) -> "Problem":
-        """With no wall and no home. These and the habitat are corrected for later, by `habitat/indirect.py`."""
-        return self._replace(start=self.start.replace(domain=None, softness=None), home=None, homing={})
+        """With no wall, and with only a resident's range for a home, as `habitat/indirect.py` needs it."""
+        start = self.start.replace(domain=None, softness=None, home=range_of(self.start.times, self.y))
+        return self._replace(start=start, home=None, homing={})
 
     def with_trips(self) -> "Problem":
         """With the places and the times of day at which trips may end, unless home only stands in for a potential."""
@@ -106,7 +107,7 @@ class Problem(NamedTuple):
         """At its start. The parameters of the movement come first."""
         model, parameters = self._model(), self._parameters() | self.homing
         if self.home or self.space:
-            model = model.replace(potential=None, domain=None, softness=None, home=self.home)
+            model = model.replace(potential=None, domain=None, softness=None, home=self.home or model.home)
         search = Search(model, self.y, parameters, self.space)
         search.crossing = self.crossing
         search.read(FIRST_SAMPLE if self.n_fixes > 2 * FIRST_SAMPLE else LAST_SAMPLE)

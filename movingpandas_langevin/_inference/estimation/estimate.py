@@ -24,8 +24,9 @@ from ..particle.allocation import Allocation
 from ..particle.guided import PenalizedLangevin
 from ..particle.smoother import MOST_PARTICLES, Smoother
 from .bhhh import observed_information
-from .habitat.population import Animal, Population
+from .habitat.cohort import Animal, Cohort
 from .habitat.selection import estimate_selection
+from .residences import range_of
 from .search import Estimate, Search, parameters_of
 from .starts import steady_places
 from .workers import in_turn
@@ -77,12 +78,12 @@ def _in_habitat(
 ) -> Estimate:
     names = [name for name in chosen if name in habitat.parameters()]
     others = {name: parameter for name, parameter in chosen.items() if name not in names}
-    search = Search(model.replace(potential=None, domain=None, softness=None), y, others)
+    search = Search(model.replace(potential=None, domain=None, softness=None, home=range_of(model.times, y)), y, others)
     if others:
         search.scan(ABOUT_START)
         search.run(TOLERANCE)
     animal = Animal(search, model, steady_places(y), int(rng.integers(2**63)))
-    selection = estimate_selection(Population([animal], names, 0, in_turn))
+    (selection,), _ = estimate_selection(Cohort([animal], names, in_turn))
     found = selection.applied_to(replace(search.result(), model=search.model_at(search.z, model)))
     return replace(found, loglik=Search(found.model, y, {}).result().loglik)
 

@@ -57,7 +57,7 @@ def _costs(search: Search, points: np.ndarray) -> list[float]:
     return [search.cost(point) for point in points]
 
 
-def _profile(z: np.ndarray, quadratic: Quadratic, q: int) -> Quadratic:
+def profile(z: np.ndarray, quadratic: Quadratic, q: int) -> Quadratic:
     """In the shared parameters, without their prior. The Schur complement takes out the animal's own."""
     gradient, information = quadratic
     regression = np.linalg.solve(information[q:, q:], information[q:, :q])
@@ -69,7 +69,7 @@ def _profile(z: np.ndarray, quadratic: Quadratic, q: int) -> Quadratic:
 
 def _joint(searches: Sequence[Search], quadratics: Sequence[Quadratic], q: int) -> Quadratic:
     """All the animals' profiles, and the prior once."""
-    profiles = [_profile(search.z, own, q) for search, own in zip(searches, quadratics, strict=True)]
+    profiles = [profile(search.z, own, q) for search, own in zip(searches, quadratics, strict=True)]
     gradients, informations = zip(*profiles, strict=True)
     return Quadratic(searches[0].z[:q] + sum(gradients), np.eye(q) + sum(informations))
 
@@ -89,4 +89,4 @@ def inform(searches: Sequence[Search], quadratics: Sequence[Quadratic], q: int) 
     joint = _joint(searches, quadratics, q)
     for search, own in zip(searches, quadratics, strict=True):
         search.information = own.information.copy()
-        search.information[:q, :q] += joint.information - _profile(search.z, own, q).information - np.eye(q)
+        search.information[:q, :q] += joint.information - profile(search.z, own, q).information - np.eye(q)

@@ -14,6 +14,7 @@ from ..._model.home import Home
 from ..._model.parameters import Parameter
 from ..._model.priors import home_prior
 from .leaps import without_wild
+from .starts import steady_places
 
 LEVELLED = 1.5  # the factor by which a resident's squared displacement may grow with the lag; a wanderer's is 7.5
 SHORTEST, FEWEST = 0.1, 50  # a residence lasts for this share of the track, and has so many fixes
@@ -67,6 +68,18 @@ def is_resident(times: np.ndarray, places: np.ndarray) -> bool:
     even = evenly_timed(times, places)
     variogram = [((even[lag:] - even[:-lag]) ** 2).mean() for lag in len(even) // 20 * np.arange(1, 11)]
     return bool(np.mean(variogram[4:]) < LEVELLED * variogram[0])
+
+
+def range_of(times: np.ndarray, y: np.ndarray) -> Home | None:
+    """The `spread_of` the fixes, if their variogram levels off."""
+    return spread_of(times, y) if is_resident(times, steady_places(y)) else None
+
+
+def spread_of(times: np.ndarray, y: np.ndarray) -> Home:
+    """A home with the centre and the spread of the fixes."""
+    even = evenly_timed(times, steady_places(y))
+    east, north = even.mean(axis=0).tolist()
+    return Home.at(east, north, math.sqrt(even.var(axis=0).mean()))
 
 
 def evenly_timed(times: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from ..._model.dynamics.linear import displacement_variances
 from ..._model.errors.echo import Repeats, given_fixes
 from ..._model.errors.models import noise_of
 from ..._model.errors.noise import Noise
+from ..._model.home import Home
 from ..._model.ladder import ALL_DAY, Ladder
 from ..._model.langevin import LangevinModel
 from ..._model.movement import Movement
@@ -68,7 +69,8 @@ class Estimate:
     def updated(self, later: "Estimate") -> "Estimate":
         """A later estimate, with this one's rows for the parameters that it held. What was vague here stays so."""
         vague = tuple(dict.fromkeys(self.vague + later.vague))
-        return dataclasses.replace(later, params=self.params | later.params, vague=vague)
+        converged = self.converged and later.converged
+        return dataclasses.replace(later, params=self.params | later.params, converged=converged, vague=vague)
 
 
 def parameters_of(model: LangevinModel) -> dict[str, dict[str, Parameter]]:
@@ -137,12 +139,13 @@ class Search:
     def tolerance(self) -> float:
         return max(LEAST_GAIN, GAIN_A_FIX * self.n_read)
 
-    def on(self, y: np.ndarray) -> "Search":
-        """The same search on other fixes at the same times."""
+    def on(self, y: np.ndarray, home: Home | None) -> "Search":
+        """The same search on other fixes at the same times, with this home held."""
         search = copy.copy(self)
+        search.start = self.start.replace(home=home) if home else self.start
         search.y, search.latest = y, None
         search.repeats = Repeats.of(self.start.error.echo(), self.start.times, y)
-        search.blocks = blocks_of(self.start, y, self.runs) if self.blocks else []
+        search.blocks = blocks_of(search.start, y, self.runs) if self.blocks else []
         return search
 
     def holding(self, values: Mapping[str, float]) -> "Search":

@@ -43,7 +43,7 @@ def without_dashes(search: Search) -> Search:
 def without_idle_spring(search: Search) -> Search:
     """The search with home's spring switched off, if it only seems to gain its worth. An animal that a spring holds
     back seems faster than a free one, so the free one must be estimated again."""
-    if not (search.start.home and len(search.start.home.residences)):
+    if not (search.members["home"] and search.start.home and len(search.start.home.residences)):
         return search
     free, worth = search.holding(NO_SPRING), WORTH_A_SPRING * len(search.start.home.residences)
     return _preferred(search, free, worth) if _gain(search, free) >= worth else search

@@ -18,7 +18,7 @@ from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
 from ..._model.dynamics.forces import centre_of, force, force_jacobian, remainder, spring
 from ..._model.dynamics.splitting import kick_time, linear_flow
-from ..._model.dynamics.state import Dynamics, initial_moments, temperature
+from ..._model.dynamics.state import Dynamics, has_tables, initial_moments, temperature
 from ..._model.errors.noise import Noise, gaussian_noise, inverse, nearest_gaussians
 from ..._model.steps import Steps
 from .masreliez import Quadratures, update
@@ -41,18 +41,20 @@ class Chain(NamedTuple):
 
 
 @scalar
-def _kick(dynamics: Dynamics, centre: int, time: float, extended: bool, state: Vector) -> tuple[Vector, Matrix]:
+def _kick(
+    dynamics: Dynamics, centre: int, time: float, length: float, extended: bool, state: Vector
+) -> tuple[Vector, Matrix]:
     """A state after a kick, and the kick's Jacobian, which only an extended filter takes into account."""
     x, y, vx, vy = state
-    gx, gy = force(dynamics, x, y)
+    gx, gy = force(dynamics, time, x, y)
     gx, gy = remainder(dynamics, centre, x, y, gx, gy)
     jacobian = la.IDENTITY
     if extended:
-        xx, xy, yy = force_jacobian(dynamics, x, y)
+        xx, xy, yy = force_jacobian(dynamics, time, x, y)
         _, _, spring_xx, spring_xy, spring_yy = spring(dynamics, centre)
-        xx, xy, yy = time * (spring_xx - xx), time * (spring_xy - xy), time * (spring_yy - yy)
+        xx, xy, yy = length * (spring_xx - xx), length * (spring_xy - xy), length * (spring_yy - yy)
         jacobian = la.IDENTITY[0], la.IDENTITY[1], (xx, xy, 1.0, 0.0), (xy, yy, 0.0, 1.0)
-    return (x, y, vx - time * gx, vy - time * gy), jacobian
+    return (x, y, vx - length * gx, vy - length * gy), jacobian
 
 
 @scalar
@@ -60,11 +62,12 @@ def linearize(dynamics: Dynamics, steps: Steps, t: int, state: Vector, extended:
     """Where a step without noise takes a state, the Jacobian of that, and the covariance that the noise adds."""
     h, centre = steps.h[t], centre_of(dynamics, state[0], state[1])
     f, offset, q = linear_flow(dynamics, steps, t, centre, 0)
-    if len(dynamics.wells) == 0 and not dynamics.log_density.per_cell and dynamics.softness == 0:
+    if len(dynamics.wells) == 0 and not has_tables(dynamics) and dynamics.softness == 0:
         return la.plus(offset, la.apply(f, state), 1.0), f, q
-    state, opening = _kick(dynamics, centre, kick_time(dynamics, h, 1 - dynamics.closing, 1.0), extended, state)
+    end, share = steps.times[t], dynamics.closing
+    state, opening = _kick(dynamics, centre, end - h, kick_time(dynamics, h, 1 - share, 1.0), extended, state)
     state = la.plus(offset, la.apply(f, state), 1.0)
-    state, closing = _kick(dynamics, centre, kick_time(dynamics, h, dynamics.closing, 1.0), extended, state)
+    state, closing = _kick(dynamics, centre, end, kick_time(dynamics, h, share, 1.0), extended, state)
     return state, la.mul(closing, la.mul(f, opening)), la.sandwich(closing, q)
 
 

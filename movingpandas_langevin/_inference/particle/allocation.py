@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from ..._geometry.shore import contains, nearest_points
 from ..._model.dynamics.state import Dynamics
+from ..._model.map_series import read_series
 from ..._model.surface import values_at
 from .guide import Guide
 
@@ -39,12 +40,12 @@ class Allocation(NamedTuple):
     def at_least(self, n: int) -> "Allocation":
         return Allocation(max(self.free, n), max(self.held, n))
 
-    def by_step(self, dynamics: Dynamics, guide: Guide) -> np.ndarray:
+    def by_step(self, dynamics: Dynamics, times: np.ndarray, guide: Guide) -> np.ndarray:
         """(T,) the particles of each step."""
         points, reach = guide.centres, REACH * np.sqrt(2 * guide.spreads)
         if self.free == self.held or len(dynamics.wells):
             return np.full(len(points), self.held)
-        is_held = _feels_wall(dynamics, points, reach) | _feels_potential(dynamics, points, reach)
+        is_held = _feels_wall(dynamics, points, reach) | _feels_potential(dynamics, times, points, reach)
         return np.where(ndimage.maximum_filter1d(is_held, ABOUT), self.held, self.free)
 
 
@@ -56,6 +57,7 @@ def _feels_wall(dynamics: Dynamics, points: np.ndarray, reach: np.ndarray) -> np
     return (distances < reach + strides) | ~contains(dynamics.shore, points)
 
 
-def _feels_potential(dynamics: Dynamics, points: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    around = [values_at(dynamics.log_density, points + reach[:, None] * direction) for direction in COMPASS]
-    return np.ptp([values_at(dynamics.log_density, points), *around], axis=0) > FELT
+def _feels_potential(dynamics: Dynamics, times: np.ndarray, points: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    around = [points, *(points + reach[:, None] * direction for direction in COMPASS)]
+    logs = [values_at(dynamics.log_density, own) + read_series(dynamics.changing, times, own)[:, 0] for own in around]
+    return np.ptp(logs, axis=0) > FELT

@@ -86,7 +86,7 @@ def look_ahead(
         if k < count and twisting.levels[first + k] == level:
             changes = _write_means(dynamics, cloud, level, ahead)
             while k < count and twisting.levels[first + k] == level:
-                _convolve(dynamics, twisting, first, k, changes < len(cloud), changes > 0, ahead)
+                _convolve(dynamics, steps.times[t], twisting, first, k, changes < len(cloud), changes > 0, ahead)
                 _write_shares(k, len(cloud), ahead)
                 k += 1
     ahead.spans[-1] = count
@@ -163,11 +163,18 @@ def _write_means(dynamics: Dynamics, cloud: np.ndarray, level: int, ahead: LookA
 
 @scalar
 def _convolve(
-    dynamics: Dynamics, twisting: Twisting, first: int, k: int, any_holds: bool, any_changes: bool, ahead: LookAhead
+    dynamics: Dynamics,
+    time: float,
+    twisting: Twisting,
+    first: int,
+    k: int,
+    any_holds: bool,
+    any_changes: bool,
+    ahead: LookAhead,
 ) -> None:
     """Integrate a component over the noise of the linear flow, in each mode that it is needed for."""
     level, anchor = twisting.levels[first + k], la.vector_at(twisting.anchors, first + k)
-    gx, gy = force(dynamics, anchor[X], anchor[Y])
+    gx, gy = force(dynamics, time, anchor[X], anchor[Y])
     c, b, w = la.unpack(twisting.forms, first + k)
     for centre in range(len(ahead.anchors)):
         kick = unit_kick(dynamics, centre, anchor, gx, gy)

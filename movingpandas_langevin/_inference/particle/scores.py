@@ -16,20 +16,18 @@ import numpy as np
 from ..._jit import kernel
 from ..._model import algebra as la
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.forces import derivatives
 from ..._model.dynamics.splitting import Step, closing_time, predict, prepare_step, write_cloud
 from ..._model.dynamics.state import LEVEL, WIDTH, Dynamics
 from ..._model.dynamics.switches import carried
 from ..._model.dynamics.wall import paces
 from ..._model.langevin import LangevinModel
-from ..._model.potentials import NO_WELLS
+from ..._model.layers import Layer, read_layer
 from ..._model.steps import Steps
-from ..._model.surface import Surface
 from .allocation import Allocation
 from .backward import Window
 from .smoother import Smoother
 
-PARTICLES, PATHS = 96, 32  # by judgement; benchmarks/habitat.py checks them
+PATHS = 32  # by judgement; benchmarks/habitat.py checks it
 
 
 class Scores(NamedTuple):
@@ -40,9 +38,9 @@ class Scores(NamedTuple):
 
 
 def coefficient_scores(
-    model: LangevinModel, y: np.ndarray, layers: Sequence[Surface], rng: np.random.Generator
+    model: LangevinModel, y: np.ndarray, layers: Sequence[Layer], n_particles: int, rng: np.random.Generator
 ) -> Scores:
-    smoother = Smoother(model, y, Allocation(PARTICLES, PARTICLES), PATHS, rng, keeps_free=True)
+    smoother = Smoother(model, y, Allocation(n_particles, n_particles), PATHS, rng, keeps_free=True)
     steps = smoother.model.steps
     score, information = np.zeros((len(steps.h), len(layers))), np.zeros((len(steps.h), len(layers), len(layers)))
     for window in smoother.windows():
@@ -53,17 +51,15 @@ def coefficient_scores(
     return Scores(score, information)
 
 
-def _scores(model: CompiledModel, layers: Sequence[Surface], window: Window) -> Scores:
+def _scores(model: CompiledModel, layers: Sequence[Layer], window: Window) -> Scores:
     """Of a window's steps after its first."""
     dynamics, starts = model.dynamics, window.paths[:-1]
     by_force = np.zeros((len(starts), PATHS, 3))
     step, cloud = Step.empty(dynamics, PATHS), np.empty((PATHS, WIDTH))
     _score_forces(dynamics, model.steps, window, step, cloud, np.zeros(PATHS), by_force)
-    temp, positions = 2 * dynamics.nu**2 / np.pi, np.ascontiguousarray(starts[..., :2]).reshape(-1, 2)
-    slopes = np.empty((len(layers), len(starts), PATHS, 5))
-    for layer, out in zip(layers, slopes, strict=True):
-        derivatives(NO_WELLS, layer, temp, positions, out.reshape(-1, 5))
-    forces = slopes[..., :2].swapaxes(0, 1).reshape(len(starts), len(layers), 2 * PATHS)  # for coefficients of 1
+    times, positions = model.steps.times[window.first :][: len(starts)].repeat(PATHS), starts[..., :2].reshape(-1, 2)
+    slopes = np.array([read_layer(layer, times, positions)[:, 1:] for layer in layers])
+    forces = -2 * dynamics.nu**2 / np.pi * slopes.reshape(len(layers), len(starts), 2 * PATHS).swapaxes(0, 1)
     score = forces @ by_force[..., :2].reshape(len(starts), 2 * PATHS, 1)
     information = forces * by_force[:, None, :, 2].repeat(2, axis=2) @ forces.swapaxes(1, 2)
     return Scores(score[..., 0] / PATHS, information / PATHS)
@@ -79,7 +75,7 @@ def _score_forces(
     step that came there, which each turning back has reversed since.
     """
     for k in range(len(out)):
-        write_cloud(dynamics, window.paths[k], cloud)
+        write_cloud(dynamics, steps.times[window.first + k], window.paths[k], cloud)
         prepare_step(dynamics, steps, window.first + 1 + k, cloud, step)
         for i in range(len(cloud)):
             before, level = int(cloud[i, LEVEL]), int(window.paths[k + 1, i, LEVEL])

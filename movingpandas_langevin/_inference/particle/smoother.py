@@ -70,7 +70,7 @@ class Smoother:
         self.guide, routed = smoother_guide(model, self.model, self.is_exact)
         self.weighed = self.model if is_exact else routed  # without its waypoints, a long way round loses its particles
         require_finite(self.guide.centres)
-        self.usual = allocation.at_least(n_paths).by_step(self.model.dynamics, self.guide)
+        self.usual = allocation.at_least(n_paths).by_step(self.model.dynamics, self.model.steps.times, self.guide)
         self.counts = self.usual.copy()
         self.ess = np.zeros(len(self.counts))  # before each step
         self.cusum = np.zeros(len(self.counts) + 1)  # the same
@@ -161,7 +161,8 @@ class Smoother:
             windows[0] = Window(history.first, paths[1:], np.arange(self.n_paths), free[1:], turned[1:])
         if self.t in self.restarts[-1:]:
             self.cusum[self.t] = 0
-            return windows, to_cloud(self.model.dynamics, np.append(self.guide.centres[self.t], (0, 0, 0))), np.zeros(1)
+            state = np.append(self.guide.centres[self.t], (0, 0, 0))
+            return windows, to_cloud(self.model.dynamics, self.model.steps.times[last], state), np.zeros(1)
         return windows, history.particles[rows][chosen], history.log_eta[rows][chosen]
 
     def _restarted(self) -> CompiledModel:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..._geometry.shore import project_to_water
-from ..._model.distributions import to_cloud
+from ..._model.distributions import in_water
 from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
 from ..._model.steps import stretch_at
 from ..._stored import stored
@@ -79,7 +79,7 @@ class GaussianChain:
         for t in range(len(own) - 2, -1, -1):
             offsets[t] += offsets[t + 1] @ self.gain[t].T
         paths = np.pad(self.mean[:, None] + offsets, ((0, 0), (0, 0), (0, 1)))
-        wet = to_cloud(dynamics, paths.reshape(-1, LEVEL + 1))[:, : LEVEL + 1]
+        wet = in_water(dynamics, paths.reshape(-1, LEVEL + 1))
         return Ensemble(self.knots, *anchored(wet.reshape(paths.shape)))
 
 

@@ -46,7 +46,7 @@ def _onward(
     for cloud in _simulated(
         dynamics,
         steps._replace(times=direction * steps.times),
-        to_cloud(dynamics, start),
+        to_cloud(dynamics, direction * steps.times[0], start),
         np.random.default_rng([seed, direction + 1]),
     ):
         paths.append(cloud[:m, : LEVEL + 1] * flips)

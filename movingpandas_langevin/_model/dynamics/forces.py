@@ -1,4 +1,4 @@
-"""The force g = grad H + beta at one place, its Jacobian, and its division for the paper's centred splitting.
+"""The force g = grad H + beta at one time and place, its Jacobian, and its division for the paper's centred splitting.
 
 About a well's centre c, grad H is nearly the spring 2 weight precision (x - c), which the linear flow can carry.
 """
@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from ..._jit import helper, kernel, scalar
-from ..surface import Surface, look_up
+from ..map_series import look_up_at
+from ..surface import look_up
 from .penalty import penalty, penalty_jacobian
 from .state import Dynamics, temperature
 
@@ -22,10 +23,9 @@ def _well(wells: np.ndarray, j: int, x: float, y: float) -> tuple[float, float, 
 
 
 @scalar
-def slope(wells: np.ndarray, log_density: Surface, temp: float, x: float, y: float) -> tuple[float, float]:
-    """The gradient of the potential, at the temperature `temp`."""
-    _, gx, gy, _ = look_up(log_density, x, y)
-    gx, gy = -temp * gx, -temp * gy
+def slope(wells: np.ndarray, x: float, y: float) -> tuple[float, float]:
+    """The gradient of the wells' potential."""
+    gx, gy = 0.0, 0.0
     for j in range(len(wells)):
         depth, bx, by = _well(wells, j, x, y)
         gx, gy = gx + 2 * depth * bx, gy + 2 * depth * by
@@ -33,9 +33,9 @@ def slope(wells: np.ndarray, log_density: Surface, temp: float, x: float, y: flo
 
 
 @helper
-def curvature(wells: np.ndarray, log_density: Surface, temp: float, x: float, y: float) -> tuple[float, float, float]:
-    """The xx, xy and yy of the potential's Hessian."""
-    xx, xy, yy = 0.0, -temp * look_up(log_density, x, y)[3], 0.0
+def curvature(wells: np.ndarray, x: float, y: float) -> tuple[float, float, float]:
+    """The xx, xy and yy of its Hessian."""
+    xx, xy, yy = 0.0, 0.0, 0.0
     for j in range(len(wells)):
         depth, bx, by = _well(wells, j, x, y)
         xx += 2 * depth * (wells[j, 3] - 2 * bx * bx)
@@ -45,27 +45,37 @@ def curvature(wells: np.ndarray, log_density: Surface, temp: float, x: float, y:
 
 
 @kernel
-def derivatives(wells: np.ndarray, log_density: Surface, temp: float, points: np.ndarray, out: np.ndarray) -> None:
-    """Write, as (n, 5), the potential's x, y, xx, xy and yy derivatives at each point."""
+def derivatives(wells: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    """Write, as (n, 5), the x, y, xx, xy and yy derivatives of the wells' potential at each point."""
     for i in range(len(points)):
-        out[i, 0], out[i, 1] = slope(wells, log_density, temp, points[i, 0], points[i, 1])
-        out[i, 2], out[i, 3], out[i, 4] = curvature(wells, log_density, temp, points[i, 0], points[i, 1])
+        out[i, 0], out[i, 1] = slope(wells, points[i, 0], points[i, 1])
+        out[i, 2], out[i, 3], out[i, 4] = curvature(wells, points[i, 0], points[i, 1])
 
 
 @scalar
-def force(dynamics: Dynamics, x: float, y: float) -> tuple[float, float]:
+def _tabulated(dynamics: Dynamics, time: float, x: float, y: float) -> tuple[float, float, float]:
+    """The x, y and xy derivatives of the rest of the potential."""
+    _, fixed_x, fixed_y, fixed_xy = look_up(dynamics.log_density, x, y)
+    _, changing_x, changing_y, changing_xy = look_up_at(dynamics.changing, time, x, y)
+    factor = -temperature(dynamics)
+    return factor * (fixed_x + changing_x), factor * (fixed_y + changing_y), factor * (fixed_xy + changing_xy)
+
+
+@scalar
+def force(dynamics: Dynamics, time: float, x: float, y: float) -> tuple[float, float]:
     """The gradient of the potential plus the penalty: what is taken from the velocity in a unit of time."""
-    gx, gy = slope(dynamics.wells, dynamics.log_density, temperature(dynamics), x, y)
+    gx, gy = slope(dynamics.wells, x, y)
+    table_x, table_y, _ = _tabulated(dynamics, time, x, y)
     beta_x, beta_y = penalty(dynamics.shore, dynamics.softness, x, y)
-    return gx + beta_x, gy + beta_y
+    return gx + table_x + beta_x, gy + table_y + beta_y
 
 
 @helper
-def force_jacobian(dynamics: Dynamics, x: float, y: float) -> tuple[float, float, float]:
+def force_jacobian(dynamics: Dynamics, time: float, x: float, y: float) -> tuple[float, float, float]:
     """The xx, xy and yy of the force's Jacobian."""
-    xx, xy, yy = curvature(dynamics.wells, dynamics.log_density, temperature(dynamics), x, y)
+    xx, xy, yy = curvature(dynamics.wells, x, y)
     beta_xx, beta_xy, beta_yy = penalty_jacobian(dynamics.shore, dynamics.softness, x, y)
-    return xx + beta_xx, xy + beta_xy, yy + beta_yy
+    return xx + beta_xx, xy + _tabulated(dynamics, time, x, y)[2] + beta_xy, yy + beta_yy
 
 
 @helper

@@ -150,7 +150,7 @@ def reflect_and_kick(
 ) -> None:
     """Take the free states through the wall and the closing kick. The first step has neither."""
     if steps.h[t] == 0:
-        write_cloud(dynamics, step.free, after)
+        write_cloud(dynamics, steps.times[t], step.free, after)
         return
     has_wall = dynamics.softness == 0 and len(dynamics.shore.edges) > 0
     slack = max_detour(dynamics, steps.h[t], steps.stretch[t])
@@ -161,7 +161,7 @@ def reflect_and_kick(
         if has_wall and not is_open(dynamics.shore, start[X], start[Y], end[X] - start[X], end[Y] - start[Y]):
             speed, factor = paces(dynamics, int(before[ancestor, LEVEL]), level)
             end, step.turned[i] = reflect_step(dynamics.shore, start, end, slack * speed, factor)
-        gx, gy = force(dynamics, end[X], end[Y])
+        gx, gy = force(dynamics, steps.times[t], end[X], end[Y])
         kick = unit_kick(dynamics, step.centre[ancestor], end, gx, gy)
         la.put_vector(after, i, la.plus(end, kick, -closing_time(step, level, step.turned[i])))
         after[i, LEVEL] = level
@@ -235,10 +235,10 @@ def mode_of(levels: int, centre: int, level: int, has_changed: bool) -> int:
 
 
 @helper
-def write_cloud(dynamics: Dynamics, states: np.ndarray, cloud: np.ndarray) -> None:
+def write_cloud(dynamics: Dynamics, time: float, states: np.ndarray, cloud: np.ndarray) -> None:
     """Write the cloud of (N, 5) states. In it, one that is on land has its mirror image."""
     for i in range(len(cloud)):
         state = mirror_into_water(dynamics, la.vector_at(states, i))
         la.put_vector(cloud, i, state)
         cloud[i, LEVEL] = states[i, LEVEL]
-        cloud[i, GX], cloud[i, GY] = force(dynamics, state[X], state[Y])
+        cloud[i, GX], cloud[i, GY] = force(dynamics, time, state[X], state[Y])

@@ -16,6 +16,7 @@ from ..._geometry.shore import Shore
 from ..._geometry.water import open_water
 from ..._jit import scalar
 from ..algebra import Matrix, Vector, vector_at
+from ..map_series import MapSeries
 from ..steps import Steps
 from ..surface import Surface
 from .linear import OMEGA, Motion
@@ -58,6 +59,7 @@ class Dynamics(NamedTuple):
     omega: float
     wells: np.ndarray  # (J, 6): x, y, weight, and the precision's xx, xy and yy
     log_density: Surface  # the rest of the potential, as -H / temperature
+    changing: MapSeries  # and what adds to that, and changes with time
     periods: np.ndarray  # (P, 4) of home, in order of time; the first has no start
     sites: Sites
     rhythm: np.ndarray  # (2, BINS) or (2, 0); see `rhythm.py`
@@ -81,6 +83,12 @@ class Dynamics(NamedTuple):
 def temperature(dynamics: Dynamics) -> float:
     """The variance of each component of velocity. The stationary density is exp(-H / temperature)."""
     return 2 * dynamics.nu * dynamics.nu / math.pi
+
+
+@scalar
+def has_tables(dynamics: Dynamics) -> bool:
+    """Whether any of the potential is tabulated."""
+    return dynamics.log_density.per_cell > 0 or len(dynamics.changing.times) > 0
 
 
 @scalar
@@ -123,11 +131,12 @@ def turning_back(dynamics: Dynamics) -> Dynamics:
 
 
 def on_negated_clock(dynamics: Dynamics) -> Dynamics:
-    """With the home, its sites and its rhythm at minus each time."""
+    """With the home, its sites, its rhythm and the habitat at minus each time."""
     periods = dynamics.periods[::-1].copy()
     periods[:, SINCE] = np.append(-math.inf, -periods[:-1, SINCE])
     sites = dynamics.sites._replace(places=dynamics.sites.places.take([0, 1, 2, 4, 3], axis=1) * (1, 1, 1, -1, -1))
-    return dynamics._replace(periods=periods, sites=sites, rhythm=in_negated_time(dynamics.rhythm))
+    rhythm, changing = in_negated_time(dynamics.rhythm), dynamics.changing.on_negated_clock()
+    return dynamics._replace(periods=periods, sites=sites, rhythm=rhythm, changing=changing)
 
 
 def hard_shore(dynamics: Dynamics) -> Shore:

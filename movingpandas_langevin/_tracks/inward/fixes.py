@@ -16,7 +16,7 @@ import shapely
 from ..._earth import GEOD, LON_LAT, transform
 from ..._geometry.plane import Plane
 from ..._notices import warn
-from ..._reading.clocks import UNKNOWN_ZONE, has_utc_parent, is_utc, marked_utc, on_clock, zone_of
+from ..._reading.clocks import UNKNOWN_ZONE, has_utc_parent, in_utc, is_utc, marked_utc, on_clock, zone_of
 from ..._reading.columns.failures import failed
 from ..._reading.columns.positions import coordinates
 from ..._reading.columns.quality import Quality, quality
@@ -137,6 +137,13 @@ class Fixes:
 
     def stamps(self, seconds: np.ndarray) -> pd.DatetimeIndex:
         return self.t0 + pd.TimedeltaIndex(np.round(seconds * 1e6).astype("timedelta64[us]"))
+
+    def dates(self, seconds: np.ndarray) -> np.ndarray:
+        """The model's times in UTC, as rasters have theirs. Without a zone the trajectory is taken to be in UTC."""
+        return in_utc(self.stamps(seconds), self.zone).tz_localize(None).to_numpy("datetime64[us]")
+
+    def seconds_of_dates(self, dates: np.ndarray) -> np.ndarray:
+        return self.seconds_of_any(on_clock(pd.DatetimeIndex(dates, tz="UTC"), self.zone))
 
     def to_plane(self, points: np.ndarray) -> np.ndarray:
         return transform(points, self.crs, self.plane.crs) if self.plane else points

@@ -25,7 +25,7 @@ from .. import notes
 from ..notes import Kind, Note, noted
 from .coast import coast_in_reserve, water_on_plane
 from .fixes import Fixes
-from .habitat import habitat_on_plane
+from .habitat import habitat_on_plane, of_given
 from .options import AUTO, BOTH, Options
 from .projection import error_on_plane, error_origin, potential_on_plane
 from .spans import still_spells
@@ -52,7 +52,7 @@ class Job:
     def of(cls, trajectory: mpd.Trajectory, options: Options) -> "Job":
         fixes = Fixes.of(trajectory)
         origin, quality_notes = error_origin(fixes, options.error)
-        told = notes.of_unused(fixes) + quality_notes
+        told = notes.of_unused(fixes) + quality_notes + of_given(fixes, options.potential)
         fixes, dropped = _within_reach(fixes, options)
         error, times = error_on_plane(fixes, options.error), fixes.seconds(fixes.times)
         sizes = scales(noise_of(error, len(times)))
@@ -85,7 +85,7 @@ class Job:
             habitat=habitat,
             raster_cover=cover,
             leaps=Leaps.of(times, fixes.y, sizes, options.max_speed),
-            notes=(*told, *noted(Kind.RASTERS, habitat_notes)),
+            notes=(*told, *habitat_notes),
             error_origin=origin,
             credit=region.credit if region else "",
             reserve=coast_in_reserve(fixes, region) if region else None,

@@ -86,8 +86,8 @@ def fit_options(
     tau, nu : persistence time and mean speed. Estimated unless given.
     omega : angular velocity in rad/s, 0 by default, or "estimate".
     potential : "auto" learns a pull to home if the animal keeps to a range; None is flat; or a Potential.
-    habitat : a GeoTIFF or an xarray.DataArray for each name. Use of space is proportional to exp(sum of coefficient ×
-        value), and the coefficients are estimated. A resident's pull to home is estimated with them.
+    habitat : a GeoTIFF, a NetCDF file or an xarray.DataArray for each name, with or without a time. Use of space is
+        proportional to exp(sum of coefficient × value). The coefficients are estimated, with any pull to home.
     rest : "auto" has a ladder of speeds from rest to flight, unless nu is given. True has two levels, False one.
     max_speed : what the animal cannot keep up, in m/s.
     still : pairs of timestamps between which it is known not to have moved, or a mapping from id to these.

@@ -55,7 +55,7 @@ def error_origin(fixes: Fixes, error: ErrorModel | None) -> tuple[str, list[Note
 
 def potential_on_plane(fixes: Fixes, potential: Potential, reach: float = 0.0) -> Potential:
     """`reach` is how far beyond its fixes the animal may go."""
-    if isinstance(potential, Habitat) and fixes.plane:
+    if isinstance(potential, Habitat) and (fixes.plane or len(potential.frame.times)):
         return given_on_plane(fixes, potential, reach)
     if not isinstance(potential, GaussianMixture):
         return ProjectedPotential(potential, fixes) if fixes.plane else potential

@@ -10,6 +10,7 @@ import pandas as pd
 from ..._earth import GEOD, LON_LAT
 from ..._geometry.routes import lengths_along
 from ..._inference.estimation.search import parameters_of
+from ..._inference.estimation.varying import Population
 from ..._inference.kalman.filters import gaussian_form
 from ..._inference.kalman.recursions import forward
 from ..._inference.posterior.ensemble import Ensemble
@@ -79,6 +80,16 @@ def _home_rows(home: Home, params: Collection[str]) -> dict[str, float]:
         "sites": len(home.sites) * ("site_radius" in params),
         "daily_rhythm": float(home.rhythm.size > 0),
     }
+
+
+def population_table(population: Population) -> pd.DataFrame:
+    rows = {}
+    for name, (mean, sd, animals) in population.spreads.items():
+        source = "prior" if name in population.vague or animals < 2 else "data"
+        sds = (np.nan,) * 3 if name in population.too_few else sd
+        rows[name] = (*mean, *sds, animals, UNITS[name.partition("[")[0]], source)
+    columns = ["estimate", "lower", "upper", "sd", "sd_lower", "sd_upper", "animals", "unit", "source"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), columns)
 
 
 def level_table(solution: Solution) -> pd.DataFrame:

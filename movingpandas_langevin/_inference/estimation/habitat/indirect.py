@@ -4,21 +4,30 @@ An animal that is held in good places, or that bounces, covers less ground than 
 that does not know takes that for rest, or for error. So tracks are simulated from the whole model, and the mean slope
 of their likelihoods is taken off the real track's. At the root the real track looks to the filter just as the model's
 own do: the indirect inference of Gallant and Tauchen (1996, Econometric Theory 12).
+
+That needs a filter which can tell tau, nu and the errors apart. Without a spring, it could not on a resident. So it
+then has one, with the centre and the spread of whichever track it reads, real or simulated.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
 from ...._geometry.shore import project_to_water
 from ...._model.dynamics.splitting import Draws
-from ...._model.simulation import simulate_on_steps
+from ...._model.errors.echo import draw_fixes
+from ...._model.habitat import Habitat
+from ...._model.simulation import Walk
 from ...particle.guided import PenalizedLangevin
 from ..bhhh import Quadratic
+from ..residences import spread_of
 from ..search import Search
+from ..starts import steady_places
 
 SIMULATED_FIXES = 6000  # of all the animals, in one step; this sets the cost
 REPLICATES = 2, 8  # the fewest and the most tracks for each. Their noise adds 1 / so many to an estimate's variance.
+LEG = 16  # fixes, after each so many of which a simulated animal is looked for
 
 
 def replicates_for(n_fixes: int) -> int:
@@ -29,15 +38,15 @@ def corrected_quadratic(search: Search, model: PenalizedLangevin, replicates: in
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
     gradient, information = search.quadratic()
     for y in simulated_fixes(model, search.y, replicates, seed):
-        simulated = search.on(y).quadratic()
+        simulated = search.on(y, spread_of(model.times, y) if search.start.home else None).quadratic()
         gradient = gradient - (simulated.gradient - search.z) / replicates  # the prior's slope, z, stays
     return Quadratic(gradient, information)
 
 
-def with_simulation_noise(quadratic: Quadratic, replicates: int) -> Quadratic:
-    """With the information that is left of the track's own, once the simulated tracks' slopes are taken off."""
-    prior = np.eye(len(quadratic.gradient))
-    return quadratic._replace(information=prior + (quadratic.information - prior) / (1 + 1 / replicates))
+def with_simulation_noise(quadratic: Quadratic, z: np.ndarray, replicates: int) -> Quadratic:
+    """With what is left of the track's own say, once the simulated tracks' slopes are taken off."""
+    prior, share = np.eye(len(z)), 1 / (1 + 1 / replicates)
+    return Quadratic(z + share * (quadratic.gradient - z), prior + share * (quadratic.information - prior))
 
 
 def simulated_fixes(model: PenalizedLangevin, y: np.ndarray, replicates: int, seed: int) -> list[np.ndarray]:
@@ -54,5 +63,22 @@ def simulated_fixes(model: PenalizedLangevin, y: np.ndarray, replicates: int, se
         started = dynamics._replace(start_mean=np.append(start, (0, 0)), start_cov=start_cov)
         rng = np.random.default_rng([seed, replicate])
         draws = Draws(np.zeros(n, np.int64), rng.standard_normal((n, 4)), 1 - rng.random(n))
-        tracks.append(np.where(np.isnan(y), np.nan, simulate_on_steps(held, started, steps, draws, rng).y))
+        positions = _walked(Walk(started, steps, draws), held, y)
+        fixes = draw_fixes(held.noise, held.error.echo(), held.times, positions, rng)
+        tracks.append(np.where(np.isnan(y), np.nan, fixes))
     return tracks
+
+
+def _walked(walk: Walk, model: PenalizedLangevin, y: np.ndarray) -> np.ndarray:
+    """(n, 2) positions at the fixes. A habitat is tabulated only about the real track. So an animal that has strayed
+    from it goes on from where the real one was, and the positions leave out that jump."""
+    habitat, places = cast(Habitat, model.potential), project_to_water(model.water.shore, steady_places(y), 1e-3)
+    jumps = np.zeros((len(y), 2))
+    for row in range(LEG, len(y) - 1, LEG):
+        walk.go_to(row)
+        position, (low, high) = walk.track[row, :2], habitat.bounds_at(model.times[row])
+        if (position < low).any() or (position > high).any():
+            jumps[row + 1] = places[row] - position
+            walk.put_at(places[row])
+    walk.go_to(len(y) - 1)
+    return walk.track[:, :2] - jumps.cumsum(axis=0)

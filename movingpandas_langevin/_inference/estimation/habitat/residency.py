@@ -16,9 +16,8 @@ from ...._model.dynamics.linear import displacement_variances
 from ...._model.errors.noise import scales
 from ...._model.habitat import Habitat, row_name
 from ...._model.home import Home
-from ...._model.surface import values_at
+from ...._model.layers import read_layer
 from ...particle.guided import PenalizedLangevin
-from ..residences import evenly_timed, is_resident
 from ..search import Estimate, Interval
 from ..starts import steady_places
 from .indirect import simulated_fixes
@@ -29,14 +28,6 @@ FAITHFUL = 20.0  # returns to a place, over those that chance would give, from w
 REPLICAS = 19  # simulated animals, so that one like them outdoes them all in 5% of cases
 PLACE = 2.5  # the size of a place, in error scales
 STRIDES = 0.2  # but no less than so many strides from fix to fix, for each of those scales
-
-
-def range_of(times: np.ndarray, y: np.ndarray) -> Home | None:
-    """The centre and the spread of the fixes, if their variogram levels off."""
-    places = steady_places(y)
-    even = evenly_timed(times, places)
-    east, north = even.mean(axis=0).tolist()
-    return Home.at(east, north, math.sqrt(even.var(axis=0).mean())) if is_resident(times, places) else None
 
 
 def with_home_layer(habitat: Habitat, home: Home | None) -> Habitat:
@@ -56,12 +47,12 @@ def with_home_apart(estimate: Estimate, habitat: Habitat, home: Home | None) -> 
     return dataclasses.replace(estimate, model=model, params=params, vague=vague)
 
 
-def mimicked_by_home(habitat: Habitat, y: np.ndarray) -> set[str]:
+def mimicked_by_home(habitat: Habitat, times: np.ndarray, y: np.ndarray) -> set[str]:
     """The coefficients of those layers that are little more than a slope or a bowl where the animal lives."""
     places = steady_places(y)
     offsets = (places - places.mean(axis=0)) / places.std()
     design = np.column_stack([np.ones(len(y)), offsets, (offsets**2).sum(axis=1)])
-    layers = {name: values_at(surface, places) for name, surface in habitat.surfaces().items()}
+    layers = {name: read_layer(layer, times, places)[:, 0] for name, layer in habitat.layers().items()}
     left = {name: own - design @ np.linalg.lstsq(design, own)[0] for name, own in layers.items()}
     return {name for name in layers if left[name].var() < (1 - MIMICKED) * layers[name].var()}
 

@@ -1,40 +1,48 @@
-"""The p coefficients of a habitat, for one animal or shared by several, together with their movement and errors.
+"""The p coefficients of a habitat, for each of some groups of animals, together with their movement and errors.
 
 Each round takes some steps of the movement and the errors, and one of Newton's method in the coefficients, with the
-slopes that `population.py` gives. On the way, the curvature is the information of a known path, times the share of it
+slopes that `cohort.py` gives. On the way, the curvature is the information of a known path, times the share of it
 that the outer product of the slopes shows (Berndt, Hall, Hall and Hausman 1974, Annals of Economic and Social
 Measurement 3). That holds only if the model is true, so for the intervals the curvature is measured, by differences.
 
 That curvature is for a given movement. The drift between two fixes is a coefficient times the variance of a free
 displacement, so a relative error in that variance is one in the coefficients too, and the intervals add it.
 
+Where the groups are drawn from a population, that is estimated anew before each step, as in `varying.py`.
+
 The constants are by judgement, and benchmarks/habitat.py checks them.
 """
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from ..search import VAGUE, Z95, Estimate, Interval, Search
+from ..hierarchy import Likelihood, Prior, Spread
+from ..search import VAGUE, Z95, Estimate, Interval
+from .cohort import Cohort, Evidence
 from .jackknife import jackknife_reaches
-from .population import Evidence, Population
 
 MOST_ROUNDS = 8
-MOVES = 3  # of the movement and the errors in a round; each goes about half of the way
+MOVES = 2, 8  # the fewest and the most of the movement and the errors in a round; each goes about half of the way
 SETTLED = 2.0  # the step, in posterior sds, below which a search has arrived
 BOLDEST = 0.5  # the most that one round may change the mean of a step, in sds of its noise
 PROBE = 6.0  # posterior sds, over which the curvature is measured
 PROBED_STEPS, MOST_REPEATS = 20_000, 12  # a small study repeats each probe up to so many steps, to quiet its noise
+# Particles, on the way and for the last step. Their proposals know no habitat, so too few leave the paths too free,
+# and the coefficients too small: with 96 by about 3%.
+ROUGH, FINE = 64, 288
 LEAST_OBSERVED = 0.05  # the least share of a known path's information that the fixes are believed to hold
 
 
 class Selection(NamedTuple):
+    """Of one animal."""
+
     coefficients: dict[str, Interval]
-    searches: list[Search]  # of each animal's movement and errors
     converged: bool
     vague: tuple[str, ...]
 
@@ -43,45 +51,74 @@ class Selection(NamedTuple):
         return replace(estimate, converged=estimate.converged and self.converged, vague=estimate.vague + self.vague)
 
 
-def estimate_selection(population: Population) -> Selection:
-    prior = population.prior
-    coefficients = np.zeros(len(prior))
-    step, _ = _newton(population.evidence(coefficients), coefficients, prior)
+class _Point(NamedTuple):
+    """Where a group stands."""
+
+    coefficients: np.ndarray
+    evidence: Evidence
+    curvature: np.ndarray  # of minus its log likelihood
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.evidence.score.sum(axis=0) + self.curvature @ self.coefficients, self.curvature)
+
+
+def estimate_selection(cohort: Cohort) -> tuple[list[Selection], dict[str, Spread]]:
+    """Each animal's coefficients, and their population if they have one. The animals' searches are moved too."""
+    coefficients = np.zeros((len(cohort.groups), len(cohort.names)))
+    points, steps, prior = _newton(cohort, coefficients)
     for _ in range(MOST_ROUNDS):
-        coefficients = coefficients + step
-        for _ in range(MOVES):
-            population.move(coefficients)
-        evidence = population.evidence(coefficients)
-        step, curvature = _newton(evidence, coefficients, prior)
-        if has_arrived := step @ curvature @ step < len(step) * SETTLED**2:
+        coefficients = coefficients + steps
+        for moves in range(1, MOVES[1] + 1):
+            if cohort.move(coefficients) < SETTLED / 2 and moves >= MOVES[0]:
+                break
+        points, steps, prior = _newton(cohort, coefficients)
+        if has_arrived := _are_short(steps, points, prior, SETTLED * math.sqrt(len(cohort.names))):
             break
 
-    coefficients, evidence, curvature = _probed(population, coefficients, evidence, curvature)
-    step = np.linalg.solve(curvature, evidence.score.sum(axis=0) - prior @ coefficients)
-    sds = np.sqrt(np.diag(np.linalg.inv(curvature)))
-    by_tiles = jackknife_reaches(evidence.score, evidence.information, curvature, prior)
-    by_movement = Z95 * (coefficients + step) * math.sqrt(population.spread_variance())
-    reaches = np.hypot(np.maximum(Z95 * sds, by_tiles), by_movement)
-    intervals = (coefficients + step)[:, None] + np.outer(reaches, (0, -1, 1))
-    return Selection(
-        coefficients={name: Interval(*row) for name, row in zip(population.names, intervals.tolist(), strict=True)},
-        searches=population.searches,
-        converged=has_arrived and math.sqrt(step @ curvature @ step) < 2 * PROBE,
-        vague=tuple(itertools.compress(population.names, sds * np.sqrt(np.diag(prior)) > VAGUE)),
-    )
+    points = _probed(cohort, points, prior)
+    likelihoods = [
+        _widened(point, prior, cohort.weak, cohort.spread_variance(group))
+        for point, group in zip(points, cohort.groups, strict=True)
+    ]
+    spreads, prior = cohort.hierarchy(likelihoods)
+    modes = np.array([_mode(likelihood, prior) for likelihood in likelihoods])
+    converged = has_arrived and _are_short(modes - [point.coefficients for point in points], points, prior, 2 * PROBE)
+    selections = []
+    for mode, likelihood, group in zip(modes, likelihoods, cohort.groups, strict=True):
+        sds = _sds(likelihood.precision + prior.precision)
+        intervals = itertools.starmap(Interval, (mode[:, None] + Z95 * np.outer(sds, (0, -1, 1))).tolist())
+        vague = tuple(itertools.compress(cohort.names, sds > VAGUE * cohort.weak.sds))
+        selections += [Selection(dict(zip(cohort.names, intervals, strict=True)), converged, vague)] * len(group)
+    return selections, dict(zip(cohort.names, spreads, strict=False))
 
 
-def _newton(evidence: Evidence, coefficients: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A step of the coefficients, and the rough curvature that it goes by."""
-    curvature = _rough_curvature(evidence, prior)
-    step = np.linalg.solve(curvature, evidence.score.sum(axis=0) - prior @ coefficients)
-    return _cautious(step, evidence), curvature
+def _mode(likelihood: Likelihood, prior: Prior) -> np.ndarray:
+    return np.linalg.solve(likelihood.precision + prior.precision, likelihood.shift + prior.precision @ prior.centres)
 
 
-def _rough_curvature(evidence: Evidence, prior: np.ndarray) -> np.ndarray:
+def _sds(precision: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.diag(np.linalg.inv(precision)))
+
+
+def _newton(cohort: Cohort, coefficients: np.ndarray) -> tuple[list[_Point], np.ndarray, Prior]:
+    """The groups with their rough curvatures, a step of each one's coefficients, and the prior that it goes by."""
+    points = [
+        _Point(own, evidence, _rough_curvature(evidence, cohort.weak.precision))
+        for own, evidence in zip(coefficients, cohort.evidence(coefficients, ROUGH), strict=True)
+    ]
+    prior = cohort.hierarchy([point.likelihood for point in points]).predictive
+    return points, _steps(points, prior), prior
+
+
+def _steps(points: list[_Point], prior: Prior) -> np.ndarray:
+    return np.array([_cautious(_mode(own.likelihood, prior) - own.coefficients, own.evidence) for own in points])
+
+
+def _rough_curvature(evidence: Evidence, weak: np.ndarray) -> np.ndarray:
     known = evidence.information.sum(axis=0)
-    observed = np.trace(np.linalg.solve(known + prior, evidence.outer_product + prior)) / len(prior)
-    return np.clip(observed, LEAST_OBSERVED, 1) * known + prior
+    observed = np.trace(np.linalg.solve(known + weak, evidence.outer_product + weak)) / len(weak)
+    return np.clip(observed, LEAST_OBSERVED, 1) * known
 
 
 def _cautious(step: np.ndarray, evidence: Evidence) -> np.ndarray:
@@ -89,20 +126,51 @@ def _cautious(step: np.ndarray, evidence: Evidence) -> np.ndarray:
     return step * BOLDEST / max(boldness, BOLDEST)
 
 
-def _probed(
-    population: Population, coefficients: np.ndarray, evidence: Evidence, rough: np.ndarray
-) -> tuple[np.ndarray, Evidence, np.ndarray]:
-    """The centre of a simplex with a corner at the coefficients, its mean evidence, and the curvature across it."""
-    moves = PROBE * np.linalg.inv(np.linalg.cholesky(rough))
-    corners = [coefficients, *(coefficients + moves)]
-    repeats = int(np.clip(PROBED_STEPS / evidence.steps, 1, MOST_REPEATS))
-    probes = [evidence, *(population.evidence(corner) for corner in np.repeat(corners, repeats, axis=0)[1:])]
-    scores = np.mean(np.split(np.array([probe.score for probe in probes]), len(corners)), axis=1)
-    information = np.mean([probe.information for probe in probes], axis=0)
-    measured = np.linalg.solve(moves, (scores[0] - scores[1:]).sum(axis=1))
-    curvature = (measured + measured.T) / 2 + population.prior
+def _are_short(steps: np.ndarray, points: list[_Point], prior: Prior, sds: float) -> bool:
+    """Whether the groups' steps are within so many posterior sds, in their root mean square."""
+    squares = [step @ (point.curvature + prior.precision) @ step for step, point in zip(steps, points, strict=True)]
+    return bool(np.mean(squares) < sds**2)
+
+
+def _probed(cohort: Cohort, points: list[_Point], prior: Prior) -> list[_Point]:
+    """The groups one step on, with fine evidence. Each has the curvature across a simplex from where it stood."""
+    repeats = int(np.clip(PROBED_STEPS / sum(point.evidence.steps for point in points), 1, MOST_REPEATS))
+    starts = np.array([point.coefficients for point in points])
+    moves = np.array([PROBE * np.linalg.inv(np.linalg.cholesky(own.curvature + prior.precision)) for own in points])
+    here = _mean([[point.evidence for point in points], *(cohort.evidence(starts, ROUGH) for _ in range(repeats - 1))])
+    corners = [_mean([cohort.evidence(starts + own, ROUGH) for _ in range(repeats)]) for own in moves.swapaxes(0, 1)]
+    points = [
+        _Point(start, evidence, _curvature(evidence, own_corners, own_moves, cohort.weak.precision))
+        for start, own_moves, evidence, *own_corners in zip(starts, moves, here, *corners, strict=True)
+    ]
+    modes = starts + _steps(points, prior)
+    fine = _mean([cohort.evidence(modes, FINE) for _ in range(math.ceil(repeats * ROUGH / FINE))])
+    return [_Point(mode, evidence, point.curvature) for mode, evidence, point in zip(modes, fine, points, strict=True)]
+
+
+def _mean(runs: list[list[Evidence]]) -> list[Evidence]:
+    """Each group's, over the runs."""
+    return [Evidence(*(np.mean(part, axis=0) for part in zip(*own, strict=True))) for own in zip(*runs, strict=True)]
+
+
+def _curvature(here: Evidence, corners: Sequence[Evidence], moves: np.ndarray, weak: np.ndarray) -> np.ndarray:
+    """Of minus the log likelihood, from its slopes here and at p corners that are these (p, p) moves away."""
+    measured = np.linalg.solve(moves, [(here.score - corner.score).sum(axis=0) for corner in corners])
+    known = np.mean([own.information.sum(axis=0) for own in (here, *corners)], axis=0)
+    curvature = (measured + measured.T) / 2 + weak
     for share, clip in ((1.0, np.minimum), (LEAST_OBSERVED, np.maximum)):  # what noise cannot take it beyond
-        bound = share * information.sum(axis=0) + population.prior
+        bound = share * known + weak
         ratios, axes = linalg.eigh(curvature, bound)
         curvature = bound @ axes * clip(ratios, 1) @ axes.T @ bound
-    return np.mean(corners, axis=0), evidence._replace(score=scores.mean(axis=0), information=information), curvature
+    return curvature - weak
+
+
+def _widened(point: _Point, prior: Prior, weak: Prior, spread_variance: float) -> Likelihood:
+    """A group's likelihood, made as wide as the jackknife finds it, and wider for the uncertainty of its movement."""
+    evidence, curvature = point.evidence, point.curvature + weak.precision
+    by_curvature = Z95 * _sds(curvature)
+    by_tiles = jackknife_reaches(evidence.score, evidence.information, curvature, weak.precision)
+    by_movement = Z95 * _mode(point.likelihood, prior) * math.sqrt(spread_variance)
+    factors = np.hypot(np.maximum(by_curvature, by_tiles), by_movement) / by_curvature
+    precision = point.curvature / np.outer(factors, factors)
+    return Likelihood((precision + weak.precision) @ _mode(point.likelihood, weak), precision)

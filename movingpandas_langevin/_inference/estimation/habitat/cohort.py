@@ -15,14 +15,17 @@ from scipy import optimize
 from ...._model.dynamics.linear import displacement_variances
 from ...._model.habitat import Habitat
 from ...._model.langevin import STEPS_A_BOUT, STEPS_A_TAU
+from ...._model.layers import Layer, read_layer
 from ...._model.steps import Budget
-from ...._model.surface import Surface, values_at
 from ...particle.guided import PenalizedLangevin
 from ...particle.scores import coefficient_scores
 from ..bhhh import Quadratic
 from ..default import FRUGAL
+from ..hierarchy import Hierarchy, Likelihood, Prior, hierarchy_of
 from ..pooling import inform, step_together, variance_of_sum
+from ..scales import logs_at, names_of, variances_of
 from ..search import Search, with_parameters
+from ..varying import VARIETY, VaryingMovement
 from ..workers import Workers
 from .indirect import corrected_quadratic, replicates_for, with_simulation_noise
 from .jackknife import TILES, tiles_of
@@ -54,7 +57,7 @@ class Animal(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """From one run of the smoother over each animal."""
+    """From one run of the smoother over each animal of a group."""
 
     score: np.ndarray  # (TILES, p)
     information: np.ndarray  # (TILES, p, p) that a known path would give
@@ -69,53 +72,81 @@ def with_habitat(model: PenalizedLangevin, habitat: Habitat) -> PenalizedLangevi
     return model.replace(potential=habitat.for_strides(float(step) * model.movement.top_nu))
 
 
-class Population:
-    """The animals share the coefficients with these names, and the first q parameters of their searches."""
+class Cohort:
+    """Animals in G groups, each of which shares tau, nu and the coefficients with these names.
 
-    def __init__(self, animals: Sequence[Animal], names: Sequence[str], q: int, workers: Workers) -> None:
-        self.animals, self.names, self.q, self.workers = animals, names, q, workers
-        self.tiles = tiles_of([animal.places for animal in animals])
-        self.prior = np.diag(_variances(animals, names)) / PRIOR_SD**2  # the precision of the coefficients
+    They are all one group. But with a `varying` movement each is its own, and the coefficients too are drawn from a
+    population. Coefficients are (G, p).
+    """
+
+    def __init__(
+        self, animals: Sequence[Animal], names: Sequence[str], workers: Workers, varying: VaryingMovement | None = None
+    ) -> None:
+        self.animals, self.names, self.workers, self.varying = animals, names, workers, varying
+        self.groups = [[animal] for animal in animals] if varying else [list(animals)]
+        self.q = (
+            len(names_of(animals[0].search)) if len(self.groups[0]) > 1 else 0
+        )  # the parameters that a group shares
+        self.tiles = [tiles for group in self.groups for tiles in tiles_of([animal.places for animal in group])]
+        self.units = 1 / np.sqrt(_variances(animals, names))  # the coefficients of 1 for one sd of a layer
+        self.weak = Prior(np.zeros(len(names)), PRIOR_SD * self.units)
         self.runs = itertools.count()
 
-    @property
-    def searches(self) -> list[Search]:
-        return [animal.search for animal in self.animals]
+    def hierarchy(self, likelihoods: list[Likelihood]) -> Hierarchy:
+        """With the prior of a group's coefficients, given all their likelihoods."""
+        return hierarchy_of(likelihoods, self.weak, VARIETY * self.units) if self.varying else Hierarchy([], self.weak)
 
-    def evidence(self, coefficients: np.ndarray) -> Evidence:
-        named, run = dict(zip(self.names, coefficients, strict=True)), next(self.runs)
-        arguments = [(animal, named, tiles, run) for animal, tiles in zip(self.animals, self.tiles, strict=True)]
-        return Evidence(*(np.sum(part, axis=0) for part in zip(*self.workers(_evidence, arguments), strict=True)))
+    def evidence(self, coefficients: np.ndarray, n_particles: int) -> list[Evidence]:
+        """Of each group."""
+        run, size = next(self.runs), len(self.groups[0])
+        animals = zip(self._with(coefficients), self.tiles, strict=True)
+        found = self.workers(_evidence, [(*own, tiles, n_particles, run) for own, tiles in animals])
+        groups = (found[first : first + size] for first in range(0, len(found), size))
+        return [Evidence(*(np.sum(part, axis=0) for part in zip(*group, strict=True))) for group in groups]
 
-    def move(self, coefficients: np.ndarray) -> None:
-        """Take one step of the movement and the errors."""
-        if not any(search.parameters for search in self.searches):
-            return
-        named = dict(zip(self.names, coefficients, strict=True))
-        replicates = replicates_for(sum(len(search.y) for search in self.searches))
-        quadratics = self.workers(_quadratic, [(animal, named, replicates) for animal in self.animals])
-        inform(self.searches, [with_simulation_noise(own, replicates) for own in quadratics], self.q)
-        step_together(self.searches, quadratics, self.q)
+    def move(self, coefficients: np.ndarray) -> float:
+        """Take one step of the movement and the errors. Returns how far that took the mean log of tau or nu, in sds."""
+        searches = [animal.search for animal in self.animals]
+        if not any(search.parameters for search in searches):
+            return 0.0
+        replicates, starts = replicates_for(sum(len(search.y) for search in searches)), [own.z for own in searches]
+        quadratics = self.workers(_quadratic, [(*own, replicates) for own in self._with(coefficients)])
+        noisy = [with_simulation_noise(own, z, replicates) for own, z in zip(quadratics, starts, strict=True)]
+        if self.varying:
+            self.varying.step(noisy)
+        else:
+            inform(searches, noisy, self.q)
+            step_together(searches, quadratics, self.q)
+        changes = [logs_at(search, search.z) - logs_at(search, z) for search, z in zip(searches, starts, strict=True)]
+        sds = np.sqrt(np.mean([variances_of(search) for search in searches], axis=0) / len(self.groups))
+        return float(np.abs(np.mean(changes, axis=0) / sds).max(initial=0))
 
-    def spread_variance(self) -> float:
-        """The posterior variance of the animals' mean `log_spread`, weighted by their fixes."""
-        counts = np.array([len(search.y) for search in self.searches])
+    def spread_variance(self, group: Sequence[Animal]) -> float:
+        """The posterior variance of a group's mean `log_spread`, weighted by its animals' fixes."""
+        counts = np.array([len(animal.search.y) for animal in group])
         gradients = [
             share * np.atleast_1d(optimize.approx_fprime(animal.search.z, animal.log_spread, 1e-4))
-            for animal, share in zip(self.animals, counts / counts.sum(), strict=True)
+            for animal, share in zip(group, counts / counts.sum(), strict=True)
         ]
-        return variance_of_sum(self.searches, gradients, self.q)
+        return variance_of_sum([animal.search for animal in group], gradients, self.q)
+
+    def _with(self, coefficients: np.ndarray) -> list[tuple[Animal, dict[str, float]]]:
+        """Each animal with its group's coefficients."""
+        named = [dict(zip(self.names, own, strict=True)) for own in coefficients]
+        return [(animal, own) for group, own in zip(self.groups, named, strict=True) for animal in group]
 
 
 def _quadratic(animal: Animal, coefficients: dict[str, float], replicates: int) -> Quadratic:
     return corrected_quadratic(animal.search, animal.model_at(coefficients), replicates, animal.seed)
 
 
-def _evidence(animal: Animal, coefficients: dict[str, float], tiles: np.ndarray, run: int) -> Evidence:
+def _evidence(
+    animal: Animal, coefficients: dict[str, float], tiles: np.ndarray, n_particles: int, run: int
+) -> Evidence:
     """A step counts for the tile of the last fix before it."""
     model, search = animal.model_at(coefficients), animal.search
     compiled, rng = model.compile(search.y), np.random.default_rng([animal.seed, run])
-    scores = coefficient_scores(model, search.y, _layers(model, list(coefficients)), rng)
+    scores = coefficient_scores(model, search.y, _layers(model, list(coefficients)), n_particles, rng)
     steps = len(compiled.steps.h)
     last_fixes = np.maximum(np.searchsorted(compiled.steps.fixes, np.arange(steps)) - 1, 0)
     is_in_tile = tiles[last_fixes] == np.arange(TILES)[:, None]
@@ -130,17 +161,18 @@ def _evidence(animal: Animal, coefficients: dict[str, float], tiles: np.ndarray,
     )
 
 
-def _layers(model: PenalizedLangevin, names: Sequence[str]) -> list[Surface]:
-    surfaces = cast(Habitat, model.potential).surfaces()
-    return [surfaces[name] for name in names]
+def _layers(model: PenalizedLangevin, names: Sequence[str]) -> list[Layer]:
+    layers = cast(Habitat, model.potential).layers()
+    return [layers[name] for name in names]
 
 
 def _variances(animals: Sequence[Animal], names: Sequence[str]) -> np.ndarray:
     """Of each layer at the fixes, about each animal's own mean."""
     deviations = []
     for animal in animals:
-        fixes = animal.search.y[~np.isnan(animal.search.y[:, 0])]
-        values = np.column_stack([values_at(layer, fixes) for layer in _layers(animal.model, names)])
+        seen = ~np.isnan(animal.search.y[:, 0])
+        times, fixes = animal.model.times[seen], animal.search.y[seen]
+        values = np.column_stack([read_layer(layer, times, fixes)[:, 0] for layer in _layers(animal.model, names)])
         deviations.append((values - values.mean(axis=0)) * (np.ptp(values, axis=0) > 0))
     variances = np.vstack(deviations).var(axis=0)
     if constant := list(itertools.compress(names, variances == 0)):
