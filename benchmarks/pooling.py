@@ -28,6 +28,7 @@ def runs_of(case: Case) -> list[mpd.Trajectory]:
 def score(case: Case, fit: ml.Fit, whole_nu: float) -> dict[str, float]:
     nu, times = fit.params.loc["nu"], fit.fixes.index
     row = {"factor": np.exp(abs(np.log(nu.estimate / whole_nu))), "nu": nu.estimate}
+    row["holds"] = nu.lower < whole_nu < nu.upper
     if (is_within := (case.times >= times[0]) & (case.times <= times[-1])).sum() > 1:
         track = fit.track(case.times[is_within]).df
         errors = GEOD.inv(*shapely.get_coordinates(track.geometry).T, *case.truth[is_within].T)[2]
@@ -40,12 +41,13 @@ def half_a_group(cut: list[Path], kept: list[Path]) -> list[dict]:
     cases = [Case(folder) for folder in cut]
     runs = [runs_of(case) for case in cases]
     others = [Case(folder).track for folder in kept]
-    pooled = mpd.TrajectoryCollection(sum(runs, others)).langevin.fit(pool=True, progress=False)
+    everyone = mpd.TrajectoryCollection(sum(runs, others))
+    pooled, partly = (everyone.langevin.fit(pool=pool, progress=False) for pool in (True, "partial"))
     rows = []
     for case, own in zip(cases, runs, strict=True):
         whole_nu = case.track.langevin.fit(progress=False).model.nu
         for run in own:
-            fits = {"alone": run.langevin.fit(progress=False), "pooled": pooled[run.id]}
+            fits = {"alone": run.langevin.fit(progress=False), "pooled": pooled[run.id], "partial": partly[run.id]}
             rows += [{"group": case.group, "fit": how} | score(case, fit, whole_nu) for how, fit in fits.items()]
     return rows
 
@@ -63,6 +65,7 @@ if __name__ == "__main__":
         runs=("nu", "size"),
         median_factor=("factor", "median"),
         worst_factor=("factor", "max"),
+        holds=("holds", "mean"),
         top_nu=("nu", "max"),
         scored=("km", "count"),
         km=("km", "mean"),

@@ -157,13 +157,16 @@ def waves(points, length=20e3):
     }
 
 
-def selectors(count, days, coefficients, rng, tau=HOUR, nu=0.5):
-    """Tracks whose use of space is proportional to exp(sum of coefficient × `waves`), by Euler's scheme."""
+def selectors(count, days, coefficients, rng, tau=HOUR, nu=0.5, drift=(0.0, 0.0)):
+    """Tracks whose use of space is proportional to exp(sum of coefficient × `waves`), by Euler's scheme.
+
+    A coefficient and nu may be (count, 1). The waves move at the velocity `drift`, in m/s.
+    """
     variance, kept = 2 * nu**2 / np.pi, np.exp(-MINUTE / tau)
     places, velocities = rng.uniform(-10e3, 10e3, (count, 2)), rng.normal(0, variance**0.5, (count, 2))
     tracks, probes = np.empty((count, days * 1440, 2)), np.array([(0, 0), (1, 0), (0, 1)])
     for minute in range(days * 1440):
-        fields = waves(places[:, None] + probes)
+        fields = waves(places[:, None] + probes - np.multiply(drift, MINUTE * minute))
         log_use = sum(coefficient * fields[name] for name, coefficient in coefficients.items())
         noise = rng.normal(0, np.sqrt(variance * (1 - kept**2)), (count, 2))
         velocities = kept * velocities + MINUTE * variance * (log_use[:, 1:] - log_use[:, :1]) + noise

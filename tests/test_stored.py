@@ -40,7 +40,12 @@ def everything():
     knots = np.linspace(-9, 9, 5)
     surface, plain = tabulate(knots, knots, np.cos(knots[:, None] + knots)), model(10)
     simulation = ml.simulate(plain)
+    with pytest.warns(ml.LangevinWarning, match="too few animals"):
+        varied = mpd.TrajectoryCollection([argos]).langevin.fit(pool="partial", method="kalman")
+    maps = {"depth": surface.values, "ice": [surface.values.T[::-1], -surface.values]}
     things = {
+        "varied": varied,
+        "changing model": model(10, potential=ml.Habitat(knots, knots, maps, {"depth": 0.5, "ice": 1}, [0, 3])),
         "domain": water,
         "fits": fits,
         "default fit": ml.read_tracks(nesting, crs=animals.CRS).trajectories[0].langevin.fit(smooth=False),
@@ -66,8 +71,10 @@ def readings(things):
         found[f"{name}'s track"] = np.column_stack([xy(track) - HOME, track.df["radius_95"]])
         found[f"{name}'s params"] = fit.params["estimate"].to_numpy()
         found[f"{name}'s residuals"] = fit.fixes["residual_east"].to_numpy()
-    for name in things.keys() & {"paper's model", "learnt model", "paced model", "habitat model"}:
+    for name in things.keys() & {"paper's model", "learnt model", "paced model", "habitat model", "changing model"}:
         found[name] = ml.extended_kalman_filter(things[name], y).mean
+    if "varied" in things:
+        found["population"] = things["varied"].population[["estimate", "lower", "upper"]].to_numpy()
     found["domain"] = np.array(things["domain"].region.waters().shape.bounds)
     return found | {"result": things["result"].cov, "estimate": np.array(things["estimate"].params["nu"])}
 

@@ -160,7 +160,7 @@ def test_a_file_that_is_cut_short_is_named(written, kept):
     [
         (lambda grid: {"sst": grid, "ice": grid}, r"holds the variables .*'ice'.*pass one"),
         (lambda grid: {"sst": grid.expand_dims(depth=[0.0, 10.0])}, "must be one map.*select one"),
-        (lambda grid: {"sst": grid.expand_dims(time=np.array(["2024", "2025"], "M8[ns]"))}, "one map.*select one"),
+        (lambda grid: {"sst": grid.expand_dims(month=[1, 2])}, "one map.*select one.*give them dates"),
     ],
 )
 def test_a_netcdf_file_of_several_maps_is_named_with_the_remedy(tmp_path, contents, message):

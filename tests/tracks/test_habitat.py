@@ -168,6 +168,27 @@ def test_a_residents_coefficients_are_estimated_with_its_pull_to_home():
     assert fit.notes == ()
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be told from the pull to home")
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_habitat_leaves_a_sparsely_seen_resident_its_movement_and_its_fixes(seed):
+    rng = np.random.default_rng(seed)
+    path = animals.ranger(10, rng, 2000, 4)
+    (track,) = ml.read_tracks(animals.gps(path, 120, 20, rng), crs=animals.CRS)
+    fit = track.langevin.fit(habitat={"east": 0 * raster("depth") + AXIS / 1000})
+    assert fit.model.tau < 3 * 3600
+    assert np.hypot(*(xy(fit.track()) - animals.PLACE - path[::120]).T).max() < 1000
+
+
+def test_tau_beside_a_habitat_is_that_of_the_fitted_levels(paths):
+    tracks = tagged(paths[:2, : 8 * 1440], 15, np.random.default_rng(0))
+    fit = tracks.langevin.fit(habitat={name: raster(name) for name in ("depth", "warmth")}, pool=True, n_particles=50)[
+        "a0"
+    ]
+    tau = fit.params.loc["tau"]
+    assert (tau.estimate, tau.source) == (pytest.approx(fit.model.ladder.summary().tau), "pool")
+    assert 2400 < tau.lower < 3600 < tau.upper < 5400
+
+
 def test_a_raster_that_a_small_home_could_stand_in_for_is_told():
     with pytest.warns(ml.LangevinWarning, match=r"habitat\[depth\] cannot be told from the pull to home"):
         at_home(700, np.random.default_rng(0)).langevin.fit(habitat={"depth": raster("depth")}, n_particles=50)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-SWEEPS = 10  # of relaxation at each resolution; the coarser ones have done most of the work
+SWEEPS = 10  # of relaxation at the finest resolution; each coarser one has twice as many, at a quarter of the cost
 
 
 def nearest_cells(among: np.ndarray, cell: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
@@ -22,14 +22,14 @@ def block_means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return sums / np.where(counts > 0, counts, np.nan)
 
 
-def harmonic(values: np.ndarray) -> np.ndarray:
+def harmonic(values: np.ndarray, sweeps: int = SWEEPS) -> np.ndarray:
     """With each void the mean of its neighbours, by cascadic multigrid (Bornemann and Deuflhard 1996, Numerische
     Mathematik 75). A grid without any value stays as it is."""
     is_void = np.isnan(values)
     if is_void.all() or not is_void.any():
         return values
-    coarse = harmonic(block_means(values, np.array([2, 2])))
+    coarse = harmonic(block_means(values, np.array([2, 2])), 2 * sweeps)
     filled = np.where(is_void, coarse.repeat(2, axis=0).repeat(2, axis=1)[: len(values), : values.shape[1]], values)
-    for _ in range(SWEEPS):
+    for _ in range(min(sweeps, values.size)):
         filled = np.where(is_void, ndimage.uniform_filter(filled, 3, mode="nearest"), values)
     return filled

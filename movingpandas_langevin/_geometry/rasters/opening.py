@@ -102,8 +102,11 @@ def _opened(title: str, name: str, path: Path) -> "xr.DataArray":
             variables = [own.rpartition(":")[2] for own in file.subdatasets]
             missing = file.tags(1).get("missing_value", "") if file.count else ""  # which rioxarray drops
             has_alpha = file.colorinterp[1:] == (ColorInterp.alpha,)
-            is_series_or_set = file.driver in netcdf.DRIVERS and (len(variables) > 1 or file.count > 1)
-        if is_series_or_set:
+            has_time_and_depth = "," in file.tags().get("NETCDF_DIM_EXTRA", "")  # which rioxarray cannot open
+            is_for_xarray = file.driver in netcdf.DRIVERS and (
+                len(variables) > 1 or file.count > 1 or has_time_and_depth
+            )
+        if is_for_xarray:
             return netcdf.variable_of(title, path, name)
         if len(variables) > 1:
             raise ValueError(

@@ -16,7 +16,7 @@ from ..._geometry.shore import nearest_points, project_to_water
 from ..._jit import kernel
 from ..._model import algebra as la
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.state import hard_shore, has_tables
+from ..._model.dynamics.state import hard_shore
 from ..._model.errors.noise import inverse
 from ..._model.map_series import NO_MAPS
 from ..._model.steps import Steps
@@ -89,7 +89,7 @@ def _forms(model: CompiledModel, approximation: Smoothed, all_fixes: bool) -> np
             shift = to_water[steps.fixes]
             precision = inverse(inverse(pseudo.precision) + shift[:, :, None] * shift[:, None])
             pseudo = PseudoObservations(pseudo.y + shift, precision)
-    is_rough = len(hard_shore(dynamics).edges) or has_tables(dynamics)
+    is_rough = len(hard_shore(dynamics).edges) or dynamics.log_density.per_cell or len(dynamics.changing.times)
     powers = (WHEN_ROUGH if is_rough else FOR_SMOOTHER) if all_fixes else FOR_FILTER
     form = np.empty((len(mean), len(powers[0]), la.PACKED))
     _information_filter(approximation.chain, steps, pseudo, mean, bounce, all_fixes, powers, form)

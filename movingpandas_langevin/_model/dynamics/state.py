@@ -86,12 +86,6 @@ def temperature(dynamics: Dynamics) -> float:
 
 
 @scalar
-def has_tables(dynamics: Dynamics) -> bool:
-    """Whether any of the potential is tabulated."""
-    return dynamics.log_density.per_cell > 0 or len(dynamics.changing.times) > 0
-
-
-@scalar
 def initial_moments(dynamics: Dynamics) -> tuple[Vector, Matrix]:
     mean, cov = dynamics.start_mean, dynamics.start_cov
     rows = vector_at(cov, 0), vector_at(cov, 1), vector_at(cov, 2), vector_at(cov, 3)

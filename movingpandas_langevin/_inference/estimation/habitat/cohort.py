@@ -27,7 +27,7 @@ from ..scales import logs_at, names_of, variances_of
 from ..search import Search, with_parameters
 from ..varying import VARIETY, VaryingMovement
 from ..workers import Workers
-from .indirect import corrected_quadratic, replicates_for, with_simulation_noise
+from .indirect import corrected_quadratic, discounted, replicates_for, sensitivities_of
 from .jackknife import TILES, tiles_of
 
 STEPS = Budget(6.0, 4000)  # that a habitat may ask for
@@ -90,6 +90,7 @@ class Cohort:
         self.tiles = [tiles for group in self.groups for tiles in tiles_of([animal.places for animal in group])]
         self.units = 1 / np.sqrt(_variances(animals, names))  # the coefficients of 1 for one sd of a layer
         self.weak = Prior(np.zeros(len(names)), PRIOR_SD * self.units)
+        self.blind = [animal.search.z for animal in animals]
         self.runs = itertools.count()
 
     def hierarchy(self, likelihoods: list[Likelihood]) -> Hierarchy:
@@ -105,21 +106,25 @@ class Cohort:
         return [Evidence(*(np.sum(part, axis=0) for part in zip(*group, strict=True))) for group in groups]
 
     def move(self, coefficients: np.ndarray) -> float:
-        """Take one step of the movement and the errors. Returns how far that took the mean log of tau or nu, in sds."""
+        """Take one step of the movement and the errors. Returns how many sds the mean log of tau or nu had to go."""
         searches = [animal.search for animal in self.animals]
         if not any(search.parameters for search in searches):
             return 0.0
         replicates, starts = replicates_for(sum(len(search.y) for search in searches)), [own.z for own in searches]
         quadratics = self.workers(_quadratic, [(*own, replicates) for own in self._with(coefficients)])
-        noisy = [with_simulation_noise(own, z, replicates) for own, z in zip(quadratics, starts, strict=True)]
+        sensitivities = list(map(sensitivities_of, searches, self.blind))
+        left = [discounted(own, replicates, its) for own, its in zip(quadratics, sensitivities, strict=True)]
         if self.varying:
-            self.varying.step(noisy)
+            self.varying.step(left)
         else:
-            inform(searches, noisy, self.q)
+            inform(searches, left, self.q)
             step_together(searches, quadratics, self.q)
-        changes = [logs_at(search, search.z) - logs_at(search, z) for search, z in zip(searches, starts, strict=True)]
+        distances = [
+            (logs_at(search, search.z) - logs_at(search, z)) / its[: len(names_of(search))]
+            for search, z, its in zip(searches, starts, sensitivities, strict=True)
+        ]
         sds = np.sqrt(np.mean([variances_of(search) for search in searches], axis=0) / len(self.groups))
-        return float(np.abs(np.mean(changes, axis=0) / sds).max(initial=0))
+        return float(np.abs(np.mean(distances, axis=0) / sds).max(initial=0))
 
     def spread_variance(self, group: Sequence[Animal]) -> float:
         """The posterior variance of a group's mean `log_spread`, weighted by its animals' fixes."""

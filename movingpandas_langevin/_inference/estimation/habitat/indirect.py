@@ -22,6 +22,7 @@ from ...._model.simulation import Walk
 from ...particle.guided import PenalizedLangevin
 from ..bhhh import Quadratic
 from ..residences import spread_of
+from ..scales import logs_at
 from ..search import Search
 from ..starts import steady_places
 
@@ -43,10 +44,28 @@ def corrected_quadratic(search: Search, model: PenalizedLangevin, replicates: in
     return Quadratic(gradient, information)
 
 
-def with_simulation_noise(quadratic: Quadratic, z: np.ndarray, replicates: int) -> Quadratic:
-    """With what is left of the track's own say, once the simulated tracks' slopes are taken off."""
-    prior, share = np.eye(len(z)), 1 / (1 + 1 / replicates)
-    return Quadratic(z + share * (quadratic.gradient - z), prior + share * (quadratic.information - prior))
+def discounted(quadratic: Quadratic, replicates: int, sensitivities: np.ndarray) -> Quadratic:
+    """With the same mode, and the information that indirect inference leaves of the filter's own.
+
+    The simulated tracks add noise. And what the filter sees of a parameter changes only by its sensitivity times the
+    change in the true one: the slope of the binding function (Gouriéroux, Monfort and Renault 1993, Journal of Applied
+    Econometrics 8).
+    """
+    prior, (gradient, information) = np.eye(len(sensitivities)), quadratic
+    left = prior + (information - prior) * np.outer(sensitivities, sensitivities) / (1 + 1 / replicates)
+    return Quadratic(left @ np.linalg.solve(information, gradient), left)
+
+
+def sensitivities_of(search: Search, blind: np.ndarray) -> np.ndarray:
+    """Of each of its parameters. `blind` is the z at which it stood before any correction.
+
+    A habitat turns an animal, as forgetting its heading does. So the filter sees 1 / tau plus a rate of turning, and
+    the log of what it sees has the slope seen / true in the log of tau. The others it sees as they are.
+    """
+    sensitivities = np.ones(len(blind))
+    if "tau" in search.parameters:
+        sensitivities[0] = min(math.exp(logs_at(search, blind)[0] - logs_at(search, search.z)[0]), 1.0)
+    return sensitivities
 
 
 def simulated_fixes(model: PenalizedLangevin, y: np.ndarray, replicates: int, seed: int) -> list[np.ndarray]:
