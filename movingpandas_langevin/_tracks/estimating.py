@@ -25,7 +25,7 @@ from . import notes
 from .inward.coast import margin_lacking
 from .inward.habitat import of_likeness
 from .inward.job import Job
-from .searching import apart, as_one
+from .searching import SHORT, apart, as_one
 
 RESOLVED = 2.0  # usual gaps between fixes, that tau must exceed to be told from a habitat's hold; by judgement
 
@@ -99,7 +99,7 @@ def _rescaled(
     of_shapes = shape_variances(estimates, searches, q, workers)
     varying = VaryingMovement(searches, of_shapes) if is_partial else None
     if varying:
-        varying.run(workers)
+        varying.run([jobs[0].has_ladder and problem.n_fixes >= SHORT for problem in problems], workers)
     if jobs[0].habitat:
         animals = [_animal(job, search) for job, search in zip(jobs, searches, strict=True)]
         names = [row_name(name) for name in jobs[0].habitat.coefficients]

@@ -50,11 +50,20 @@ class VaryingMovement:
         self.searches, self.of_shapes, self.names = searches, of_shapes, names_of(searches[0])
         self.spreads: dict[str, Spread] = {}
 
-    def run(self, workers: Workers) -> None:
-        """Move the searches to their modes."""
+    def run(self, has_own_ladder: Sequence[bool], workers: Workers) -> None:
+        """Move the searches to their modes.
+
+        The priors of a ladder's levels also bear on its scales, and a search of these lacks them. Where an animal's own
+        ladder stood at its mode, their slope was minus that of the likelihood. So that slope stands in for them.
+        """
+        pulls = None
         for _ in range(MOST_ROUNDS if self.names else 0):
             quadratics = workers(Search.quadratic, [(search,) for search in self.searches])
-            arguments = zip(self.searches, *self._steps(quadratics), strict=True)
+            pulls = pulls or list(map(_pull_of_ladder, self.searches, quadratics, has_own_ladder))
+            pulled = [
+                Quadratic(own.gradient + pull, own.information) for own, pull in zip(quadratics, pulls, strict=True)
+            ]
+            arguments = zip(self.searches, pulls, *self._steps(pulled), strict=True)
             gains = []
             for search, (z, gain) in zip(self.searches, workers(_along, arguments), strict=True):
                 search.z = z
@@ -84,6 +93,13 @@ class VaryingMovement:
         return steps, priors
 
 
+def _pull_of_ladder(search: Search, quadratic: Quadratic, is_own: bool) -> np.ndarray:
+    """The slope of the cost of a ladder's priors, in the z of a search that stands where that ladder was found."""
+    pull, q = np.zeros(len(search.z)), len(names_of(search))
+    pull[:q] = -profile(search.z, quadratic, q).gradient * is_own
+    return pull
+
+
 def _likelihood(search: Search, quadratic: Quadratic) -> Likelihood:
     """Of the logs of its scales."""
     slopes = slopes_of(search)
@@ -101,11 +117,12 @@ def _under(prior: Prior, search: Search, quadratic: Quadratic) -> Quadratic:
     return Quadratic(gradient, information)
 
 
-def _along(search: Search, step: np.ndarray, prior: Prior) -> tuple[np.ndarray, float]:
+def _along(search: Search, pull: np.ndarray, step: np.ndarray, prior: Prior) -> tuple[np.ndarray, float]:
     """The best point along a step, and what it gains."""
     points, q = search.z + np.outer(LENGTHS, step), len(prior.sds)
     misses = (np.array([logs_at(search, z) for z in points]) - prior.centres) / prior.sds
     costs = np.array([search.cost(z) for z in points]) + (misses**2 - points[:, :q] ** 2).sum(axis=1) / 2
+    costs += points @ pull
     return points[costs.argmin()], costs[0] - costs.min()
 
 
