@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 from cases import Case, folders
-from habitat import CORNER, CRS, ERROR, NU, SIDE, TAU, field, run, scored
+from habitat import CORNER, CRS, ERROR, NU, SIDE, TAU, field, is_warned, run, scored
 
 import movingpandas_langevin as ml
 
@@ -57,7 +57,8 @@ def simulated_study(seed: int) -> list[dict]:
     for name, truth in {"habitat[food]": MEAN, "nu": NU, "tau": TAU.total_seconds()}.items():
         mean, each = fits.population.loc[name], fits.params.xs(name, level="parameter")
         is_covered = (each.lower < own.get(name, truth)) & (own.get(name, truth) < each.upper)
-        rows.append({"name": name, **scored(mean, truth), "sd": mean.sd, "each": is_covered.mean(), "seconds": seconds})
+        row = {"name": name, "drawn": np.mean(own.get(name, truth)), **scored(mean, truth), "sd": mean.sd}
+        rows.append(row | {"each": is_covered.mean(), "seconds": seconds})
     return rows
 
 
@@ -74,9 +75,9 @@ def real_group(group: list[Path], seed: int) -> list[dict]:
         axis=0,
     )
     rasters = {"fixed": field(x, y, crs, rng), "changing": series(x, y, crs, dates[needed], rng)}
-    population = tracks.langevin.fit(habitat=rasters, pool="partial", progress=False).population
-    about = {"group": group[0].parent.name, "animals": len(group)}
-    return [about | {"name": name} | scored(population.loc[f"habitat[{name}]"], 0.0) for name in rasters]
+    fits = tracks.langevin.fit(habitat=rasters, pool="partial", progress=False)
+    about = {"group": group[0].parent.name, "animals": len(group), "warned": sum(map(is_warned, fits.values()))}
+    return [about | {"name": name} | scored(fits.population.loc[f"habitat[{name}]"], 0.0) for name in rasters]
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from ._tracks.estimating import Estimated, estimate_together
 from ._tracks.fitting import solve
 from ._tracks.inward.job import Job
 from ._tracks.inward.options import Options
-from ._tracks.notes import Note
+from ._tracks.notes import Kind, Note
 from ._tracks.outward.reports import best_track
 from ._tracks.outward.schedule import RowCount, Schedule
 from ._types import Duration, Pool, Times
@@ -217,7 +217,7 @@ def _tell(notes: Mapping[Hashable, list[Note]]) -> None:
         first, *others = (key for key, own in notes.items() if any(note.kind == kind for note in own))
         text = ". Also, ".join(note.text for note in notes[first] if note.kind == kind)
         likewise = f". Likewise for {', '.join(map(str, others))}; fits.summary() has each one's own" if others else ""
-        warn(f"{first}: {text}{likewise}")
+        warn(text if kind == Kind.FEW_ANIMALS else f"{first}: {text}{likewise}")  # which is of the study
 
 
 @contextlib.contextmanager

@@ -40,7 +40,7 @@ def everything():
     knots = np.linspace(-9, 9, 5)
     surface, plain = tabulate(knots, knots, np.cos(knots[:, None] + knots)), model(10)
     simulation = ml.simulate(plain)
-    with pytest.warns(ml.LangevinWarning, match="too few animals"):
+    with pytest.warns(ml.LangevinWarning, match="too few animals|say little"):
         varied = mpd.TrajectoryCollection([argos]).langevin.fit(pool="partial", method="kalman")
     maps = {"depth": surface.values, "ice": [surface.values.T[::-1], -surface.values]}
     things = {

@@ -82,7 +82,7 @@ def _along(solution: Solution, rasters: Sequence[Raster], seconds: np.ndarray) -
     told = [("the fixes are far before or after", is_far, "get NaN")]
     for k, raster in enumerate(rasters):
         is_undated, is_void = _is_undated(raster, dates) & ~is_far, np.isnan(moments[:, k, 0]) & ~is_far
-        moments[is_undated, k] = np.nan
+        moments[is_undated, k] = moments[is_clouded[:, k], k, 1] = np.nan
         told += [(f"{raster.title} has no data at", is_void & ~is_undated, "get NaN")]
         if raster.dates is not None:
             maps, is_given = (
@@ -95,7 +95,7 @@ def _along(solution: Solution, rasters: Sequence[Raster], seconds: np.ndarray) -
                 (
                     f"{raster.title} has cloud at",
                     is_given & is_clouded[:, k],
-                    "are filled from nearby places and dates",
+                    "get a value from nearby, and no sd",
                 ),
             ]
     return moments[order], notes + [

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .scene import COLOURS
 
@@ -33,7 +33,7 @@ def plot_population(population: pd.DataFrame, params: pd.DataFrame) -> np.ndarra
     for ax in axes[::columns]:
         ax.set_yticks([*range(len(named)), below], [*map(str, named), "population"], parse_math=False)
     axes[0].set_ylim(below + 1, -1)
-    figure.supxlabel("estimates and 95% intervals", fontsize="medium")
+    figure.supxlabel("estimates and 95% intervals; hollow where a track cannot show it", fontsize="medium")
     return axes
 
 
@@ -41,13 +41,15 @@ def _draw(ax: Axes, name: str, mean: pd.Series, animals: pd.DataFrame) -> None:
     rows, below = np.arange(len(animals)), len(animals) * 1.02 + 0.5
     ax.axvspan(mean["lower"], mean["upper"], color=COLOURS["band"], alpha=0.35, lw=0)
     ax.hlines(rows, animals["lower"], animals["upper"], color=COLOURS["fix"])
-    ax.plot(animals["estimate"], rows, "o", color=COLOURS["fix"], ms=4)
+    faces = np.where(animals["source"] == "prior", "white", COLOURS["fix"])
+    ax.scatter(animals["estimate"], rows, 22, faces, edgecolors=COLOURS["fix"], zorder=3)
     ax.hlines(below, mean["lower"], mean["upper"], color=COLOURS["track"], lw=2.5)
     ax.plot(mean["estimate"], below, "D", color=COLOURS["track"], ms=8)
     if name in LOGARITHMIC:
         ax.set_xscale("log")
         low, high = ax.get_xlim()
-        ax.xaxis.set_major_locator(plt.MaxNLocator(4) if high < 5 * low else LogLocator(subs=(1, 3)))
+        logarithmic = LogLocator(subs=(1, 3)) if high < 100 * low else LogLocator(numticks=4)
+        ax.xaxis.set_major_locator(MaxNLocator(3) if high < 5 * low else logarithmic)
         ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     else:
         ax.axvline(0, color="black", lw=0.6)

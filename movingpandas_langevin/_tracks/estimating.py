@@ -169,11 +169,19 @@ def _agreed(animals: list[Estimated]) -> list[Estimated]:
 
 
 def _in_population(animals: list[Estimated], spreads: dict[str, Spread]) -> list[Estimated]:
-    """A parameter that most of the tracks cannot show is vague in their population too."""
-    vague = tuple(name for name in spreads if np.mean([name in own.estimate.vague for own in animals]) >= 0.5)
+    """A parameter that most of the tracks cannot show, or that none tells of, is vague in their population too."""
+    shares = {name: np.mean([name in own.estimate.vague for own in animals]) for name in spreads}
+    vague = tuple(name for name, spread in spreads.items() if shares[name] >= 0.5 or spread.animals == 0)
     population = Population(len(animals), spreads, vague)
-    told = notes.of_population(population)
-    return [
-        Estimated(own.job.noting(notes.Kind.FEW_ANIMALS, told), own.estimate, tuple(spreads), population)
-        for own in animals
-    ]
+    return [_drawn_from(population, own.job, own.estimate) for own in animals]
+
+
+def _drawn_from(population: Population, job: Job, estimate: Estimate) -> Estimated:
+    """A short track knows no more than the population that it leans on."""
+    job = job.noting(notes.Kind.FEW_ANIMALS, notes.of_population(population))
+    if job.fixes.seen.sum() < SHORT:
+        estimate = replace(estimate, vague=tuple(dict.fromkeys(estimate.vague + population.vague)))
+    elif "nu" in population.spreads and "nu" not in estimate.vague:
+        misfit = notes.of_misfit(estimate.params["nu"][1:], population.spreads["nu"].mean.estimate)
+        job = job.noting(notes.Kind.MISFIT, misfit)
+    return Estimated(job, estimate, tuple(population.spreads), population)

@@ -166,8 +166,9 @@ def of_population(population: Population) -> list[str]:
         return []
     most = max(population.spreads[name].animals for name in names)
     return [
-        f"too few animals for the sd among them of {' and '.join(names)}: that takes {FEWEST_ANIMALS} with enough "
-        f"fixes, and the study has {most}. fits.population gives no sd, and its interval rests partly on a prior"
+        f"too few animals for the sd among them of {' and '.join(names)}: that takes {FEWEST_ANIMALS} whose own "
+        f"tracks tell of it, and the study has {most}. fits.population gives no sd, and its interval rests "
+        "partly on a prior"
     ]
 
 

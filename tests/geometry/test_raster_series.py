@@ -159,8 +159,13 @@ def test_cloud_is_filled_and_marked():
     found = read(grid.where(~is_cloud))
     lon, lat = points_in(LON_LAT)
     assert found.values == pytest.approx(field(DAYS, lon, lat), abs=1e-3)
-    day = DATES.day[DAYS.round().astype(int)] % 5
-    assert found.is_clouded.tolist() == ((day == 0) | ((day == 3) & (lon > -10 + 0.0625))).tolist()
+    days = DATES.day.to_numpy()[np.array([np.floor(DAYS), np.ceil(DAYS)], int)] % 5
+    assert found.is_clouded.tolist() == ((days == 0) | ((days == 3) & (lon > -10 + 0.0625))).any(axis=0).tolist()
+
+
+def test_a_long_run_of_empty_maps_gives_no_value_in_its_middle():
+    found = read(series().where(xr.DataArray(np.abs(np.arange(40) - 20) > 5, dims="time")))
+    assert np.isnan(found.values).tolist() == (np.abs(DAYS - 20) < 3).tolist()
 
 
 def test_a_harmonic_fill_restores_a_harmonic_function():

@@ -92,6 +92,12 @@ def test_mostly_cloud_gets_a_warning(follower):
         fitted(follower, series().where(xr.DataArray(np.arange(21) % 3 == 0, dims="time")))
 
 
+def test_a_long_run_of_empty_maps_gets_a_warning_and_does_not_pull_the_coefficient_to_0(follower, plain):
+    with pytest.warns(ml.LangevinWarning, match="For 15% no map near in time has a value"):
+        fit = fitted(follower, series().where(xr.DataArray(np.abs(np.arange(21) - 10) > 4, dims="time")))
+    assert is_like(fit, plain, sds=1.5)
+
+
 def test_windows_that_follow_the_track_give_the_same_coefficient(follower, plain, monkeypatch):
     monkeypatch.setattr(grids, "MOST_KNOTS", 110)
     fit = fitted(follower, series())
@@ -176,6 +182,7 @@ def test_extract_tells_of_cloud_and_of_times_without_a_map(plain):
     with pytest.warns(ml.LangevinWarning) as told:
         found = plain.extract({"day": cloudy}, DATES[[4, 15]].append(DATES[[9]] + pd.Timedelta("6h")))
     assert found.day.tolist() == pytest.approx([4, np.nan, 9], nan_ok=True)
+    assert found.day_sd.isna().tolist() == [True, True, False]
     words = ["has none near the dates of 1 of 3", "does not span 1 of 3", "has cloud at 1 of 3"]
     assert [own in str(warning.message) for own, warning in zip(words, told, strict=True)] == [True] * 3
     with pytest.raises(ValueError, match="the fixes lie outside the dates of rasters"):

@@ -103,6 +103,12 @@ def test_the_same_field_gives_the_same_coefficient(loner, plain, variant):
     assert is_like(warmth_of(loner, VARIANTS[variant](raster("warmth"))), plain)
 
 
+def test_a_very_long_gap_adds_no_noise_to_the_coefficient(loner, plain):
+    times = loner.df.index + pd.to_timedelta(200 * (np.arange(loner.size()) > 96), "D")
+    found, wanted = warmth_of(trajectory(xy(loner), times, animals.CRS), raster("warmth")), plain.params.loc[WARMTH]
+    assert found.lower < wanted.estimate < found.upper < found.lower + 1.4 * (wanted.upper - wanted.lower)
+
+
 def test_a_track_may_cross_the_seam_of_a_raster(loner, plain):
     lon, lat = xy(loner.to_crs(4326)).T
     turned = 180 - np.median(lon)

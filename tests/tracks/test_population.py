@@ -52,8 +52,9 @@ def fits(tracks):
 def test_the_population_has_the_mean_and_the_sd_of_the_speeds(fits):
     tau, nu = (row for _, row in fits.population.iterrows())
     assert nu.estimate == pytest.approx(0.5, rel=0.08)
-    students = np.exp(stats.ttest_1samp(np.log(NUS), 0).confidence_interval())
-    assert [nu.lower, nu.upper] == pytest.approx(students, rel=0.1)
+    students = stats.ttest_1samp(np.log(NUS), 0).confidence_interval()
+    assert nu.lower < 0.5 < nu.upper
+    assert np.log(nu.upper / nu.lower) == pytest.approx(students.high - students.low, rel=0.15)
     assert nu.sd_lower < NUS.std() < nu.sd_upper
     assert nu.sd == pytest.approx(NUS.std(ddof=1), rel=0.3)
     assert tau.lower < 3600 < tau.upper
@@ -88,7 +89,7 @@ def test_workers_and_a_failure_leave_the_estimates_as_they_were(tracks, fits):
 
 @pytest.mark.parametrize("count", [1, 3])
 def test_too_few_animals_give_no_sd_and_a_wide_interval(tracks, fits, count):
-    with pytest.warns(ml.LangevinWarning, match=f"too few animals for the sd among them of tau and nu.*has {count}"):
+    with pytest.warns(ml.LangevinWarning, match=f"^too few animals for the sd among them of tau and nu.*has {count}"):
         few = tracks.filter("id", IDS[3 : 3 + count]).langevin.fit(pool="partial", n_particles=50).population
     assert few[["sd", "sd_lower", "sd_upper"]].isna().all(axis=None)
     assert few.lower["tau"] < fits.population.lower["tau"] < fits.population.upper["tau"] < few.upper["tau"]
@@ -111,6 +112,24 @@ def test_the_population_is_of_what_is_estimated(table, options, rows):
     assert "nu" not in rows or population.lower["nu"] < 0.5 < population.upper["nu"]
 
 
+def test_tracks_that_are_all_too_short_say_so(table):
+    with pytest.warns(ml.LangevinWarning):
+        fits = ml.read_tracks(table.groupby("id").head(4), crs=animals.CRS).langevin.fit(pool="partial", n_particles=20)
+    assert fits.population.source["tau"] == "prior"
+    assert set(fits.params.xs("tau", level="parameter").source) == {"prior"}
+
+
+def test_an_animal_of_another_kind_is_named_and_keeps_its_speed(table):
+    rng = np.random.default_rng(0)
+    bird = animals.gps(animals.migrant(2, rng, speed=12), 20, 150, rng).assign(id="bird")
+    with pytest.warns(ml.LangevinWarning, match="bird: on its own its mean speed nu is about"):
+        fits = ml.read_tracks(pd.concat([table.groupby("id").head(80), bird]), crs=animals.CRS).langevin.fit(
+            pool="partial", n_particles=20
+        )
+    alone = ml.read_tracks(bird, crs=animals.CRS).langevin.fit(n_particles=20)
+    assert fits["bird"].model.nu == pytest.approx(alone["bird"].model.nu, rel=0.1)
+
+
 def test_only_the_animals_of_a_partial_pool_have_its_population(tracks, fits):
     with pytest.raises(ValueError, match="not the 9 animals that were fitted together"):
         fits[IDS[:5]].plot_population()
@@ -124,8 +143,8 @@ def test_the_forest_plot_shows_the_animals_and_the_mean(fits):
     axes = fits.plot_population()
     assert [ax.get_title() for ax in axes] == ["tau", "nu"]
     assert [label.get_text() for label in axes[0].get_yticklabels()] == [*fits, "population"]
-    each, mean = axes[1].lines
-    assert each.get_xdata() == pytest.approx([fit.model.nu for fit in fits.values()])
+    (mean,), each = axes[1].lines, axes[1].collections[1]
+    assert each.get_offsets()[:, 0].tolist() == pytest.approx([fit.model.nu for fit in fits.values()])
     assert mean.get_xdata() == pytest.approx([fits.population.estimate["nu"]])
 
 

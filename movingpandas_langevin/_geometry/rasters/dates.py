@@ -75,6 +75,12 @@ def neighbours(times: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.nd
     return np.floor(places).astype(int), np.ceil(places).astype(int), places % 1
 
 
+def nearest_of(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The map that is nearest to each wanted time."""
+    earlier, later, weights = neighbours(times, wanted)
+    return np.where(weights < 0.5, earlier, later)
+
+
 def linear_in_time(times: np.ndarray, maps: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Maps at these rising times, at the wanted ones."""
     found = np.empty((len(wanted), *maps.shape[1:]), maps.dtype)

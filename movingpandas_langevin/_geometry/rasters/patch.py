@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from .cells import nearest_cells
-from .cloud import without_cloud
-from .dates import neighbours
+from .cloud import unseen, without_cloud
+
+CLEAR, CLOUDED, UNSEEN = range(3)  # a cell of a map has a value, or one is known near in time, or none is
 
 
 class Patch(NamedTuple):
@@ -33,11 +34,12 @@ class Patch(NamedTuple):
     def cells_of(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
         return tuple(self.indices(points).round().astype(int))
 
-    def is_clouded(self, times: np.ndarray, cells: tuple[np.ndarray, ...]) -> np.ndarray:
-        """Whether the map that is nearest to each time lacks a cell of the water, that the series has values for."""
-        earlier, later, weights = neighbours(self.times, times)
-        is_void = np.isnan(self.values[np.where(weights < 0.5, earlier, later), *cells])
-        return is_void & self.is_wet[cells] & (len(self.times) > 1)
+    def sky(self) -> np.ndarray:
+        """(L, len(x), len(y)) CLEAR, CLOUDED or UNSEEN. Land is clear, and so is all of a lone map."""
+        is_void = np.isnan(self.values) & self.is_wet
+        if len(self.times) == 1 or not is_void.any():
+            return np.full(is_void.shape, CLEAR, np.int8)
+        return np.where(is_void, np.where(unseen(self.times, self.values), UNSEEN, CLOUDED), CLEAR).astype(np.int8)
 
     def filled(self, cell: np.ndarray) -> np.ndarray:
         """The maps without cloud. Land, and a void of a lone map, takes the value of the nearest cell in the water."""

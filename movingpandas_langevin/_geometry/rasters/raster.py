@@ -16,9 +16,9 @@ from ..shore import Shore, contains
 from ..water import open_water
 from .cells import block_means, nearest_cells
 from .coding import Coding, Extremes
-from .dates import SECOND, linear_in_time, spanning
+from .dates import SECOND, linear_in_time, nearest_of, neighbours, spanning
 from .opening import crs_of, has_unread_mask, maps_of, reading
-from .patch import Patch
+from .patch import CLOUDED, UNSEEN, Patch
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,13 +33,13 @@ ABOUT_CLOUD = 3  # maps that are read before and after those needed, if these ha
 class Sampled(NamedTuple):
     values: np.ndarray  # (ny, nx) at the knots; for a series, at each date
     beyond: np.ndarray  # how far each place is beyond the data
-    is_clouded: np.ndarray  # (dates, places) whether the map that is nearest in time has a void there
+    sky: np.ndarray  # (dates, places) as `Patch` has it, in the map that is nearest in time
     notes: list[str]
 
 
 class Values(NamedTuple):
     values: np.ndarray
-    is_clouded: np.ndarray
+    is_clouded: np.ndarray  # whether a filled void went into each
     notes: list[str]
 
 
@@ -112,16 +112,16 @@ class Raster:
         patch, notes = self._settled_patch(part, spanning(self._times, times[0], times[-1]))
         shape = knots.shape[:2] if dates is None else (len(dates), *knots.shape[:2])
         own_cells = patch.cells_of(np.nan_to_num(visited))
-        is_clouded = patch.is_clouded(times[:, None], own_cells)
+        sky = patch.sky()[nearest_of(patch.times, times)][:, *own_cells]
         if not patch.has_data.any():
-            return Sampled(np.full(shape, np.nan), np.full(len(places), np.inf), is_clouded, notes)
+            return Sampled(np.full(shape, np.nan), np.full(len(places), np.inf), sky, notes)
 
         columns, rows = (axis[own_cells] for axis in nearest_cells(patch.has_data, cell * merged))
         closest = self._to_plane(np.column_stack([patch.x[columns], patch.y[rows]]), plane)
         beyond = np.hypot(*(closest - places).T) - BORDER * (cell * merged).max()
 
         values = patch.on_maps(linear_in_time(patch.times, patch.filled(cell * merged), times), wanted)
-        return Sampled(values.reshape(shape) * self.coding.scale + self.coding.offset, beyond, is_clouded, notes)
+        return Sampled(values.reshape(shape) * self.coding.scale + self.coding.offset, beyond, sky, notes)
 
     def values_at(self, points: np.ndarray, dates: np.ndarray, plane: pyproj.CRS | None, shore: Shore) -> Values:
         """At (n, 2) points of the plane, each with its date, and at the raster's own resolution.
@@ -143,9 +143,12 @@ class Raster:
             part = _Part(box, meridian, np.ones(2, int), plane, shore)
             patch, own_notes = self._settled_patch(part, spanning(self._times, times[rows].min(), times[rows].max()))
             notes += own_notes
-            if len(rows := rows[patch.has_data[patch.cells_of(wanted[rows])]]):
+            cells, sky = patch.cells_of(wanted[rows]), patch.sky()
+            earlier, later, _ = neighbours(patch.times, times[rows])
+            worse = np.maximum(sky[earlier, *cells], sky[later, *cells])
+            is_clouded[rows] = worse == CLOUDED
+            if len(rows := rows[patch.has_data[cells] & (worse != UNSEEN)]):
                 values[rows] = patch.at(times[rows], wanted[rows], cell)
-                is_clouded[rows] = patch.is_clouded(times[rows], patch.cells_of(wanted[rows]))
         return Values(values * self.coding.scale + self.coding.offset, is_clouded, notes)
 
     def _settled_patch(self, part: _Part, maps: slice) -> tuple[Patch, list[str]]:

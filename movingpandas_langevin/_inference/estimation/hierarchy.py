@@ -19,7 +19,6 @@ from .search import Z95, Interval
 GRID = np.geomspace(1e-3, 1e2, 300)  # of an sd, in units of its scale
 SWEEPS = 2  # over the parameters
 QUANTILES = (0.5, 0.025, 0.975)  # as in an Interval
-INFORMATIVE = 2.0  # scales: an animal tells of a parameter if its own standard error is less
 
 
 class Likelihood(NamedTuple):
@@ -51,7 +50,7 @@ class Spread(NamedTuple):
 
     mean: Interval
     sd: Interval
-    animals: int  # that tell of it
+    animals: int  # that tell of it: whose own standard error is less than the scale of its sd
 
 
 class Hierarchy(NamedTuple):
@@ -62,7 +61,7 @@ class Hierarchy(NamedTuple):
 def hierarchy_of(likelihoods: list[Likelihood], of_means: Prior, scales: np.ndarray) -> Hierarchy:
     shifts, precisions = (np.array(part) for part in zip(*likelihoods, strict=True))
     shifts = shifts - precisions @ of_means.centres  # so that the means have the prior centre 0
-    counts = _informative(precisions, INFORMATIVE * scales)
+    counts = _informative(precisions, scales)
     sds, spreads, reaches = scales.copy(), {}, np.empty(len(scales))
     for j in np.tile(np.arange(len(scales)), SWEEPS):
         grid = np.where(np.arange(len(scales)) == j, scales[j] * GRID[:, None], sds)

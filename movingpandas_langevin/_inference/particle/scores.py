@@ -28,6 +28,7 @@ from .backward import Window
 from .smoother import Smoother
 
 PATHS = 32  # by judgement; benchmarks/habitat.py checks it
+LONG_GAP = 50.0  # times both tau and the median gap; by judgement
 
 
 class Scores(NamedTuple):
@@ -46,9 +47,20 @@ def coefficient_scores(
     for window in smoother.windows():
         rows = slice(window.first + 1, window.first + len(window.paths))
         score[rows], information[rows] = _scores(smoother.model, layers, window)
-    is_void = steps.stretch != 1  # a spell says nothing of habitat
+    is_void = (steps.stretch != 1) | _is_in_long_gap(smoother.model)  # a spell says nothing of habitat
     score[is_void] = information[is_void] = 0
     return Scores(score, information)
+
+
+def _is_in_long_gap(model: CompiledModel) -> np.ndarray:
+    """(T,) the steps of gaps whose ends say next to nothing of the way between, while its paths add much noise. A whole
+    gap's score has the mean 0, so it can be left out."""
+    times = model.times[model.seen]
+    if len(times) < 2:
+        return np.zeros(len(model.steps.h), bool)
+    gaps = np.diff(times)
+    is_long = gaps > LONG_GAP * max(model.dynamics.tau, float(np.median(gaps)))
+    return is_long[np.clip(np.searchsorted(times, model.steps.times) - 1, 0, len(gaps) - 1)]
 
 
 def _scores(model: CompiledModel, layers: Sequence[Layer], window: Window) -> Scores:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._geometry.rasters.dates import neighbours, spanning
+from ..._geometry.rasters.dates import nearest_of, spanning
 from ..._inference.estimation.starts import steady_places
 from ..._model.map_series import MapSeries
 from .fixes import Fixes
@@ -58,8 +58,7 @@ class Windows(NamedTuple):
         shape = np.minimum(across, most_a_side + 2)
         firsts = np.clip(_firsts((boxes - whole[0]) / spacing, shape - 2), 0, across - shape)
 
-        earlier, later, weights = neighbours(times, seconds[fixes.seen])
-        return cls(dates, times, whole[0] + spacing * firsts, spacing, shape, np.where(weights < 0.5, earlier, later))
+        return cls(dates, times, whole[0] + spacing * firsts, spacing, shape, nearest_of(times, seconds[fixes.seen]))
 
     def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The numbers of successive maps that share a window, and its (ny, nx, 2) knots."""

@@ -11,6 +11,7 @@ import shapely
 from ..._earth import near_meridian
 from ..._geometry.polygons import union_of_cells
 from ..._geometry.rasters.dates import GAP, LASTS, SECOND, intervals_off, span_in_words
+from ..._geometry.rasters.patch import CLEAR, UNSEEN
 from ..._geometry.rasters.raster import Raster
 from ..._geometry.shore import Shore, contains
 from ..._inference.estimation.starts import steady_places
@@ -33,7 +34,7 @@ class _Read(NamedTuple):
     layer: np.ndarray | MapSeries
     beyond: np.ndarray  # how far each fix is beyond the data
     has_data: np.ndarray  # at each probe
-    clouded: float  # the share of the fixes
+    sky: np.ndarray  # at each fix, as `Patch` has it
     notes: list[str]
 
 
@@ -64,7 +65,7 @@ def habitat_on_plane(
     for raster, read in reads.items():
         is_uncovered = read.beyond > SLACK * errors[fixes.seen]
         notes += noted(Kind.RASTERS, _of_uncovered(fixes, raster, is_uncovered, read.notes))
-        notes += _of_cloud(raster, read.clouded)
+        notes += _of_cloud(raster, read.sky)
     is_covered = np.all([read.has_data for read in reads.values()], axis=0)
     cover = union_of_cells(squares[is_covered | ~contains(shore, probes)], side)
     habitat = Habitat(x, y, {raster.name: reads[raster].layer for raster in rasters})
@@ -75,23 +76,24 @@ def _read_map(
     raster: Raster, knots: np.ndarray, places: np.ndarray, probes: np.ndarray, plane: pyproj.CRS | None, shore: Shore
 ) -> _Read:
     sampled = raster.sample(knots, np.vstack([places, probes]), plane, shore)
-    return _Read(sampled.values, sampled.beyond[: len(places)], sampled.beyond[len(places) :] <= 0, 0.0, sampled.notes)
+    n = len(places)
+    return _Read(sampled.values, sampled.beyond[:n], sampled.beyond[n:] <= 0, sampled.sky[0, :n], sampled.notes)
 
 
 def _read_series(
     raster: Raster, windows: Windows, places: np.ndarray, probes: np.ndarray, plane: pyproj.CRS | None, shore: Shore
 ) -> _Read:
     series, beyond, has_data = windows.empty(), np.zeros(len(places)), np.zeros(len(probes), bool)
-    clouded, notes = 0, []
+    sky, notes = np.full(len(places), CLEAR), []
     for maps, knots in windows.stretches():
         rows = np.flatnonzero(np.isin(windows.nearest, maps))
         sampled = raster.sample(knots, np.vstack([places[rows], probes]), plane, shore, windows.dates[maps])
         series.values[maps] = [centred(values.T) for values in sampled.values]
         beyond[rows] = sampled.beyond[: len(rows)]
         has_data |= sampled.beyond[len(rows) :] <= 0
-        clouded += sampled.is_clouded[windows.nearest[rows] - maps[0], np.arange(len(rows))].sum()
+        sky[rows] = sampled.sky[windows.nearest[rows] - maps[0], np.arange(len(rows))]
         notes += sampled.notes
-    return _Read(series, beyond, has_data, clouded / len(places), list(dict.fromkeys(notes)))
+    return _Read(series, beyond, has_data, sky, list(dict.fromkeys(notes)))
 
 
 def given_on_plane(fixes: Fixes, habitat: Habitat, reach: float) -> Habitat:
@@ -165,12 +167,17 @@ def _of_dates(fixes: Fixes, title: str, dates: np.ndarray) -> list[Note]:
     return notes
 
 
-def _of_cloud(raster: Raster, share: float) -> list[Note]:
+def _of_cloud(raster: Raster, sky: np.ndarray) -> list[Note]:
+    if (sky == CLEAR).all():
+        return []
     told = (
-        f"{share:.0%} of the fixes lie in voids of {raster.title}, which were filled as cloud is, from their "
-        "surroundings and from other dates. If a void means 0, as in some maps of ice, use .fillna(0)"
+        f"{(sky != CLEAR).mean():.0%} of the fixes lie in voids of {raster.title}, which were filled as cloud is, from "
+        "their surroundings and from other dates"
     )
-    return [Note(Kind.RASTERS if share > MOST_CLOUDED else Kind.REMARK, told)] if share else []
+    if lasts := (sky == UNSEEN).mean() > MOST_UNCOVERED:
+        told += f". For {(sky == UNSEEN).mean():.0%} no map near in time has a value there, so they tell little of it"
+    matters = lasts or (sky != CLEAR).mean() > MOST_CLOUDED
+    return [Note(Kind.RASTERS if matters else Kind.REMARK, f"{told}. If a void means 0, as for ice, use .fillna(0)")]
 
 
 def _of_uncovered(fixes: Fixes, raster: Raster, is_uncovered: np.ndarray, notes: list[str]) -> list[str]:
