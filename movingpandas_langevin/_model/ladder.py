@@ -48,7 +48,15 @@ class Ladder:
 
     def in_use(self) -> "Ladder":
         """Without the levels that the fixes did not see."""
-        levels, kept = self.levels, np.flatnonzero(self.usage)
+        return self._of(np.flatnonzero(self.usage))
+
+    def without_idle_slow(self) -> "Ladder":
+        """Without the rungs below all those in use, which cost time and cannot save a track from being lost."""
+        numbers = np.arange(len(self.usage))
+        return self._of(numbers[(numbers == 0) | (numbers >= (self.usage > 0).argmax())])
+
+    def _of(self, kept: np.ndarray) -> "Ladder":
+        levels = self.levels
         levels = levels._replace(
             speeds=levels.speeds[kept],
             persistences=levels.persistences[kept],
@@ -56,7 +64,7 @@ class Ladder:
             rates=generator(levels.rates[np.ix_(kept, kept)]),
             is_rest=levels.is_rest[kept],
         )
-        return Ladder(levels, self.usage[kept])
+        return Ladder(levels, self.usage[kept], np.broadcast_to(self.exposure, (2, len(self.usage)))[:, kept])
 
     @property
     def rates(self) -> np.ndarray:

@@ -131,6 +131,7 @@ class Problem(NamedTuple):
     def of_scales(self, search: Search) -> Search:
         """A search of ladders as one in which the ladder keeps its shape, and only follows tau and nu."""
         model = search.model_at(search.z)
+        model = model.replace(ladder=cast(Ladder, model.ladder).without_idle_slow())
         offered, values = parameters_of(model), search.values_at(search.z)
         scales = {name: offered[name][name] for name in ("tau", "nu") if name in self.free}
         if self.leaps.max_speed:

@@ -59,9 +59,9 @@ def with_scales(estimate: Estimate, search: Search, of_shape: np.ndarray) -> Est
     model, names = estimate.model, names_of(search)
     if not model.ladder:
         return estimate
+    summed = model.with_ladder(model.ladder, None if "tau" in names else model.tau)
     sds = np.minimum(np.sqrt(variances_of(search) + of_shape), WIDEST)
-    intervals = np.exp(logs_at(search, search.z)[:, None] + Z95 * np.outer(sds, (0, -1, 1)))
+    intervals = np.array([[getattr(summed, name)] for name in names]) * np.exp(Z95 * np.outer(sds, (0, -1, 1)))
     params = {name: Interval(*own) for name, own in zip(names, intervals.tolist(), strict=True)}
     params["nu"] = params["nu"]._replace(upper=min(params["nu"].upper, float(model.ladder.levels.speeds.max())))
-    model = model.with_ladder(model.ladder, None if "tau" in names else model.tau)
-    return dataclasses.replace(estimate, model=model, params=estimate.params | params)
+    return dataclasses.replace(estimate, model=summed, params=estimate.params | params)

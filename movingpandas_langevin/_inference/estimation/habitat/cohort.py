@@ -43,7 +43,6 @@ class Animal(NamedTuple):
 
     def model_at(self, coefficients: dict[str, float]) -> PenalizedLangevin:
         model = with_parameters(self.search.model_at(self.search.z, self.model), coefficients)
-        model = with_habitat(model, cast(Habitat, model.potential))
         return model.with_stepping(model.stepping(FRUGAL))
 
     def log_spread(self, z: np.ndarray) -> float:
@@ -83,6 +82,7 @@ class Cohort:
         self, animals: Sequence[Animal], names: Sequence[str], workers: Workers, varying: VaryingMovement | None = None
     ) -> None:
         self.animals, self.names, self.workers, self.varying = animals, names, workers, varying
+        self.smoothed = list(animals)  # each with as much of its habitat as its steps can follow
         self.groups = [[animal] for animal in animals] if varying else [list(animals)]
         self.q = (
             len(names_of(animals[0].search)) if len(self.groups[0]) > 1 else 0
@@ -96,6 +96,11 @@ class Cohort:
     def hierarchy(self, likelihoods: list[Likelihood]) -> Hierarchy:
         """With the prior of a group's coefficients, given all their likelihoods."""
         return hierarchy_of(likelihoods, self.weak, VARIETY * self.units) if self.varying else Hierarchy([], self.weak)
+
+    def smooth_habitats(self) -> None:
+        """For the movement as it now stands."""
+        models = self.workers(_with_smoothed_habitat, [(animal,) for animal in self.animals])
+        self.smoothed = [animal._replace(model=model) for animal, model in zip(self.animals, models, strict=True)]
 
     def evidence(self, coefficients: np.ndarray, n_particles: int) -> list[Evidence]:
         """Of each group."""
@@ -138,7 +143,12 @@ class Cohort:
     def _with(self, coefficients: np.ndarray) -> list[tuple[Animal, dict[str, float]]]:
         """Each animal with its group's coefficients."""
         named = [dict(zip(self.names, own, strict=True)) for own in coefficients]
-        return [(animal, own) for group, own in zip(self.groups, named, strict=True) for animal in group]
+        return [(animal, named[k // len(self.groups[0])]) for k, animal in enumerate(self.smoothed)]
+
+
+def _with_smoothed_habitat(animal: Animal) -> PenalizedLangevin:
+    moving = animal.search.model_at(animal.search.z, animal.model)
+    return animal.model.replace(potential=with_habitat(moving, cast(Habitat, moving.potential)).potential)
 
 
 def _quadratic(animal: Animal, coefficients: dict[str, float], replicates: int) -> Quadratic:

@@ -35,7 +35,7 @@ PROBE = 6.0  # posterior sds, over which the curvature is measured
 PROBED_STEPS, MOST_REPEATS = 20_000, 12  # a small study repeats each probe up to so many steps, to quiet its noise
 # Particles, on the way and for the last step. Their proposals know no habitat, so too few leave the paths too free,
 # and the coefficients too small: with 96 by about 3%.
-ROUGH, FINE = 64, 288
+ROUGH, FINE = 48, 256
 LEAST_OBSERVED = 0.05  # the least share of a known path's information that the fixes are believed to hold
 
 
@@ -103,6 +103,7 @@ def _sds(precision: np.ndarray) -> np.ndarray:
 
 def _newton(cohort: Cohort, coefficients: np.ndarray) -> tuple[list[_Point], np.ndarray, Prior]:
     """The groups with their rough curvatures, a step of each one's coefficients, and the prior that it goes by."""
+    cohort.smooth_habitats()
     points = [
         _Point(own, evidence, _rough_curvature(evidence, cohort.weak.precision))
         for own, evidence in zip(coefficients, cohort.evidence(coefficients, ROUGH), strict=True)
