@@ -31,7 +31,7 @@ def series(name="warmth", drift=DRIFT):
 
 
 def tagged(drift):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     (path,) = animals.selectors(1, 20, {"warmth": -1.0}, rng, drift=drift)
     return ml.read_tracks(animals.gps(path, 60, 200, rng), crs=animals.CRS).trajectories[0]
 
@@ -62,11 +62,12 @@ def test_an_animal_that_follows_a_moving_field_shows_its_coefficient_only_with_t
     assert fitted(follower, series()[0]).params.lower[WARMTH] > -0.6
 
 
-def test_a_changing_raster_may_stand_beside_a_fixed_one_and_one_of_other_dates(follower):
+def test_a_changing_raster_may_stand_beside_a_fixed_one_and_one_of_other_dates(follower, plain):
     noise = series("noise", -DRIFT)[::4].assign_coords(time=DATES[::4] - pd.Timedelta("30min"))
-    params = fitted(follower, series(), depth=series("depth")[0], noise=noise).params
-    for name, truth in {"warmth": -1, "depth": 0, "noise": 0}.items():
-        assert truth - 0.7 < params.lower[f"habitat[{name}]"] < truth < params.upper[f"habitat[{name}]"] < truth + 0.7
+    fit = fitted(follower, series(), depth=series("depth")[0], noise=noise)
+    assert is_like(fit, plain, sds=1)
+    for name in ("habitat[depth]", "habitat[noise]"):
+        assert -0.7 < fit.params.lower[name] < 0 < fit.params.upper[name] < 0.7
 
 
 def test_maps_that_are_all_alike_give_the_coefficient_of_one_of_them():

@@ -32,7 +32,9 @@ MOVES = 2, 8  # the fewest and the most of the movement and the errors in a roun
 SETTLED = 2.0  # the step, in posterior sds, below which a search has arrived
 BOLDEST = 0.5  # the most that one round may change the mean of a step, in sds of its noise
 PROBE = 6.0  # posterior sds, over which the curvature is measured
-PROBED_STEPS, MOST_REPEATS = 20_000, 12  # a small study repeats each probe up to so many steps, to quiet its noise
+# A small study repeats its runs up to so many steps in all, to quiet their noise: each probe, which then has
+# more particles too, and the last run.
+PROBED_STEPS, FINE_STEPS, MOST_REPEATS = 5_000, 12_000, 12
 # Particles, on the way and for the last step. Their proposals know no habitat, so too few leave the paths too free,
 # and the coefficients too small: with 96 by about 3%.
 ROUGH, FINE = 48, 256
@@ -135,17 +137,23 @@ def _are_short(steps: np.ndarray, points: list[_Point], prior: Prior, sds: float
 
 def _probed(cohort: Cohort, points: list[_Point], prior: Prior) -> list[_Point]:
     """The groups one step on, with fine evidence. Each has the curvature across a simplex from where it stood."""
-    repeats = int(np.clip(PROBED_STEPS / sum(point.evidence.steps for point in points), 1, MOST_REPEATS))
+    steps = sum(point.evidence.steps for point in points)
+    repeats, fine_repeats = (int(np.clip(wanted / steps, 1, MOST_REPEATS)) for wanted in (PROBED_STEPS, FINE_STEPS))
     starts = np.array([point.coefficients for point in points])
     moves = np.array([PROBE * np.linalg.inv(np.linalg.cholesky(own.curvature + prior.precision)) for own in points])
-    here = _mean([[point.evidence for point in points], *(cohort.evidence(starts, ROUGH) for _ in range(repeats - 1))])
-    corners = [_mean([cohort.evidence(starts + own, ROUGH) for _ in range(repeats)]) for own in moves.swapaxes(0, 1)]
+    n = min(repeats * ROUGH, FINE)
+
+    def probe(coefficients: np.ndarray) -> list[Evidence]:
+        return _mean([cohort.evidence(coefficients, n) for _ in range(repeats)])
+
+    here = probe(starts) if repeats > 1 else [point.evidence for point in points]
+    corners = [probe(starts + own) for own in moves.swapaxes(0, 1)]
     points = [
         _Point(start, evidence, _curvature(evidence, own_corners, own_moves, cohort.weak.precision))
         for start, own_moves, evidence, *own_corners in zip(starts, moves, here, *corners, strict=True)
     ]
     modes = starts + _steps(points, prior)
-    fine = _mean([cohort.evidence(modes, FINE) for _ in range(math.ceil(repeats * ROUGH / FINE))])
+    fine = _mean([cohort.evidence(modes, FINE) for _ in range(fine_repeats)])
     return [_Point(mode, evidence, point.curvature) for mode, evidence, point in zip(modes, fine, points, strict=True)]
 
 
