@@ -10,6 +10,7 @@ then has one, with the centre and the spread of whichever track it reads, real o
 """
 
 import math
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -37,11 +38,23 @@ def replicates_for(n_fixes: int) -> int:
 
 def corrected_quadratic(search: Search, model: PenalizedLangevin, replicates: int, seed: int) -> Quadratic:
     """Where the search stands. `model` has the same values, with its habitat and its wall."""
-    gradient, information = search.quadratic()
-    for y in simulated_fixes(model, search.y, replicates, seed):
-        simulated = search.on(y, spread_of(model.times, y) if search.start.home else None).quadratic()
-        gradient = gradient - (simulated.gradient - search.z) / replicates  # the prior's slope, z, stays
-    return Quadratic(gradient, information)
+    real = search.quadratic()
+    simulated = [
+        search.on(y, spread_of(model.times, y) if search.start.home else None).quadratic()
+        for y in simulated_fixes(model, search.y, replicates, seed)
+    ]
+    return corrected(real, simulated, search.z)
+
+
+def corrected(real: Quadratic, simulated: Sequence[Quadratic], z: np.ndarray) -> Quadratic:
+    """The real track's information, about the point to which Newton's method takes the corrected slope.
+
+    That step goes by the mean information of all the tracks. At the root they agree. Away from it the real track's may
+    all but vanish while the slopes of the others do not, and by itself it would make the step boundless.
+    """
+    gradient = real.gradient - np.mean([own.gradient - z for own in simulated], axis=0)  # the prior's slope, z, stays
+    information = np.mean([own.information for own in (real, *simulated)], axis=0)
+    return Quadratic(real.information @ np.linalg.solve(information, gradient), real.information)
 
 
 def discounted(quadratic: Quadratic, replicates: int, sensitivities: np.ndarray) -> Quadratic:
