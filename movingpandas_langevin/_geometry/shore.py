@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import helper, kernel, scalar
+from .._jit import by_reference, helper, kernel, scalar
 
 LEAF = 8  # edges in a leaf of the tree
 PIECE = 4  # cells of a long segment that are searched at a time
 NEARBY = 8  # cells within which the grid finds the nearest edge sooner than the tree
 
 
+@by_reference
 class Shore(NamedTuple):
     """Directed edges with the water on their left, under two spatial indexes.
 

@@ -19,6 +19,7 @@ from numba.core import event
 
 from .._cache import cache_folder
 from .kernel_cache import KernelFiles, folder_name
+from .references import by_reference as by_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 njit: Any = numba.njit  # its stubs omit the options used here
@@ -27,21 +28,26 @@ FAST_MATH = {"contract", "arcp", "nsz"}  # those of LLVM's liberties that keep i
 _CONFIGURING = threading.Lock()
 
 
-def _if_they_work(**options: bool) -> dict[str, bool]:
-    """These options of an inner function if numba compiles a trial with them, and else none."""
-    with contextlib.suppress(Exception):  # an option that numba no longer knows may fail in any way
-        first = njit(**options)(lambda values: values[0])
-        if njit(lambda values: first(values))(np.ones(1)) == 1:
-            return options
-    return {}
+def _undocumented() -> tuple[dict[str, Any], dict[str, Any]]:
+    """Options for inner functions and for kernels that numba does not document, or none if a trial of them fails.
+
+    They are for no reference counts, no entries from Python or C, inlining by LLVM, and `linking.py`.
+    """
+    with contextlib.suppress(Exception):  # what numba no longer knows may fail in any way
+        from .linking import InnerCompiler, KernelCompiler
+
+        both = {"_nrt": False, "no_cfunc_wrapper": True}
+        inner = both | {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": InnerCompiler}
+        outer = both | {"pipeline_class": KernelCompiler}
+        first = njit(**inner)(lambda values: values[0])
+        if njit(**outer)(lambda values: first(values))(np.ones(1)) == 1:
+            return inner, outer
+    return {}, {}
 
 
-# The options that numba does not document: no reference counts, no entries from Python or C, and inlining by LLVM.
-# docs/speed.md has what each gains.
-_UNDOCUMENTED = _if_they_work(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
-SCALAR = {"error_model": "numpy", "fastmath": FAST_MATH, **_UNDOCUMENTED}
+SCALAR, KERNEL = ({"error_model": "numpy", "fastmath": FAST_MATH} | options for options in _undocumented())
 HELPER = {name: value for name, value in SCALAR.items() if name != "forceinline"}
-KERNEL = {name: value for name, value in HELPER.items() if name != "no_cpython_wrapper"} | {"nogil": True}
+KERNEL["nogil"] = True
 
 
 def kernel(function: Function) -> Function:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import scalar
+from .._jit import by_reference, scalar
 from .dynamics.state import Dynamics
 from .errors.noise import Noise
 from .steps import Steps
 
 
+@by_reference
 class CompiledModel(NamedTuple):
     """A model with its n fixes, on T steps. `model.compile(y)` makes one."""
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry.shore import clamp
-from .._jit import kernel, scalar
+from .._jit import by_reference, kernel, scalar
 from .._stored import stored
 
 
 @stored
+@by_reference
 class MapSeries(NamedTuple):
     """Linear between the L maps, and constant before and after them. With no maps it is 0.
 

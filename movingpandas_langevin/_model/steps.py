@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
+from .._jit import by_reference
 
 MOST_STEPS = 5_000_000  # of a model, to bound its memory
 EVEN = 8  # steps of the usual length at each end of a gap, before they may grow; by judgement
@@ -17,6 +18,7 @@ NO_SPELLS = np.zeros((0, 3))
 STILL = 1e-5  # the stretch that stands for 0, at which a step would have no density
 
 
+@by_reference
 class Steps(NamedTuple):
     times: np.ndarray  # (T,)
     h: np.ndarray  # (T,) the time since the step before; 0 for the first

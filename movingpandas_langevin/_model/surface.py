@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry.shore import clamp
-from .._jit import kernel, scalar
+from .._jit import by_reference, kernel, scalar
 from .._stored import stored
 
 
 @stored
+@by_reference
 class Surface(NamedTuple):
     """Bilinear between the knots, and level beyond them. With no knots it is 0."""
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, scalar, summing
+from ..._jit import by_reference, helper, scalar, summing
 from ..._model.algebra import ORIGIN, Matrix, Vector, add_outer, plus
 from ..._model.errors.noise import Noise, area, log_fall, whiten, whiten_cov
 from ..._model.exponentials import exp
@@ -25,6 +25,7 @@ NO_UNDERFLOW = 400.0  # a squared distance below which no density needs rescalin
 Sums = tuple[float, float, float, float, float, float]  # a density, its two first derivatives and its three second
 
 
+@by_reference
 class Quadratures(NamedTuple):
     """Room for a rule for each component and axis of an error. A rule is kept for as long as its t stays the same."""
 

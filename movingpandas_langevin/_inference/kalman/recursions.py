@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import kernel, scalar
+from ..._jit import by_reference, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
@@ -28,6 +28,7 @@ SETTLED = 0.02  # it has settled when under this share of the fixes' weights cha
 JOLT = 4.0  # the most that a fix can credibly change the velocity, in its stationary sds; by judgement
 
 
+@by_reference
 class Chain(NamedTuple):
     """A Kalman filter's record of each step."""
 
@@ -87,7 +88,7 @@ def forward(model: CompiledModel, extended: bool) -> Chain:
 
 @kernel
 def _forward(model: CompiledModel, extended: bool, rules: Quadratures, chain: Chain) -> None:
-    dynamics, steps, y, noise = model
+    dynamics, steps, y, noise = model.dynamics, model.steps, model.y, model.noise
     mean, cov = initial_moments(dynamics)
     t = last_fix = 0
     retaken = -1  # the step that ends the latest such gap

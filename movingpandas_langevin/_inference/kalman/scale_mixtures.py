@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, scalar, summing
+from ..._jit import by_reference, helper, scalar, summing
 from ..._model.errors.noise import Noise
 from ..._model.exponentials import exp
 from .masreliez import NORMAL, Sums, gaussian_sums, variance_rule
@@ -23,6 +23,7 @@ WIDEST_BESIDE_GROSS = 1e4  # variance of a node, in squared scales; beyond it a 
 Cov = tuple[float, float, float]
 
 
+@by_reference
 class Mixture(NamedTuple):
     counts: np.ndarray  # (components,) of the nodes along one axis; 0 for one that is absent or gross
     nodes: np.ndarray  # (FIELDS, room) the sound ones, and then any gross component

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, kernel, scalar
+from ..._jit import by_reference, helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
@@ -31,6 +31,7 @@ NEGLIGIBLE = 1e-7  # the share of a fix's density below which a Gaussian is drop
 UNDERFLOW = 1e-250
 
 
+@by_reference
 class Gaussians(NamedTuple):
     """Weighted Gaussians for each of T steps."""
 
@@ -47,6 +48,7 @@ class Gaussians(NamedTuple):
         return cls(np.zeros(steps + 1, np.int64), np.empty(room, np.int64), np.empty((room, la.PACKED)))
 
 
+@by_reference
 class Record(NamedTuple):
     """A run of the filter."""
 
@@ -62,6 +64,7 @@ class Record(NamedTuple):
         return cls(switched, filtered, np.zeros(steps), np.zeros(steps))
 
 
+@by_reference
 class Workspace(NamedTuple):
     law: np.ndarray  # (cells, PACKED) the Gaussians of the current step
     other: np.ndarray  # the same, as room to work
@@ -102,7 +105,7 @@ def _filter(model: CompiledModel, work: Workspace, record: Record) -> None:
 @helper
 def switch(model: CompiledModel, t: int, filtered: Gaussians, work: Workspace, is_reversed: bool) -> None:
     """Let each Gaussian of the step before change its level, and merge those that come to one cell."""
-    dynamics, steps, _, _ = model
+    dynamics, steps = model.dynamics, model.steps
     if steps.h[t] == 0:
         _start(dynamics, is_reversed, work.law)
         return
@@ -238,7 +241,7 @@ def unit_flow(motion: Motion, h: float, stretch: float) -> tuple[Matrix, Matrix]
 @helper
 def carry(model: CompiledModel, t: int, law: np.ndarray, flows: np.ndarray, out: np.ndarray) -> None:
     """Write each Gaussian of a law after step t's linear flow, and F and Q of each level that has any."""
-    dynamics, steps, _, _ = model
+    dynamics, steps = model.dynamics, model.steps
     (home, hold), flowed = home_in(dynamics, steps, t), -1
     for cell in range(len(law)):
         out[cell, WEIGHT] = 0.0

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._jit import helper, kernel, scalar
+from ..._jit import by_reference, helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Vector
 from ..._model.compiled import CompiledModel
@@ -30,6 +30,7 @@ COALESCED = 0.35  # the effective number of distinct paths, as a share of all, b
 LAG = 8  # steps over which a fresh set is traced before it is used, and the fewest for which it is; the same
 
 
+@by_reference
 class Window(NamedTuple):
     """M paths through a stretch of steps. Each window but the first begins with the last step of the one before."""
 

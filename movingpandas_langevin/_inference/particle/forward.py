@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, kernel, scalar
+from ..._jit import by_reference, helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.compiled import CompiledModel, fix_at
 from ..._model.dynamics.splitting import Draws
@@ -30,6 +30,7 @@ RESAMPLE_BELOW = 0.5  # the effective sample size as a share of N; the usual cho
 UNHINDERED, BOUNCED, TURNED_BACK = range(3)  # what the wall did to a step
 
 
+@by_reference
 class History(NamedTuple):
     """The clouds of a stretch of steps, one after the other, beginning with the cloud before the stretch."""
 
@@ -52,6 +53,7 @@ class History(NamedTuple):
         return slice(*self.starts[t - self.first + 1 :][:2])
 
 
+@by_reference
 class Workspace(NamedTuple):
     """What a run needs beside its history, for clouds of up to N particles."""
 
@@ -68,6 +70,7 @@ class Workspace(NamedTuple):
         return cls(ahead, np.empty(n), np.empty(n), terms, np.empty(n), np.empty((n, 4)))
 
 
+@by_reference
 class Run(NamedTuple):
     """Some steps to be taken, with their random numbers, and what is seen of each."""
 

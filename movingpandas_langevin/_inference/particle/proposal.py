@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, kernel, scalar
+from ..._jit import by_reference, helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import PACKED, Vector
 from ..._model.dynamics.forces import force
@@ -46,6 +46,7 @@ from .sampling import fill
 from .twisting import Twisting, components_at, convolve, log_component
 
 
+@by_reference
 class LookAhead(NamedTuple):
     """All that is known of a step before its levels and its noise are drawn, and then psi of what was drawn."""
 

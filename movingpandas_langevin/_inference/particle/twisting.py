@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, scalar
+from ..._jit import by_reference, helper, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 
 
+@by_reference
 class Twisting(NamedTuple):
     """The twisting functions of some steps. At a step that has no components, the proposal is the transition."""
 

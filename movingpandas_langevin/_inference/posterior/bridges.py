@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, kernel, scalar
+from ..._jit import by_reference, helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.dynamics.linear import MILLING, NU, Motion, displacement_variance, level_flow, with_fresh_velocity
@@ -37,6 +37,7 @@ def member(anchors: np.ndarray, offsets: np.ndarray, knot: int, i: int, directio
     return state, int(anchors[knot, LEVEL] + own[LEVEL])
 
 
+@by_reference
 class Spans(NamedTuple):
     """Where n times lie among the knots of an ensemble, with time running forwards (1) or backwards (-1)."""
 
@@ -64,12 +65,12 @@ def fill_paths(
 
     `bridges` is room for A, B and the root of C of each level, held and changed, and `made` says for which time.
     """
-    direction, middles, ends, since, until, _, chained = spans
+    direction, ends, since, until = spans.direction, spans.ends, spans.since, spans.until
     for k in range(len(out)):
-        home, hold = home_at(dynamics, middles[k])
+        home, hold = home_at(dynamics, spans.middles[k])
         for i in range(out.shape[1]):
             state, before = member(anchors, offsets, ends[k, 0], i, direction)
-            if chained[k]:
+            if spans.chained[k]:
                 state, before = la.rescale(la.vector_at(out[k - 1], i), 1.0, direction), int(out[k - 1, i, LEVEL])
             last, level = member(anchors, offsets, ends[k, 1], i, direction)
             level = level if until[k] > 0 else before

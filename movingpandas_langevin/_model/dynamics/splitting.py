@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._geometry.shore import is_open
-from ..._jit import helper, scalar
+from ..._jit import by_reference, helper, scalar
 from .. import algebra as la
 from ..algebra import Matrix, Vector
 from ..exponentials import exp
@@ -35,6 +35,7 @@ from .switches import carried, fresh_variance, step_chances
 from .wall import mirror_into_water, paces, reflect_step
 
 
+@by_reference
 class Step(NamedTuple):
     """The coefficients of one step, and room for the N particles that take it."""
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._geometry.shore import Shore
 from ..._geometry.water import open_water
-from ..._jit import scalar
+from ..._jit import by_reference, scalar
 from ..algebra import Matrix, Vector, vector_at
 from ..map_series import MapSeries
 from ..steps import Steps
@@ -27,6 +27,7 @@ SINCE, HOLD = 0, 3  # and those of a period of home, which has its centre betwee
 DETOUR_SPEED = 2.0  # times the level's mean speed, at which a way round land may be swum; 4% of speeds are higher
 
 
+@by_reference
 class Chain(NamedTuple):
     """The Markov chain of the levels, whose generator is left @ diag(eigenvalues) @ right."""
 
@@ -36,6 +37,7 @@ class Chain(NamedTuple):
     right: np.ndarray  # (K, K)
 
 
+@by_reference
 class Sites(NamedTuple):
     """Where trips end; see `homing.py`."""
 
@@ -49,6 +51,7 @@ NO_SITES = Sites(np.zeros((0, 5)), 0.0, 0.0, 0.0)
 NO_PERIODS = np.array([[-math.inf, 0.0, 0.0, 0.0]])
 
 
+@by_reference
 class Dynamics(NamedTuple):
     """A model's SDE as plain numbers and arrays."""
 

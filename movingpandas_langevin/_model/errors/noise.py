@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import helper, kernel, scalar
+from ..._jit import by_reference, helper, kernel, scalar
 from ..exponentials import log, log_sum_exp
 
 GAUSSIAN = 1e7  # degrees of freedom above which a t's density is a Gaussian's
 
 
+@by_reference
 class Noise(NamedTuple):
     weight: np.ndarray  # (n, K)
     whitener: np.ndarray  # (n, K, 2, 2)

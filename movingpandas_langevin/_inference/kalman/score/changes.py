@@ -27,7 +27,7 @@ from .slopes import NUDGE, Room, Scores, Slopes, solved, summed, through_merger,
 @helper
 def through_switch(model: CompiledModel, t: int, batch: int, work: Workspace, room: Room, scores: Scores) -> None:
     """Write the slopes of the filtered Gaussians of the step before, and score the changes of level."""
-    dynamics, steps, _, _ = model
+    dynamics, steps = model.dynamics, model.steps
     levels, kept, follows_fix = len(dynamics.speeds), dynamics.kept, fix_at(model, t - 1) >= 0
     homing = homing_chance(dynamics, steps, t)
     step_chances(dynamics, steps, t, work.chances)

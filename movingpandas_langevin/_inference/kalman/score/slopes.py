@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._jit import scalar
+from ...._jit import by_reference, scalar
 from ...._model import algebra as la
 from ...._model.algebra import Matrix, Vector
 from ...._model.errors.noise import Noise
@@ -17,6 +17,7 @@ NUDGE = 1e-6  # the relative change of a level's motion, by which F and Q are di
 Slopes = tuple[float, Vector, Matrix]  # and a weighted Gaussian has the same form
 
 
+@by_reference
 class Scores(NamedTuple):
     """Slopes of the log likelihood."""
 
@@ -30,6 +31,7 @@ class Scores(NamedTuple):
     times: np.ndarray  # (B, 3, K) no score, but the mean time at each level: as it is, and weighted by each rhythm
 
 
+@by_reference
 class Wanted(NamedTuple):
     batches: np.ndarray  # (T,) of each step
     motions: np.ndarray  # (5,) whether each number of a `Motion` is
@@ -37,6 +39,7 @@ class Wanted(NamedTuple):
     times: np.ndarray  # (T,) that each step counts for
 
 
+@by_reference
 class Room(NamedTuple):
     later: np.ndarray  # (cells, PACKED) the slopes of a step's filtered Gaussians
     earlier: np.ndarray  # and of its switched ones
