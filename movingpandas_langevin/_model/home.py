@@ -71,5 +71,6 @@ class Home:
 
     def with_values(self, **values: float) -> "Home":
         terms = [values.pop(name, term) for name, term in self.rhythm_terms.items()]
-        changes: dict[str, Any] = {"radius": math.sqrt(values.pop("home_variance", self.radius**2))} | values
-        return dataclasses.replace(self, rhythm=np.reshape(terms, self.rhythm.shape), **changes)
+        changes: dict[str, Any] = {"radius": values.pop("home_variance", self.radius**2) ** 0.5} | values
+        by_term = np.transpose(np.broadcast_arrays(*terms))
+        return dataclasses.replace(self, rhythm=by_term.reshape(by_term.shape[:-1] + self.rhythm.shape), **changes)

@@ -37,8 +37,9 @@ class Levels(NamedTuple):
 
 def generator(rates: np.ndarray) -> np.ndarray:
     """These rates between levels, with the diagonal that makes each row sum to 0."""
-    between = rates - np.diag(np.diag(rates))
-    return between - np.diag(between.sum(axis=1))
+    identity = np.eye(rates.shape[-1])
+    between = np.where(identity, 0.0, rates)
+    return between - identity * between.sum(axis=-1, keepdims=True)
 
 
 @stored

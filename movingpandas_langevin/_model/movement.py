@@ -65,8 +65,8 @@ class Movement(NamedTuple):
     def motions(self, levels: Levels) -> np.ndarray:
         """(K, 5) the `Motion` of each of its levels."""
         precision = self.home.radius**-2 if self.home else 0.0
-        columns = levels.persistences, levels.speeds, self.omega, levels.milling_time, precision
-        return np.column_stack(np.broadcast_arrays(*columns))
+        shared = (np.asarray(value)[..., None] for value in (self.omega, levels.milling_time, precision))
+        return np.stack(np.broadcast_arrays(levels.persistences, levels.speeds, *shared), axis=-1)
 
     def as_numbers(self) -> dict[str, Any]:
         """The fields of `Dynamics` that these decide."""

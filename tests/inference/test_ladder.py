@@ -53,6 +53,7 @@ def test_the_score_is_right_for_an_animal_that_moves_house():
 
 
 def assert_score_is_slope(search, rng):
+    search.negligible, search.latest = 1e-7, None  # the likelihood jumps wherever a Gaussian is dropped
     z = search.z + rng.normal(0, 0.1, len(search.z))
     differences = [(search.logliks(z + move) - search.logliks(z - move)).sum() / 2e-6 for move in 1e-6 * np.eye(len(z))]
     assert search.slopes(z).sum(axis=0) == pytest.approx(differences, rel=0.01, abs=0.02)

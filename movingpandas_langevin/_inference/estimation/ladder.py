@@ -16,8 +16,10 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._model.dynamics.homing import SETTLED
@@ -78,30 +80,38 @@ class LadderSpace:
     def nearest(self, speeds: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.rungs[:-1] * math.sqrt(RUNG), speeds)
 
-    def levels(self, values: Mapping[str, float]) -> Levels:
-        def by_rung(name: str, settled: float, reserve: float) -> np.ndarray:
-            return np.array([settled, *(values[f"{name}[{k}]"] for k in range(len(self.rungs))), reserve])
+    def levels(self, values: Mapping[str, Any]) -> Levels:
+        """Each value is a number; or each is (q,), and then all that is returned has a first axis for the q ladders."""
+        shape = np.shape(values["decay"])
+
+        def by_rung(name: str, settled: ArrayLike, reserve: float) -> np.ndarray:
+            rungs = (values[f"{name}[{k}]"] for k in range(len(self.rungs)))
+            return np.array([np.broadcast_to(settled, shape), *rungs, np.full(shape, reserve)]).T
+
+        def total(by_level: np.ndarray) -> np.ndarray:
+            return by_level.sum(axis=-1, keepdims=True)
 
         speeds, attractions = by_rung("speed", STILL * self.rungs[0], self.reserve), by_rung("attraction", 0.0, 0.0)
-        attractions[SETTLED] = NOMINAL * attractions.sum()
+        attractions[..., SETTLED] = NOMINAL * attractions.sum(axis=-1)
         shares = attractions * by_rung("holding", values["holding_settled"], 1.0)
-        changes = np.outer(attractions, attractions) * np.exp(-values["decay"] * self._apart) / shares.sum()
-        shares /= shares.sum()
-        pseudo = np.add.outer(shares, shares) * FARTHER**self._apart / self.n_fixes + RAREST
-        pseudo[SETTLED] = pseudo[:, SETTLED] = shares[SETTLED] * FARTHER / self.n_fixes
+        nearness = np.exp(-np.multiply.outer(values["decay"], self._apart))
+        changes = attractions[..., None] * (attractions / total(shares))[..., None, :] * nearness
+        shares /= total(shares)
+        pseudo = (shares[..., None] + shares[..., None, :]) * FARTHER**self._apart / self.n_fixes + RAREST
+        pseudo[..., SETTLED, :] = pseudo[..., SETTLED] = shares[..., [SETTLED]] * FARTHER / self.n_fixes
         pseudo *= self._apart > 0
-        shares += PSEUDO_BOUT * pseudo.sum(axis=1)
+        shares += PSEUDO_BOUT * pseudo.sum(axis=-1)
 
-        persistences = np.full(len(speeds), self.tau or 0.0)
+        persistences = np.full(speeds.shape, self.tau or 0.0)
         if not self.tau:
-            persistences = self.gap * values["persistence"] * by_rung("persistence", 1.0, 1.0)
-        persistences[-1] = RESERVE_GAPS * self.gap
+            persistences = self.gap * np.asarray(values["persistence"])[..., None] * by_rung("persistence", 1.0, 1.0)
+        persistences[..., -1] = RESERVE_GAPS * self.gap
         return Levels(
             speeds=speeds,
             persistences=persistences,
-            shares=shares / shares.sum(),
-            rates=generator((changes + pseudo) / (self.gap * shares[:, None])),
-            is_rest=(speeds < RESTING) & (np.arange(len(speeds)) < len(speeds) - 2),
+            shares=shares / total(shares),
+            rates=generator((changes + pseudo) / (self.gap * shares[..., None])),
+            is_rest=(speeds < RESTING) & (np.arange(len(self._apart)) < len(self._apart) - 2),
             kept=values["kept"],
             milling_time=values["milling_time"],
         )

@@ -1,112 +1,147 @@
 """The switching filter's likelihood of a track, or of blocks of its fixes, and the scores of p parameters."""
 
-import math
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._model import algebra as la
 from ..._model.compiled import CompiledModel
 from ..._model.dynamics.state import NO_SITES, Dynamics
+from ..._model.errors.echo import Repeats, given_fixes
+from ..._model.errors.models import ErrorModel, noise_of
 from ..._model.errors.noise import Noise
+from ..._model.errors.tags import error_of_rows
 from ..._model.initial import initial_law
 from ..._model.langevin import LangevinModel
 from ..._model.movement import Movement
 from ..._model.steps import NO_SPELLS, Steps, make_steps, usual_gap
+from ..kalman.record import Record, Workspace, first_law
 from ..kalman.score.backwards import switching_scores
-from ..kalman.score.slopes import Scores, Wanted
-from ..kalman.switching import Record, switching_filter
+from ..kalman.score.slopes import Wanted
+from ..kalman.switching import FORWARDS, run_filter
 
 LONGEST_STEP = 1.5  # usual gaps between fixes, so that most gaps are one step
 SEEN = 5.0  # usual gaps: the most of one gap's time that counts as seen by the fixes
 BATCHES, LONGEST_BATCH = 60, 10  # neighbours' scores are correlated, so they are summed: into so many, of so many fixes
 
 
-class Block(NamedTuple):
-    """Successive fixes, which the filter takes as a track of their own."""
+@dataclasses.dataclass(frozen=True)
+class Sample:
+    """B blocks of successive fixes, m in all, each of which the filter takes as a track of its own."""
 
-    steps: Steps
-    start: tuple[np.ndarray, np.ndarray] | None  # the law of its first state, unless that is the model's
+    steps: Steps  # T of them, block after block
+    y: np.ndarray  # (m, 2)
+    error: ErrorModel  # of those
+    repeats: Repeats | None
+    firsts: np.ndarray  # (B, PACKED) the law of each block's first state; none if that is the model's
     batches: np.ndarray  # (T,) of each step
     times: np.ndarray  # (T,) of the whole track's seen time, that each step stands for
 
+    @classmethod
+    def of(
+        cls, model: LangevinModel, y: np.ndarray, repeats: Repeats | None, runs: Sequence[tuple[np.ndarray, float]]
+    ) -> "Sample":
+        """From runs of rows that have a fix, each with the number of runs like it that it stands for."""
+        gap, spells = usual_gap(model.times[~np.isnan(y[:, 0])]), NO_SPELLS if model.spells is None else model.spells
+        size = np.clip(sum(len(rows) for rows, _ in runs) // BATCHES, 1, LONGEST_BATCH)
+        blocks, firsts, n_rows, n_batches = [], [], 0, 0
+        for rows, weight in runs:
+            if model.initial is None:
+                firsts.append(_first_law(model, y, rows))
+            elif rows[0] > 0:
+                rows = np.append(0, rows)
+            times = model.times[rows]
+            steps = make_steps(times, LONGEST_STEP * gap, True, spells)
+            coming = np.searchsorted(steps.fixes, np.arange(len(steps.h)))
+            seen = np.minimum(SEEN * gap / np.diff(times, prepend=-np.inf)[coming].clip(min=1e-300), 1)
+            row, seen_time = np.where(steps.row < 0, -1, n_rows + steps.row), steps.h * seen * (steps.stretch == 1)
+            blocks.append(
+                (rows, steps.times, steps.h, row, steps.stretch, n_batches + coming // size, weight * seen_time)
+            )
+            n_rows, n_batches = n_rows + len(rows), n_batches + coming[-1] // size + 1
+        rows, times, h, row, stretch, batches, seen_times = map(np.concatenate, zip(*blocks, strict=True))
+        return cls(
+            steps=Steps(times, h, row, np.flatnonzero(row >= 0), stretch),
+            y=y[rows],
+            error=error_of_rows(model.error, len(y), rows),
+            repeats=repeats and repeats.of_rows(rows),
+            firsts=np.reshape(firsts, (-1, la.PACKED)),
+            batches=batches,
+            times=seen_times,
+        )
 
-def blocks_of(model: LangevinModel, y: np.ndarray, runs: Sequence[tuple[np.ndarray, float]]) -> list[Block]:
-    """For each run of rows that have a fix, with the number of runs like it that it stands for."""
-    gap, blocks = usual_gap(model.times[~np.isnan(y[:, 0])]), []
-    size = np.clip(sum(len(rows) for rows, _ in runs) // BATCHES, 1, LONGEST_BATCH)
-    for rows, weight in runs:
-        times, start = model.times[rows], None
-        if model.initial is None:
-            start = initial_law(times, y[rows], model.noise.rows(rows), model.movement)
-        elif rows[0] > 0:
-            rows, times = np.append(0, rows), np.append(model.times[0], times)
-        steps = make_steps(times, LONGEST_STEP * gap, True, NO_SPELLS if model.spells is None else model.spells)
-        coming = np.searchsorted(steps.fixes, np.arange(len(steps.h)))
-        seen = np.minimum(SEEN * gap / np.diff(times, prepend=-np.inf)[coming].clip(max=np.inf, min=1e-300), 1)
-        steps = steps._replace(row=np.where(steps.row < 0, -1, rows[steps.row]))
-        blocks.append(Block(steps, start, coming // size, weight * steps.h * seen * (steps.stretch == 1)))
-    return blocks
+    def noise(self, values: Mapping[str, float]) -> Noise:
+        return given_fixes(noise_of(self.error.with_values(**values), len(self.y)), self.repeats)
+
+
+def _first_law(model: LangevinModel, y: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Its velocity is a stationary one, whatever nu."""
+    mean, cov = initial_law(model.times[rows], y[rows], model.noise.rows(rows), model.movement)
+    return np.concatenate([[1.0], mean, np.diag([cov[0, 0], cov[1, 1], 1.0, 1.0])[np.triu_indices(4)]])
+
+
+class Numbers(NamedTuple):
+    """All that the filter reads of a movement, named as in `Scores`. Each may have a first axis, for many movements."""
+
+    motions: np.ndarray
+    rates: np.ndarray
+    log_shares: np.ndarray
+    kept: np.ndarray
+    sites: np.ndarray
+    rhythm: np.ndarray
+
+    @classmethod
+    def of(cls, movement: Movement) -> "Numbers":
+        levels, sites = movement.levels, movement.home.compiled_sites() if movement.home else NO_SITES
+        return cls(
+            motions=movement.motions(levels),
+            rates=levels.rates,
+            log_shares=np.log(np.maximum(levels.shares, 1e-300)),
+            kept=np.asarray(levels.kept),
+            sites=np.stack(np.broadcast_arrays(sites.variance, sites.rate), axis=-1),
+            rhythm=movement.rhythm,
+        )
+
+    @classmethod
+    def of_each(cls, movements: Sequence[Movement]) -> "Numbers":
+        return cls(*map(np.stack, zip(*map(cls.of, movements), strict=True)))
 
 
 class Evaluation:
-    """The filter's runs over some blocks, at one value of the parameters. `earlier` records are written over."""
+    """The filter's run over a sample, at one value of the parameters. An `earlier` run's record is written over."""
 
     def __init__(
-        self,
-        blocks: Sequence[Block],
-        dynamics: Dynamics,
-        y: np.ndarray,
-        noise: Noise,
-        earlier: "Evaluation | None",
+        self, sample: Sample, dynamics: Dynamics, noise: Noise, negligible: float, earlier: "Evaluation | None"
     ) -> None:
-        self.blocks, self.dynamics, self.noise = blocks, dynamics, noise
-        self.models = [CompiledModel(_started(dynamics, block), block.steps, y, noise) for block in blocks]
-        spare: Sequence[Record | None] = earlier.records if earlier else [None] * len(blocks)
-        self.records: list[Record] = [
-            switching_filter(model, own) for model, own in zip(self.models, spare, strict=True)
-        ]
-        self.logliks = np.concatenate([record.logliks for record in self.records])
+        self.sample, self.model = sample, CompiledModel(dynamics, sample.steps, sample.y, noise)
+        self.record: Record = earlier.record if earlier else Record.empty(self.model)
+        self.work = Workspace.of(self.model, negligible)
+        firsts = sample.firsts if len(sample.firsts) else first_law(self.model).repeat((sample.steps.h == 0).sum(), 0)
+        run_filter(self.model, firsts, 0, FORWARDS, self.work, self.record)
+        self.logliks = self.record.logliks.copy()
 
-    def gains(
-        self, here: Movement, movements: Sequence[Movement], noises: Sequence[Noise]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def gains(self, numbers: Numbers, movements: int, noises: Sequence[Noise]) -> tuple[np.ndarray, np.ndarray]:
         """What each batch's log likelihood gains, to first order, under each of some nearby movements and then each
-        of some nearby errors; and the `times` of `Scores`."""
-        chain, levels, nearby = self.dynamics.chain, here.levels, [movement.levels for movement in movements]
-        k = len(levels.speeds)
-        motions = np.reshape([own.motions(its) for own, its in zip(movements, nearby, strict=True)], (-1, k, 5))
-        motions -= self.dynamics.motions
-        rates = chain.right @ (np.reshape([own.rates for own in nearby], (-1, k, k)) - levels.rates) @ chain.left
-        shares = (np.reshape([own.shares for own in nearby], (-1, k)) - levels.shares) / np.maximum(
-            levels.shares, 1e-300
+        of some nearby errors; and the `times` of `Scores`. The numbers are this run's, and then the nearby ones'."""
+        chain = self.model.dynamics.chain
+        changes = Numbers(*(_from_first(own, axes, movements) for own, axes in zip(numbers, AXES, strict=True)))
+        changes = changes._replace(rates=chain.right @ changes.rates @ chain.left)
+        errors = Noise.joined(noises) if noises else self.model.noise.rows(slice(0))
+        wanted = Wanted(self.sample.batches, np.asarray(changes.motions.any(axis=(0, 1))), errors, self.sample.times)
+        scores = switching_scores(self.model, self.record, self.work, wanted)
+        by_movement = sum(
+            np.tensordot(getattr(scores, name), change, [range(1, change.ndim)] * 2)
+            for name, change in changes._asdict().items()
         )
-        kept = np.array([own.kept for own in nearby]) - levels.kept
-        sites = [(own.home.compiled_sites() if own.home else NO_SITES)[1:3] for own in (here, *movements)]
-
-        scores = self._scores(
-            np.asarray(motions.any(axis=(0, 1))), Noise.joined(noises) if noises else self.noise.rows(slice(0))
-        )
-        by_movement = np.tensordot(scores.motions, motions, ((1, 2), (1, 2)))
-        by_movement += np.tensordot(scores.rates, rates, ((1, 2), (1, 2)))
-        by_movement += scores.log_shares @ shares.T + np.outer(scores.kept, kept)
-        by_movement += scores.sites @ (np.array(sites)[1:] - sites[0]).T
-        rhythms = np.array([own.rhythm for own in (here, *movements)])
-        by_movement += np.tensordot(scores.rhythm, rhythms[1:] - rhythms[0], ((1, 2), (1, 2)))
         return np.hstack([by_movement, scores.errors]), scores.times.sum(axis=0)
 
-    def _scores(self, motions: np.ndarray, noises: Noise) -> Scores:
-        parts = [
-            switching_scores(model, record, Wanted(block.batches, motions, noises, block.times))
-            for block, model, record in zip(self.blocks, self.models, self.records, strict=True)
-        ]
-        return Scores(*map(np.concatenate, zip(*parts, strict=True)))
+
+AXES = 2, 2, 1, 0, 1, 2  # of each of the `Numbers` of one movement
 
 
-def _started(dynamics: Dynamics, block: Block) -> Dynamics:
-    """The first velocity is a stationary one, so it follows nu."""
-    if block.start is None:
-        return dynamics
-    mean, cov = block.start
-    temp = 2 * dynamics.nu**2 / math.pi
-    return dynamics._replace(start_mean=mean, start_cov=np.diag([cov[0, 0], cov[1, 1], temp, temp]))
+def _from_first(values: np.ndarray, axes: int, others: int) -> np.ndarray:
+    """How the others differ from the first. Values that all share may stand once."""
+    values = np.broadcast_to(values, (1 + others, *values.shape[values.ndim - axes :]))
+    return values[1:] - values[0]

@@ -7,10 +7,9 @@ Laplace's approximation, from the (p, p) information matrix at the mode.
 
 import copy
 import dataclasses
-import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ from ..._model.compiled import CompiledModel
 from ..._model.dynamics.linear import displacement_variances
 from ..._model.errors.echo import Repeats, given_fixes
 from ..._model.errors.models import noise_of
-from ..._model.errors.noise import Noise
 from ..._model.home import Home
 from ..._model.ladder import ALL_DAY, Ladder
 from ..._model.langevin import LangevinModel
@@ -32,7 +30,7 @@ from ..kalman.recursions import forward
 from ..particle.guided import PenalizedLangevin
 from .bhhh import Quadratic, cost_of, differenced, maximize, quadratic_of
 from .ladder import LadderSpace
-from .likelihood import Evaluation, blocks_of
+from .likelihood import Evaluation, Numbers, Sample
 from .starts import sample_of
 
 Z95 = 1.96  # the normal quantile of a central 95% interval
@@ -41,6 +39,7 @@ RUN_OFF = 6.0  # a mode beyond this z has a prior chance of 1e-9, so the search 
 VAGUE = 0.5  # a posterior sd in z, above which the prior still has a quarter of the say
 LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the default search
 GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
+ROUGH = 1e-5  # the share of a fix's density that a search may drop
 NUDGE = 1e-5  # of z, by which the model's numbers are differenced
 
 
@@ -113,6 +112,7 @@ class Search:
         self.information = np.eye(len(parameters))
         self.converged = True
         self.crossing = 1.0  # the least variance of a home, as a share of that of a free step between fixes
+        self.negligible = ROUGH  # see `Workspace`
         self.gap = usual_gap(model.times) if len(model.times) > 1 else 0.0
         self.usage = model.movement.usage  # of the levels, as the fixes saw it where the search last ended
         self.exposure = ALL_DAY  # of the levels to the rhythm, at the same place; see `Ladder`
@@ -123,12 +123,13 @@ class Search:
         self.read(math.inf)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_noise_at"} | {"latest": None}
+        return vars(self) | {"latest": None}
 
     def read(self, most: float) -> None:
         """From now on the switching filter reads a sample of about so many fixes, if there are more."""
         self.runs = sample_of(self.start.times, self.y, most)
-        self.blocks = blocks_of(self.start, self.y, self.runs) if self.is_switching and len(self.y) > 1 else []
+        is_sampled = self.is_switching and len(self.y) > 1
+        self.sample = Sample.of(self.start, self.y, self.repeats, self.runs) if is_sampled else None
         self.latest: tuple[bytes, Evaluation] | None = None
 
     @property
@@ -145,7 +146,7 @@ class Search:
         search.start = self.start.replace(home=home) if home else self.start
         search.y, search.latest = y, None
         search.repeats = Repeats.of(self.start.error.echo(), self.start.times, y)
-        search.blocks = blocks_of(search.start, y, self.runs) if self.blocks else []
+        search.sample = self.sample and Sample.of(search.start, y, search.repeats, self.runs)
         return search
 
     def holding(self, values: Mapping[str, float]) -> "Search":
@@ -182,8 +183,8 @@ class Search:
 
     def logliks(self, z: np.ndarray) -> np.ndarray:
         """The log predictive density of each step's fix."""
-        if self.blocks:
-            return self._evaluation(z).logliks
+        if self.sample:
+            return self._evaluation(self.sample, z).logliks
         values = self.values_at(z)
         movement = self.movement_of(values)
         dynamics = self.dynamics._replace(**movement.averaged().as_numbers())
@@ -191,25 +192,38 @@ class Search:
             start_cov = dynamics.start_cov.copy()
             start_cov[2:, 2:] = 2 * movement.nu**2 / math.pi * np.eye(2)
             dynamics = dynamics._replace(start_cov=start_cov)
-        return forward(CompiledModel(dynamics, self.steps, self.y, self._noise_of(values)), True).loglik
+        noise = noise_of(self.start.error.with_values(**self._of("error", values)), len(self.y))
+        return forward(CompiledModel(dynamics, self.steps, self.y, given_fixes(noise, self.repeats)), True).loglik
 
     def slopes(self, z: np.ndarray) -> np.ndarray:
         """(batches, p) the slopes of the log likelihood of batches of fixes."""
-        if not self.blocks:
+        if not self.sample:
             return differenced(self.logliks)(z)
         values, nudged = self.values_at(z), self.values_at(z + NUDGE)
         moving = [name for name in self.parameters if name not in self.members["error"]]
         erring = [name for name in self.parameters if name in self.members["error"]]
-        movements = [self.movement_of(values | {name: nudged[name]}) for name in moving]
-        noises = [self._noise_for(**self._of("error", values | {name: nudged[name]})) for name in erring]
-        gains, self.seen_times = self._evaluation(z).gains(self.movement_of(values), movements, noises)
+        if self.space:
+            numbers = Numbers.of(self.movement_of(self.nudged_in_turn(z, moving)))
+        else:
+            nearby = [values, *(values | {name: nudged[name]} for name in moving)]
+            numbers = Numbers.of_each([self.movement_of(own) for own in nearby])
+        noises = [self.sample.noise(self._of("error", values | {name: nudged[name]})) for name in erring]
+        gains, self.seen_times = self._evaluation(self.sample, z).gains(numbers, len(moving), noises)
         return gains[:, [[*moving, *erring].index(name) for name in self.parameters]] / NUDGE
+
+    def nudged_in_turn(self, z: np.ndarray, names: Sequence[str]) -> dict[str, Any]:
+        """The values of these q parameters as (1 + q,): first at z, and then with each in turn nudged."""
+        values, nudged = self.values_at(z), self.values_at(z + NUDGE)
+        table = np.array([values[name] for name in names])[:, None].repeat(1 + len(names), axis=1)
+        np.fill_diagonal(table[:, 1:], [nudged[name] for name in names])
+        return values | dict(zip(names, table, strict=True))
 
     def values_at(self, z: np.ndarray) -> dict[str, float]:
         clipped = np.clip(z, -FARTHEST, FARTHEST).tolist()
         return {name: self.parameters[name].at(own) for name, own in zip(self.parameters, clipped, strict=True)}
 
-    def movement_of(self, values: dict[str, float]) -> Movement:
+    def movement_of(self, values: dict[str, Any]) -> Movement:
+        """With a `space` the values may be those of `nudged_in_turn`, and then so are the movement's numbers."""
         start = self.start.movement
         changes: dict[str, Any] = {name: values[name] for name in ("tau", "nu", "omega") if name in values}
         for group in ("potential", "rest", "pace", "home"):
@@ -223,7 +237,7 @@ class Search:
         if self.members["home"] and movement.home:
             # An animal that crossed its range between fixes would scatter them as errors do, at any speed.
             levels = movement.levels
-            stride2 = levels.shares @ displacement_variances(levels.persistences, levels.speeds, self.gap)
+            stride2 = np.vecdot(levels.shares, displacement_variances(levels.persistences, levels.speeds, self.gap))
             variance = movement.home.radius**2 + self.crossing * stride2
             movement = movement._replace(home=movement.home.with_values(home_variance=variance))
         return movement
@@ -263,26 +277,13 @@ class Search:
             steps = make_steps(model.times[rows], np.inf, False, self.dynamics.spells)
             self.steps = steps._replace(row=np.where(steps.row < 0, -1, rows[steps.row]))
 
-    def _evaluation(self, z: np.ndarray) -> Evaluation:
+    def _evaluation(self, sample: Sample, z: np.ndarray) -> Evaluation:
         if self.latest is None or self.latest[0] != z.tobytes():
-            values = self.values_at(z)
+            values, earlier = self.values_at(z), self.latest[1] if self.latest else None
             dynamics = self.dynamics._replace(**self.movement_of(values)._replace(potential=None).as_numbers())
-            earlier = self.latest[1] if self.latest else None
-            self.latest = (
-                z.tobytes(),
-                Evaluation(self.blocks, dynamics, self.y, self._noise_of(values), earlier),
-            )
+            noise = sample.noise(self._of("error", values))
+            self.latest = z.tobytes(), Evaluation(sample, dynamics, noise, self.negligible, earlier)
         return self.latest[1]
 
     def _of(self, group: str, values: dict[str, float]) -> dict[str, float]:
         return {name: values[name] for name in self.members[group]}
-
-    def _noise_of(self, values: dict[str, float]) -> Noise:
-        return self._noise_at(**self._of("error", values))
-
-    @functools.cached_property
-    def _noise_at(self) -> Callable[..., Noise]:
-        return functools.lru_cache(maxsize=2)(self._noise_for)  # many moves leave the errors as they are
-
-    def _noise_for(self, **values: float) -> Noise:
-        return given_fixes(noise_of(self.start.error.with_values(**values), len(self.y)), self.repeats)

@@ -10,6 +10,7 @@ from scipy import special
 
 from ..._model.home import Home
 from ..._model.ladder import Ladder
+from ..._model.levels import Levels
 from ..._model.priors import PRIORS
 from .ladder import LadderSpace
 from .search import NUDGE, VAGUE, Z95, Estimate, Interval, Search
@@ -22,12 +23,12 @@ UNRESOLVED = 0.25  # usual gaps: fixes so much farther apart than tau show a ran
 def with_summaries(estimate: Estimate, search: Search) -> Estimate:
     """The estimate with rows for its ladder's summary. One that the track cannot show counts as vague."""
     space, ladder = cast(LadderSpace, search.space), cast(Ladder, estimate.model.ladder)
-    values, nudged = search.values_at(search.z), search.values_at(search.z + NUDGE)
-    names, centre = list(ladder.summary().values()), _on_free_scale(ladder)
-    slopes = np.zeros((len(values), len(names)))
-    for row, name in enumerate(values):
+    summary, centre = ladder.summary().values(), _on_free_scale(ladder)
+    names, nearby = list(summary), space.levels(search.nudged_in_turn(search.z, list(search.parameters)))
+    slopes = np.zeros((len(search.z), len(names)))
+    for row, name in enumerate(search.parameters):
         if name not in estimate.params:
-            levels = space.levels(values | {name: nudged[name]})._replace(is_rest=ladder.levels.is_rest)
+            levels = Levels(*(field[1 + row] for field in nearby))._replace(is_rest=ladder.levels.is_rest)
             usage = ladder.usage * levels.shares / ladder.levels.shares
             slopes[row] = (_on_free_scale(Ladder(levels, usage, ladder.exposure)) - centre) / NUDGE
     sds = np.minimum(np.sqrt(np.einsum("pi,pq,qi->i", slopes, _covariance(search), slopes)), WIDEST)
@@ -36,7 +37,7 @@ def with_summaries(estimate: Estimate, search: Search) -> Estimate:
     for name, middle, sd in zip(names, centre, sds, strict=True):
         ends = (special.expit if name in SHARES else np.exp)(middle + Z95 * sd * np.array([-1, 1]))
         ends = np.minimum(ends, ladder.levels.speeds.max()) if name == "nu" else ends
-        params[name] = Interval(ladder.summary().values()[name], *ends.tolist())
+        params[name] = Interval(summary[name], *ends.tolist())
     vague = {name for name, sd in zip(names, sds, strict=True) if sd > VAGUE * PRIORS["nu"].spread}
     vague |= _unseen(ladder, space)
     if space.tau:
@@ -48,9 +49,13 @@ def with_summaries(estimate: Estimate, search: Search) -> Estimate:
 
 def with_home_radius(estimate: Estimate, search: Search) -> Estimate:
     """The radius also depends on the movement; see `Search.movement_of`."""
-    points = search.z + NUDGE * np.eye(len(search.z) + 1, len(search.z))  # the last is not nudged
-    *nudged, radius = (cast(Home, search.movement_of(search.values_at(z)).home).radius for z in points)
-    slopes = np.log(np.divide(nudged, radius)) / NUDGE
+    values, nudged = search.values_at(search.z), search.values_at(search.z + NUDGE)
+    if search.space:
+        radii = cast(Home, search.movement_of(search.nudged_in_turn(search.z, list(values))).home).radius
+    else:
+        nearby = [values, *(values | {name: nudged[name]} for name in values)]
+        radii = [cast(Home, search.movement_of(own).home).radius for own in nearby]
+    radius, slopes = float(radii[0]), np.log(np.divide(radii[1:], radii[0])) / NUDGE
     sd = min(math.sqrt(slopes @ np.linalg.solve(search.information, slopes)), WIDEST)
     interval = Interval(radius, radius * math.exp(-Z95 * sd), radius * math.exp(Z95 * sd))
     vague = estimate.vague + ("home_radius",) * (sd > VAGUE * PRIORS["nu"].spread)

@@ -2,61 +2,26 @@
 
 It is Kalman's update for a Gaussian error. For any other it matches the posterior's mean and covariance, which follow
 from the first two derivatives of the fix's predictive density (Masreliez 1975, IEEE Transactions on Automatic Control
-20). A t is a Gaussian with a random variance, and that variance is summed out by the trapezium rule in its logarithm.
+20). A t's density is a sum over the variances of `rules.py`.
 
     m <- m + P g,   P <- P + P H P,   where g and H are the gradient and Hessian in m of the log predictive density
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import by_reference, helper, scalar, summing
+from ..._jit import helper, scalar, summing
 from ..._model.algebra import ORIGIN, Matrix, Vector, add_outer, plus
 from ..._model.errors.noise import Noise, area, log_fall, whiten, whiten_cov
 from ..._model.exponentials import exp
+from .rules import NORMAL, Rules, rule_for
 
-NORMAL = 200.0  # degrees of freedom from which a t is taken as Gaussian
 NODES = 252  # of a quadrature, at the most; only a gross error needs many
 BLOCK = 12  # nodes that are summed at a time; most fixes need one block
 NO_UNDERFLOW = 400.0  # a squared distance below which no density needs rescaling
 
 Sums = tuple[float, float, float, float, float, float]  # a density, its two first derivatives and its three second
-
-
-@by_reference
-class Quadratures(NamedTuple):
-    """Room for a rule for each component and axis of an error. A rule is kept for as long as its t stays the same."""
-
-    key: np.ndarray  # (2 K,) the df that it was made for; negative for one axis alone
-    variance: np.ndarray  # (2 K, NODES)
-    log_weight: np.ndarray  # (2 K, NODES)
-    margin: np.ndarray  # (2 K,) the factor, above the likeliest variance, at which the sum may stop
-
-    @classmethod
-    def for_noise(cls, noise: Noise) -> "Quadratures":
-        rules = 2 * noise.weight.shape[1]
-        return cls(np.zeros(rules), np.empty((rules, NODES)), np.empty((rules, NODES)), np.empty(rules))
-
-
-@scalar
-def variance_rule(df: float, dimension: int) -> tuple[float, float, float, float]:
-    """For the inverse gamma law of a t's variance: the log of the lowest node, the spacing of the logs, the log of the
-    weights' constant, and the factor above the likeliest variance at which a sum may stop."""
-    lowest = -math.log(1 + 14 / df + 5 / math.sqrt(df))
-    spacing = math.sqrt(3.5 / (df + dimension))
-    log_constant = df / 2 * math.log(df / 2) - math.lgamma(df / 2) + math.log(spacing)
-    return lowest, spacing, log_constant, math.exp(16 / (df + dimension) + 2 / math.sqrt(df))
-
-
-@helper
-def _make_rule(rules: Quadratures, rule: int, df: float, dimension: int) -> None:
-    lowest, spacing, log_constant, rules.margin[rule] = variance_rule(df, dimension)
-    for node in range(NODES):
-        log_variance = lowest + node * spacing
-        variance = rules.variance[rule, node] = exp(log_variance)
-        rules.log_weight[rule, node] = log_constant - df / 2 * (log_variance + 1 / variance)
 
 
 @scalar
@@ -80,7 +45,7 @@ def gaussian_sums(u: float, v: float, uu: float, uv: float, vv: float, log_weigh
 
 @summing
 def _over_variances(
-    rules: Quadratures, rule: int, u: float, v: float, uu: float, uv: float, vv: float, is_joint: bool, shift: float
+    rules: Rules, rule: int, u: float, v: float, uu: float, uv: float, vv: float, is_joint: bool, shift: float
 ) -> Sums:
     """The sum of `gaussian_sums` over a rule. For one axis alone, v is 0 and is given the variance 1."""
     enough = rules.margin[rule] * (1 + (u * u + v * v + uu + vv) / abs(rules.key[rule]))
@@ -99,15 +64,6 @@ def _over_variances(
 
 
 @scalar
-def _rule_for(rules: Quadratures, rule: int, df: float, dimension: int) -> int:
-    key = df if dimension == 2 else -df
-    if rules.key[rule] != key:
-        rules.key[rule] = key
-        _make_rule(rules, rule, df, dimension)
-    return rule
-
-
-@scalar
 def _underflow(u: float, v: float, uu: float, uv: float, vv: float, df: float, dimension: int) -> float:
     """How far the log density at (u, v) lies below its peak, if that is so far that it could underflow; else 0."""
     if not u * u + v * v > NO_UNDERFLOW:
@@ -118,7 +74,7 @@ def _underflow(u: float, v: float, uu: float, uv: float, vv: float, df: float, d
 
 @helper
 def update(
-    noise: Noise, row: int, x: float, y: float, rules: Quadratures, mean: Vector, cov: Matrix
+    noise: Noise, row: int, x: float, y: float, rules: Rules, mean: Vector, cov: Matrix
 ) -> tuple[Vector, Matrix, float]:
     """A Gaussian given the fix (x, y), and the log predictive density of that.
 
@@ -151,7 +107,7 @@ def update(
             if df >= NORMAL:
                 mass, du, dv, duu, duv, dvv = gaussian_sums(u, v, uu + 1, uv, vv + 1, shift)
             else:
-                rule = _rule_for(rules, 2 * k + axis, df, dimension)
+                rule = rule_for(rules, df, dimension, axis)
                 mass, du, dv, duu, duv, dvv = _over_variances(rules, rule, u, v, uu, uv, vv, is_joint, shift)
 
             size = area(noise, row, k) if axis == 0 else 1.0

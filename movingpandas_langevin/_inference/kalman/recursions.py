@@ -21,7 +21,8 @@ from ..._model.dynamics.splitting import kick_time, linear_flow
 from ..._model.dynamics.state import Dynamics, initial_moments, temperature
 from ..._model.errors.noise import Noise, gaussian_noise, inverse, nearest_gaussians
 from ..._model.steps import Steps
-from .masreliez import Quadratures, update
+from .masreliez import NODES, update
+from .rules import Rules
 
 MOST_ROUNDS = 30  # of reweighting, if it does not settle
 SETTLED = 0.02  # it has settled when under this share of the fixes' weights change by more than this share
@@ -82,12 +83,12 @@ def forward(model: CompiledModel, extended: bool) -> Chain:
     n = len(model.steps.h)
     vectors, matrices = np.empty((2, n, 4)), np.empty((4, n, 4, 4))
     chain = Chain(matrices[0], matrices[1], vectors[0], matrices[2], vectors[1], matrices[3], np.zeros(n))
-    _forward(model, extended, Quadratures.for_noise(model.noise), chain)
+    _forward(model, extended, Rules.empty(NODES), chain)
     return chain
 
 
 @kernel
-def _forward(model: CompiledModel, extended: bool, rules: Quadratures, chain: Chain) -> None:
+def _forward(model: CompiledModel, extended: bool, rules: Rules, chain: Chain) -> None:
     dynamics, steps, y, noise = model.dynamics, model.steps, model.y, model.noise
     mean, cov = initial_moments(dynamics)
     t = last_fix = 0

@@ -1,6 +1,6 @@
 """The error of one fix as a finite sum of Gaussians, and the update of a Gaussian state by it.
 
-A t is a Gaussian with a random variance, so the rule of `masreliez.py` turns it into a few *nodes*. A gross component
+A t is a Gaussian with a random variance, so a rule of `rules.py` turns it into a few *nodes*. A gross component
 has tails so heavy that it tells nothing of the position. It is kept as a t, and only weighs a state.
 
 A covariance of position is the triple xx, xy, yy.
@@ -14,10 +14,13 @@ import numpy as np
 from ..._jit import by_reference, helper, scalar, summing
 from ..._model.errors.noise import Noise
 from ..._model.exponentials import exp
-from .masreliez import NORMAL, Sums, gaussian_sums, variance_rule
+from .masreliez import Sums, gaussian_sums
+from .rules import NORMAL, Rules, rule_for
 
 LOG_WEIGHT, XX, XY, YY, OFFSET_X, OFFSET_Y, FIELDS = range(7)  # the rows of the nodes
 MOST_NODES = 64  # of one component, on one axis
+BLOCK = 8  # nodes that a processor takes at a time; weightless ones fill the last block
+WEIGHTLESS = -1e300
 WIDEST_BESIDE_GROSS = 1e4  # variance of a node, in squared scales; beyond it a gross component has all the mass
 
 Cov = tuple[float, float, float]
@@ -27,12 +30,13 @@ Cov = tuple[float, float, float]
 class Mixture(NamedTuple):
     counts: np.ndarray  # (components,) of the nodes along one axis; 0 for one that is absent or gross
     nodes: np.ndarray  # (FIELDS, room) the sound ones, and then any gross component
+    rules: Rules
 
     @classmethod
     def for_noise(cls, noise: Noise) -> "Mixture":
         components = noise.weight.shape[1]
-        room = components * MOST_NODES ** (1 if noise.joint.all() else 2) + 1
-        return cls(np.empty(components, np.int64), np.empty((FIELDS, room)))
+        room = components * MOST_NODES ** (1 if noise.joint.all() else 2) + BLOCK + 1
+        return cls(np.empty(components, np.int64), np.empty((FIELDS, room)), Rules.empty(MOST_NODES))
 
 
 @scalar
@@ -45,60 +49,59 @@ def gross_df(noise: Noise, row: int) -> float:
 @helper
 def count_nodes(noise: Noise, row: int, farthest2: float, mixture: Mixture) -> None:
     """Choose enough nodes for an error whose square is up to `farthest2`."""
-    has_gross = gross_df(noise, row) > 0
+    has_gross, rules = gross_df(noise, row) > 0, mixture.rules
     for k in range(len(mixture.counts)):
         w, df = noise.whitener[row, k], min(noise.df[row, k, 0], noise.df[row, k, 1])
-        count = 1
-        if df < NORMAL:
-            lowest, spacing, _, margin = variance_rule(df, 2)
-            widest = margin * (1 + farthest2 * (w[0, 0] ** 2 + w[0, 1] ** 2 + w[1, 0] ** 2 + w[1, 1] ** 2) / df)
+        mixture.counts[k] = noise.weight[row, k] > 0 and not (has_gross and k == len(mixture.counts) - 1)
+        if mixture.counts[k] and df < NORMAL:
+            rule, size2 = rule_for(rules, df, 2, 0), w[0, 0] ** 2 + w[0, 1] ** 2 + w[1, 0] ** 2 + w[1, 1] ** 2
+            widest = rules.margin[rule] * (1 + farthest2 * size2 / df)
             widest = min(widest, WIDEST_BESIDE_GROSS) if has_gross else widest
-            count = int(min((np.log(widest) - lowest) / spacing + 1, MOST_NODES))
-        mixture.counts[k] = count * (noise.weight[row, k] > 0 and not (has_gross and k == len(mixture.counts) - 1))
+            spacings = np.log(widest / rules.variance[rule, 0]) / rules.spacing[rule]
+            mixture.counts[k] = int(spacings) + 1 if spacings < MOST_NODES else MOST_NODES
 
 
 @scalar
-def _node(df: float, rule: tuple[float, float, float, float], number: int) -> tuple[float, float]:
-    """The variance and the log weight of a t's node. A Gaussian has one."""
-    if df >= NORMAL:
-        return 1.0, -math.inf if number else 0.0
-    lowest, spacing, log_constant, _ = rule
-    log_variance = lowest + number * spacing
-    variance = exp(log_variance)
-    return variance, log_constant - df / 2 * (log_variance + 1 / variance)
-
-
-@scalar
-def _put_node(noise: Noise, row: int, k: int, log_weight: float, u: float, v: float, nodes: np.ndarray, n: int) -> None:
-    """Write the node whose variances along the whitened axes are u and v."""
+def _shape(noise: Noise, row: int, k: int) -> tuple[Cov, Cov, float, float]:
+    """A component's covariance for a unit of variance along each of its whitened axes, and its offset."""
     w = noise.whitener[row, k]
-    inverse2 = 1 / (w[0, 0] * w[1, 1] - w[0, 1] * w[1, 0]) ** 2
-    nodes[LOG_WEIGHT, n] = log_weight
-    nodes[XX, n] = (u * w[1, 1] * w[1, 1] + v * w[0, 1] * w[0, 1]) * inverse2
-    nodes[XY, n] = -(u * w[1, 0] * w[1, 1] + v * w[0, 0] * w[0, 1]) * inverse2
-    nodes[YY, n] = (u * w[1, 0] * w[1, 0] + v * w[0, 0] * w[0, 0]) * inverse2
-    nodes[OFFSET_X, n], nodes[OFFSET_Y, n] = noise.offset[row, k, 0], noise.offset[row, k, 1]
+    inverse = 1 / (w[0, 0] * w[1, 1] - w[0, 1] * w[1, 0])
+    a, b, c, d = w[1, 1] * inverse, -w[0, 1] * inverse, -w[1, 0] * inverse, w[0, 0] * inverse
+    return (a * a, a * c, c * c), (b * b, b * d, d * d), noise.offset[row, k, 0], noise.offset[row, k, 1]
+
+
+@scalar
+def _put_node(
+    nodes: np.ndarray, n: int, shape: tuple[Cov, Cov, float, float], log_weight: float, u: float, v: float
+) -> None:
+    """Write the node whose variances along the whitened axes are u and v."""
+    of_u, of_v, nodes[OFFSET_X, n], nodes[OFFSET_Y, n] = shape
+    nodes[LOG_WEIGHT, n] = log_weight if log_weight > WEIGHTLESS else WEIGHTLESS
+    nodes[XX, n] = u * of_u[0] + v * of_v[0]
+    nodes[XY, n] = u * of_u[1] + v * of_v[1]
+    nodes[YY, n] = u * of_u[2] + v * of_v[2]
 
 
 @helper
-def write_nodes(noise: Noise, row: int, counts: np.ndarray, nodes: np.ndarray) -> int:
-    """Write so many nodes for each component, and return the number of the sound ones."""
-    n = 0
+def write_nodes(noise: Noise, row: int, mixture: Mixture, nodes: np.ndarray) -> int:
+    """Write as many nodes for each component as the mixture has counted, and return the number of the sound ones."""
+    n, counts, rules, is_joint = np.uint64(0), mixture.counts, mixture.rules, noise.joint[row]
     for k in range(len(counts)):
         if counts[k] == 0:
             continue
-        df, df_y, log_weight = noise.df[row, k, 0], noise.df[row, k, 1], np.log(noise.weight[row, k])
-        rule = variance_rule(min(df, NORMAL), 2)
-        rule_y = rule if df_y == df else variance_rule(min(df_y, NORMAL), 2)
-        for first in range(counts[k]):
-            u, log_u = _node(df, rule, first)
-            for second in range(1 if noise.joint[row] else counts[k]):
-                v, log_v = (u, 0.0) if noise.joint[row] else _node(df_y, rule_y, second)
-                _put_node(noise, row, k, max(log_weight + log_u + log_v, -1e300), u, v, nodes, n)
-                n += 1
-    last = len(counts) - 1
-    _put_node(noise, row, last, np.log(max(noise.weight[row, last], 1e-300)), 1.0, 1.0, nodes, n)
-    return n
+        shape, log_weight = _shape(noise, row, k), np.log(noise.weight[row, k])
+        along, across = rule_for(rules, noise.df[row, k, 0], 2, 0), rule_for(rules, noise.df[row, k, 1], 2, 1)
+        for second in range(1 if is_joint else counts[k]):
+            v, log_v = rules.variance[across, second], 0.0 if is_joint else rules.log_weight[across, second]
+            for first in range(counts[k]):
+                u, log_u = rules.variance[along, first], rules.log_weight[along, first]
+                _put_node(nodes, n, shape, log_weight + log_u + log_v, u, u if is_joint else v)
+                n += np.uint64(1)
+    last, sound = len(counts) - 1, (np.int64(n) + BLOCK - 1) // BLOCK * BLOCK
+    shape, log_weight = _shape(noise, row, last), np.log(noise.weight[row, last])
+    for node in range(np.int64(n), sound + 1):
+        _put_node(nodes, node, shape, log_weight if node == sound else WEIGHTLESS, 1.0, 1.0)
+    return sound
 
 
 @scalar

@@ -8,11 +8,11 @@ from ..._jit import helper, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.homing import SETTLED, homing_chance, reach2, site_share
+from ..._model.dynamics.homing import OUT_OF_REACH, SETTLED, homing_chance, site_share
 from ..._model.dynamics.linear import PRECISION
-from ..._model.dynamics.state import Dynamics, home_in
+from ..._model.dynamics.state import home_in
 from ..._model.exponentials import exp
-from .cells import FASTEST, VANISHING, WEIGHT, cell_of, level_of, merge
+from .cells import FASTEST, WEIGHT, Gaussians, cell_of, merge
 
 
 @scalar
@@ -31,54 +31,59 @@ def density_at(x: float, y: float, mean: Vector, cov: Matrix, blur: float) -> fl
 
 @helper
 def write_settling(
-    model: CompiledModel, t: int, chance: float, level: int, mean: Vector, cov: Matrix, chances: np.ndarray
+    model: CompiledModel, t: int, chance: float, level: int, blur: float, mean: Vector, cov: Matrix, chances: np.ndarray
 ) -> float:
     """Write the chance that a Gaussian settles at each site in step t, and return their sum. `chance` is the step's
-    `homing_chance`."""
-    places, blur = model.dynamics.sites.places, reach2(model.dynamics, level, model.steps.h[t])
-    area, total = 2 * math.pi * blur * chance * (level != SETTLED), 0.0
+    `homing_chance`, and `blur` the level's `reach2`."""
+    places, area, total = model.dynamics.sites.places, 2 * math.pi * blur * chance, 0.0
     for k in range(len(places)):
-        share = site_share(model.dynamics, model.steps, t, k)
-        chances[k] = area * share * density_at(places[k, 0], places[k, 1], mean, cov, blur)
-        total += chances[k]
+        x, y, chances[k] = places[k, 0], places[k, 1], 0.0
+        distance2 = (x - mean[0]) ** 2 + (y - mean[1]) ** 2
+        if level != SETTLED and distance2 < OUT_OF_REACH * (cov[0][0] + cov[1][1] + blur):
+            chances[k] = area * site_share(model.dynamics, model.steps, t, k) * density_at(x, y, mean, cov, blur)
+            total += chances[k]
     return total
 
 
 @helper
-def settle(dynamics: Dynamics, weight: float, chances: np.ndarray, law: np.ndarray) -> None:
-    places = dynamics.sites.places
-    for k in range(len(places)):
-        if weight * chances[k] > VANISHING:
-            mean, cov = about(places[k, 0], places[k, 1], dynamics.sites.variance)
-            merge(law, k, weight * chances[k], mean, cov)
-
-
-@helper
-def settle_backwards(model: CompiledModel, t: int, by_site: np.ndarray, law: np.ndarray) -> None:
-    """Amend a law that has been moved back through step t, by the paths that settled as that step began.
+def settle_backwards(
+    model: CompiledModel, t: int, reaches2: np.ndarray, by_site: np.ndarray, least: float, moved: Gaussians
+) -> None:
+    """Amend Gaussians that have been moved back through step t, by the paths that settled as that step began. Each
+    level gets one more Gaussian for those, if they weigh over `least`.
 
     A backward Gaussian is a likelihood times the stationary law without sites, so that law is divided out and put back.
     """
-    dynamics, places = model.dynamics, model.dynamics.sites.places
+    dynamics, places, packed = model.dynamics, model.dynamics.sites.places, moved.packed
     home, hold = home_in(dynamics, model.steps, t)
     chance, precision = homing_chance(dynamics, model.steps, t), hold * dynamics.motions[0, PRECISION]
-    for cell in range(len(law)):
-        if law[cell, WEIGHT] > 0:
-            _, mean, cov = la.unpack(law, cell)
-            law[cell, WEIGHT] *= 1 - write_settling(model, t, chance, level_of(dynamics, cell), mean, cov, by_site)
+    n = moved.starts[1]
+    for row in range(n):
+        (_, mean, cov), level = la.unpack(packed, row), moved.levels[row]
+        packed[row, WEIGHT] *= 1 - write_settling(model, t, chance, level, reaches2[level], mean, cov, by_site)
     for k in range(len(places)):
-        x, y, later = places[k, 0], places[k, 1], 0.0
-        for cell in range(len(law)):
-            if law[cell, WEIGHT] > 0 and level_of(dynamics, cell) == SETTLED:
-                weight, mean, cov = la.unpack(law, cell)
-                later += weight * density_at(x, y, mean, cov, dynamics.sites.variance)
-        later *= chance * site_share(dynamics, model.steps, t, k) / dynamics.chain.shares[SETTLED]
-        dx, dy = x - home[0], y - home[1]
-        for level in range(SETTLED + 1, len(dynamics.speeds)):
-            variance = 1 / (1 / reach2(dynamics, level, model.steps.h[t]) + precision)
-            pull = variance * precision
-            weight = later * dynamics.chain.shares[level] * 2 * math.pi * variance
-            weight *= exp(min(pull * precision * (dx * dx + dy * dy) / 2, 50.0))
-            if weight > VANISHING:
-                mean, cov = about(x - pull * dx, y - pull * dy, variance)
-                merge(law, cell_of(dynamics, level, FASTEST + level), weight, mean, cov)
+        by_site[k] = _settled_density(moved, places[k, 0], places[k, 1], dynamics.sites.variance)
+        by_site[k] *= chance * site_share(dynamics, model.steps, t, k) / dynamics.chain.shares[SETTLED]
+    for level in range(SETTLED + 1, len(dynamics.speeds)):
+        variance = 1 / (1 / reaches2[level] + precision)
+        pull, area = variance * precision, dynamics.chain.shares[level] * 2 * math.pi * variance
+        la.pack(packed, n, 0.0, home, la.ZERO)
+        for k in range(len(places)):
+            dx, dy = places[k, 0] - home[0], places[k, 1] - home[1]
+            weight = by_site[k] and by_site[k] * area * exp(min(pull * precision * (dx * dx + dy * dy) / 2, 50.0))
+            if weight > least:
+                mean, cov = about(places[k, 0] - pull * dx, places[k, 1] - pull * dy, variance)
+                merge(packed, n, weight, mean, cov)
+        moved.cells[n], moved.levels[n] = cell_of(dynamics, level, FASTEST + level), level
+        n += packed[n, WEIGHT] > 0
+    moved.starts[1] = n
+
+
+@scalar
+def _settled_density(gaussians: Gaussians, x: float, y: float, blur: float) -> float:
+    density = 0.0
+    for row in range(gaussians.starts[1]):
+        if gaussians.levels[row] == SETTLED:
+            weight, mean, cov = la.unpack(gaussians.packed, row)
+            density += weight * density_at(x, y, mean, cov, blur)
+    return density

@@ -18,7 +18,7 @@ from ..._jit import by_reference, helper, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Vector
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.splitting import Step, chance_of, predict, prepare_step, unit_kick
+from ..._model.dynamics.splitting import Step, chance_of, predict, prepare_cloud, prepare_level, unit_kick
 from ..._model.dynamics.state import GX, GY, LEVEL, Dynamics, max_detour
 from ..._model.dynamics.wall import is_unhindered, paces
 from .forward import TURNED_BACK, UNHINDERED, History
@@ -112,7 +112,7 @@ def _trace_back(
             if is_copy and copies <= max(MOST_OFFERED, len(chosen) // OFFERS) and history.fates[row] == UNHINDERED:
                 if not is_prepared:
                     cloud = history.particles[history.starts[k - 1] : history.starts[k]]
-                    prepare_step(model.dynamics, model.steps, t, cloud, step)
+                    prepare_cloud(model.dynamics, model.steps, t, cloud, step)
                     is_prepared = True
                 chosen[i] = _exchanged(model, history, k, row, i, uniforms[k - 1], step)
         if 1 < k <= latest_stop and len(chosen) ** 2 / squares < fewest:
@@ -134,6 +134,7 @@ def _exchanged(
     dynamics, t, first = model.dynamics, history.first + k - 1, history.starts[k - 1]
     cloud, state = history.particles[first : history.starts[k]], la.vector_at(history.particles, row)
     level, ancestor = int(history.particles[row, LEVEL]), history.ancestors[row]
+    prepare_level(dynamics, model.steps, t, level, step)
     slack = max_detour(dynamics, model.steps.h[t], model.steps.stretch[t])
     log_target = _log_target(dynamics, history, step, first, cloud, ancestor, row, state)
     for offer in range(len(uniforms)):
@@ -146,7 +147,7 @@ def _exchanged(
     return ancestor
 
 
-@scalar
+@helper
 def _log_target(
     dynamics: Dynamics, history: History, step: Step, first: int, cloud: np.ndarray, i: int, row: int, state: Vector
 ) -> float:

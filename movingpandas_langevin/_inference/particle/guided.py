@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._model.algebra import vector_at
-from ..._model.distributions import Origins, Transition
+from ..._model.distributions import Origins, Transition, prepare_kernel
 from ..._model.dynamics.splitting import Draws
 from ..._model.dynamics.state import Dynamics
 from ..._model.langevin import LangevinModel
@@ -85,6 +85,7 @@ class Proposal(Transition):
         self.ahead = LookAhead.empty(self.dynamics, self.twisting, n)
         self.step = self.ahead.step
         look_ahead_kernel(self.dynamics, self.steps, self.twisting, self.t, self.cloud, self.ahead)
+        prepare_kernel(self.dynamics, self.steps, self.t, self.cloud, self.step)  # a density needs every level
 
     def _move(self, draws: Draws, after: np.ndarray) -> None:
         propose_kernel(self.dynamics, self.steps, self.twisting, self.t, self.cloud, draws, self.ahead, after)

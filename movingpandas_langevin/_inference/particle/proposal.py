@@ -17,33 +17,42 @@ y; see `paper_twisting`. With L the matrix that picks the position, and s² = si
 and W = L'L / s². Then G = (Q⁻¹ + L'L / s²)⁻¹ is the paper's Γ, and since I - G W = G Q⁻¹, the mean is
 Γ (Q⁻¹ m + L'y / s²), which is its m_j. In Strang's scheme the position's part of these is its Γ and x̂_j.
 
-There are N particles, and psi has up to C components.
+There are N particles and K levels, and psi has up to C components. What is worked out for every particle is held
+quantity by quantity, in rows, so that a processor can take several particles at a time.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import by_reference, helper, kernel, scalar
+from ..._jit import by_reference, helper, kernel
 from ..._model import algebra as la
 from ..._model.algebra import PACKED, Vector
-from ..._model.dynamics.forces import force
+from ..._model.dynamics.forces import force, remainder
+from ..._model.dynamics.homing import SETTLED
 from ..._model.dynamics.splitting import (
     Draws,
     Step,
     chance_of,
+    coefficients,
     kick_and_flow,
+    mean_after,
     mode_of,
-    predict,
+    prepare_cloud,
+    prepare_level,
     prepare_step,
     reflect_and_kick,
     unit_kick,
 )
-from ..._model.dynamics.state import LEVEL, Dynamics, X, Y
+from ..._model.dynamics.state import GX, GY, LEVEL, VX, VY, WIDTH, Dynamics, X, Y
 from ..._model.exponentials import exp, log, log_sum_exp
 from ..._model.steps import Steps
 from .sampling import fill
 from .twisting import Twisting, components_at, convolve, log_component
+
+# After a cloud's own columns: the remainder of the force, the factor of the velocity at a change of level but for the
+# new level's speed, and the place from which a particle would go on as settled.
+REST_X, REST_Y, CARRIED, SITE_X, SITE_Y, ROWS = range(WIDTH, WIDTH + 6)
 
 
 @by_reference
@@ -54,8 +63,10 @@ class LookAhead(NamedTuple):
     anchors: np.ndarray  # (centres, C, 4) those of the components, as free states
     convolved: np.ndarray  # (centres, 2 C, PACKED) each component of eta as a function of m: if its level held, and not
     tilted_root: np.ndarray  # (centres, 2 C, 4, 4) of the covariance of its proposal
-    spans: np.ndarray  # (levels + 1,) the first component of each level
-    means: np.ndarray  # (6, N) m at one level, the log of that level's chance, and whether it is a change
+    spans: np.ndarray  # (K + 1,) the first component of each level
+    before: np.ndarray  # (ROWS, N) the cloud before the step
+    log_chances: np.ndarray  # (N,) of going on at one level
+    means: np.ndarray  # (K, 4, N) m at each level that has a component
     shares: np.ndarray  # (C, N) of each component in eta, cumulative
     log_eta: np.ndarray  # (N,)
     log_psi: np.ndarray  # (N,)
@@ -67,7 +78,7 @@ class LookAhead(NamedTuple):
         centres, c = len(step.flow) // (2 * levels), int(np.diff(twisting.starts).max())
         padded = n // 16 * 16 + 24  # rows a power of 2 apart would share lines of the cache
         by_centre = np.empty((centres, c, 4)), np.zeros((centres, 2 * c, PACKED)), np.empty((centres, 2 * c, 4, 4))
-        by_particle = np.empty((6, padded)), np.empty((c, padded)), np.empty(n), np.empty(n)
+        by_particle = map(np.zeros, [(ROWS, padded), padded, (levels, 4, padded), (c, padded), n, n])
         return cls(step, *by_centre, np.zeros(levels + 1, np.int64), *by_particle)
 
 
@@ -76,19 +87,23 @@ def look_ahead(
     dynamics: Dynamics, steps: Steps, twisting: Twisting, t: int, cloud: np.ndarray, ahead: LookAhead
 ) -> None:
     """Work out log eta for each particle of the cloud before step t."""
-    prepare_step(dynamics, steps, t, cloud, ahead.step)
     first, count = components_at(twisting, t)
     if count == 0:
+        prepare_step(dynamics, steps, t, cloud, ahead.step)
         fill(ahead.log_eta, len(cloud), 0.0)
         return
+    prepare_cloud(dynamics, steps, t, cloud, ahead.step)
+    _write_before(dynamics, cloud, ahead)
     k = 0
     for level in range(len(dynamics.speeds)):
         ahead.spans[level] = k
         if k < count and twisting.levels[first + k] == level:
-            changes = _write_means(dynamics, cloud, level, ahead)
+            prepare_level(dynamics, steps, t, level, ahead.step)
+            changes = _write_chances(cloud, level, ahead)
+            _write_means(dynamics, level, len(cloud), ahead)
             while k < count and twisting.levels[first + k] == level:
                 _convolve(dynamics, steps.times[t], twisting, first, k, changes < len(cloud), changes > 0, ahead)
-                _write_shares(k, len(cloud), ahead)
+                _write_shares(k, level, len(cloud), ahead)
                 k += 1
     ahead.spans[-1] = count
     log_sum_exp(ahead.shares, count, len(cloud), ahead.log_eta)
@@ -107,7 +122,7 @@ def draw_children(
 ) -> None:
     """Move the cloud `before`, from which we have looked ahead, into the cloud `after`."""
     if components_at(twisting, t)[1]:
-        _tilted_flow(dynamics, twisting, t, before, draws, ahead)
+        _tilted_flow(twisting, t, draws, ahead)
     else:
         kick_and_flow(dynamics, before, draws, ahead.step)
     reflect_and_kick(dynamics, steps, t, before, draws.ancestors, ahead.step, after)
@@ -148,21 +163,46 @@ def log_psi_of(twisting: Twisting, t: int, ancestor: int, level: int, free: Vect
     return top + log(total)
 
 
-@scalar
-def _write_means(dynamics: Dynamics, cloud: np.ndarray, level: int, ahead: LookAhead) -> int:
-    """Write what each particle does if it goes on at this level. Returns the number for which that is a change."""
-    means, changes = ahead.means, 0
+@helper
+def _write_before(dynamics: Dynamics, cloud: np.ndarray, ahead: LookAhead) -> None:
+    before, step, places = ahead.before, ahead.step, dynamics.sites.places
     for i in range(len(cloud)):
-        before = int(cloud[i, LEVEL])
-        means[0, i], means[1, i], means[2, i], means[3, i] = predict(dynamics, ahead.step, cloud, i, level)[1]
-        means[4, i], means[5, i] = chance_of(ahead.step, cloud, i, level), before != level
-        changes += before != level
+        for column in range(WIDTH):
+            before[column, i] = cloud[i, column]
+        x, y, site = cloud[i, X], cloud[i, Y], step.site[i]
+        before[REST_X, i], before[REST_Y, i] = remainder(dynamics, step.centre[i], x, y, cloud[i, GX], cloud[i, GY])
+        before[CARRIED, i] = dynamics.kept / dynamics.speeds[int(cloud[i, LEVEL])]
+        before[SITE_X, i], before[SITE_Y, i] = (x, y) if site < 0 else (places[site, X], places[site, Y])
+
+
+@helper
+def _write_chances(cloud: np.ndarray, level: int, ahead: LookAhead) -> int:
+    """Write the log of each particle's chance of going on at this level, and count those for which that is a change."""
+    log_chances, changes = ahead.log_chances, 0
     for i in range(len(cloud)):
-        means[4, i] = log(means[4, i])
+        log_chances[i] = chance_of(ahead.step, cloud, i, level)
+        changes += cloud[i, LEVEL] != level
+    for i in range(len(cloud)):
+        log_chances[i] = log(log_chances[i])
     return changes
 
 
-@scalar
+@helper
+def _write_means(dynamics: Dynamics, level: int, n: int, ahead: LookAhead) -> None:
+    """Write what `predict` gives for each particle at this level."""
+    before, means, centres, speed = ahead.before, ahead.means[level], ahead.step.centre, dynamics.speeds[level]
+    xs, ys = (before[SITE_X], before[SITE_Y]) if level == SETTLED else (before[X], before[Y])
+    for centre in range(len(ahead.anchors)):
+        of_mode = coefficients(ahead.step, mode_of(len(dynamics.speeds), centre, level, False), level)
+        for i in range(n):
+            factor = 1.0 if before[LEVEL, i] == level else before[CARRIED, i] * speed
+            state = xs[i], ys[i], factor * before[VX, i], factor * before[VY, i]
+            mean = mean_after(of_mode, state, (before[GX, i], before[GY, i], before[REST_X, i], before[REST_Y, i]))
+            if centres[i] == centre:
+                means[0, i], means[1, i], means[2, i], means[3, i] = mean
+
+
+@helper
 def _convolve(
     dynamics: Dynamics,
     time: float,
@@ -187,24 +227,22 @@ def _convolve(
             la.put_matrix(ahead.tilted_root[centre], 2 * k + has_changed, root)
 
 
-@scalar
-def _write_shares(k: int, n: int, ahead: LookAhead) -> None:
+@helper
+def _write_shares(k: int, level: int, n: int, ahead: LookAhead) -> None:
     """Write the log of a component's term in each particle's eta. With no branch, the loop takes several at once."""
-    means, shares, centres = ahead.means, ahead.shares[k], ahead.step.centre
+    means, shares, centres, levels = ahead.means[level], ahead.shares[k], ahead.step.centre, ahead.before[LEVEL]
     for centre in range(len(ahead.anchors)):
         anchor = la.vector_at(ahead.anchors[centre], k)
         held, changed = la.unpack(ahead.convolved[centre], 2 * k), la.unpack(ahead.convolved[centre], 2 * k + 1)
         for i in range(n):
             offset = la.plus((means[0, i], means[1, i], means[2, i], means[3, i]), anchor, -1.0)
             if_held, if_changed = log_component(held, offset), log_component(changed, offset)
-            term = means[4, i] + (if_changed if means[5, i] else if_held)
+            term = ahead.log_chances[i] + (if_held if levels[i] == level else if_changed)
             shares[i] = term if centres[i] == centre else shares[i]
 
 
-@scalar
-def _tilted_flow(
-    dynamics: Dynamics, twisting: Twisting, t: int, before: np.ndarray, draws: Draws, ahead: LookAhead
-) -> None:
+@helper
+def _tilted_flow(twisting: Twisting, t: int, draws: Draws, ahead: LookAhead) -> None:
     """Draw each child's component by its share of eta, and then its free state from that Gaussian."""
     first, count = components_at(twisting, t)
     for i, ancestor in enumerate(draws.ancestors):
@@ -212,11 +250,12 @@ def _tilted_flow(
         for earlier in range(count - 1):
             k += ahead.shares[earlier, ancestor] < drawn
         level, centre = twisting.levels[first + k], ahead.step.centre[ancestor]
-        mode, mean = predict(dynamics, ahead.step, before, ancestor, level)
+        means, has_changed = ahead.means[level], ahead.before[LEVEL, ancestor] != level
+        mean = means[0, ancestor], means[1, ancestor], means[2, ancestor], means[3, ancestor]
         _, b, w = la.unpack(twisting.forms, first + k)
         offset = la.plus(mean, la.vector_at(ahead.anchors[centre], k), -1.0)
         slope = la.plus(b, la.apply(w, offset), 1.0)  # of -log psi at the mean
-        root = la.matrix_at(ahead.tilted_root[centre], 2 * k + mode % 2)  # of G, the paper's Γ
+        root = la.matrix_at(ahead.tilted_root[centre], 2 * k + has_changed)  # of G, the paper's Γ
         noise = la.plus(la.vector_at(draws.normals, i), la.apply(la.transpose(root), slope), -1.0)
         la.put_vector(ahead.step.free, i, la.plus(mean, la.apply(root, noise), 1.0))
         ahead.step.free[i, LEVEL] = level

@@ -12,30 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._geometry.shore import Shore, in_water, nearest
 from ..._jit import helper, kernel
 from ..._model import algebra as la
 from ..._model.algebra import Vector
-from ..._model.compiled import CompiledModel, fix_at
+from ..._model.compiled import CompiledModel
 from ..._model.dynamics.linear import PRECISION
 from ..._model.dynamics.state import Dynamics, home_in, on_negated_clock, temperature, turning_back
 from ..._model.errors.noise import log_densities, scales
 from ..._model.steps import Steps
-from ..kalman.cells import WEIGHT, clear, level_of, merge
-from ..kalman.settling import settle_backwards
-from ..kalman.switching import Gaussians, Record, Workspace, begin, move, observe, switch
+from ..kalman.cells import Gaussians, merge
+from ..kalman.record import Record, Workspace, first_law, smoothed_weights
+from ..kalman.switching import run_filter
 from .twisting import Twisting
 
-CHUNK = 12_000  # steps whose twisting functions are held at once, to bound the memory
+CHUNK = 2000  # steps that the filter takes at a time, to bound the memory
+HELD_CHUNKS = 32  # whose twisting functions are held; those of a longer track are made again when they are needed
+UNLIKELY = 1e-4  # the chance, given all the fixes, below which a Gaussian gives no component
+UNLIKELY_BESIDE_WIDE = 1e-2  # the same, where its level's wide component stands in for it
 SHARPNESS = 0.92  # the power of each Gaussian's shape, where weights are exact: psi is safer too wide than too narrow
 WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.1  # the same, and the weight, of one more component: all of a level's together
-INLAND = 1.5  # sds, that a Gaussian may lie behind a reflecting wall, so that some of its draws are in the water
 
 
 class _Checkpoint(NamedTuple):
     """The backward filter's Gaussians after one step."""
 
     cells: np.ndarray
+    levels: np.ndarray
     packed: np.ndarray
 
 
@@ -51,16 +53,21 @@ class SwitchingGuide:
     ) -> None:
         self.model, self.is_defensive = _reversed(model, *end), is_defensive
         self.n = len(model.steps.h)
+        self.next_fix_only = next_fix_only
         self.forgetting = _forgetting(self.model) if next_fix_only else np.zeros(self.n + 1)
         self.is_twisted, self.log_tails = np.ones(self.n, bool), np.full(self.n, -np.inf)
         if next_fix_only:
             coming = np.searchsorted(model.steps.fixes, np.arange(self.n))
             self.is_twisted, self.log_tails = model.seen[coming], _log_tails(model)[coming]
         self.moments = np.empty((self.n + 1, 3))
+        self.record = Record.empty(self._chunk(0))
         self.checkpoints: list[_Checkpoint] = []
-        for chunk in range(math.ceil(self.n / CHUNK)):
-            record = self._run(chunk)
-        self.twisting = self._twisting(chunk, record)
+        self.twistings: dict[int, Twisting] = {}
+        chunks = math.ceil(self.n / CHUNK)
+        for chunk in range(chunks):
+            self._run(chunk)
+            if chunk >= chunks - HELD_CHUNKS:
+                self.twistings[chunk] = self._twisting(chunk)
 
     @property
     def centres(self) -> np.ndarray:
@@ -73,35 +80,48 @@ class SwitchingGuide:
         return self.moments[-2::-1, 2]
 
     def at(self, t: int) -> Twisting:
-        if not self.twisting.first <= t < self.twisting.stop:
-            chunk = (self.n - 1 - t) // CHUNK
-            self.twisting = self._twisting(chunk, self._run(chunk))
-        return self.twisting
+        chunk = (self.n - 1 - t) // CHUNK
+        if chunk not in self.twistings:
+            self._run(chunk)
+            self.twistings = {chunk: self._twisting(chunk)}
+        return self.twistings[chunk]
 
     def _chunk(self, chunk: int) -> CompiledModel:
         return self.model._replace(steps=Steps(*(column[_rows(chunk)] for column in self.model.steps)))
 
-    def _run(self, chunk: int) -> Record:
-        rows, model = _rows(chunk), self._chunk(chunk)
-        record = Record.empty(model)
-        starts, cells, packed = record.filtered
+    def _run(self, chunk: int) -> None:
+        rows, model, record = _rows(chunk), self._chunk(chunk), self.record
+        starts, *by_row, _ = record.filtered
         if chunk:
             starts[1] = len(self.checkpoints[chunk - 1].cells)
-            cells[: starts[1]], packed[: starts[1]] = self.checkpoints[chunk - 1]
-        _filter_backwards(model, min(chunk, 1), self.forgetting[rows], Workspace.of(model), record, self.moments[rows])
-        last = slice(*starts[-2:])
-        self.checkpoints[chunk : chunk + 1] = [_Checkpoint(cells[last].copy(), packed[last].copy())]
-        return record
+            record.switched.starts[1] = record.changes.starts[1] = record.updates.starts[1] = 0
+            for column, kept in zip(by_row, self.checkpoints[chunk - 1], strict=True):
+                column[: starts[1]] = kept
+        run_filter(model, first_law(model), min(chunk, 1), self.forgetting[rows], Workspace.of(model), record)
+        if chunk == len(self.checkpoints):
+            last = slice(*starts[len(model.steps.h) - 1 :][:2])
+            self.checkpoints.append(_Checkpoint(*(column[last].copy() for column in by_row)))
+            _write_moments(record.filtered, self.moments[rows])
 
-    def _twisting(self, chunk: int, record: Record) -> Twisting:
-        n = len(record.logliks) - 1
-        room = record.switched.starts[-1] + 2 * n * len(self.model.dynamics.speeds) * self.is_defensive
-        first = self.n - chunk * CHUNK - n
+    def _twisting(self, chunk: int) -> Twisting:
+        """From the record, which must be of this chunk."""
+        model, switched, levels = self._chunk(chunk), self.record.switched, len(self.model.dynamics.speeds)
+        n = len(model.steps.h) - 1
+        chances = np.ones(switched.starts[n + 1]) if self.next_fix_only else smoothed_weights(self.record, n + 1)
+        least = UNLIKELY_BESIDE_WIDE if self.is_defensive else UNLIKELY
+        room = np.count_nonzero(chances > least) + 2 * n * levels * self.is_defensive
         by_component = np.empty(room, np.int64), np.zeros((room, 4)), np.empty((room, la.PACKED))
-        twisting = Twisting(first, np.zeros(n + 1, np.int64), *by_component)
-        merged = np.empty((len(self.model.dynamics.speeds), la.PACKED))
+        twisting = Twisting(self.n - chunk * CHUNK - n, np.zeros(n + 1, np.int64), *by_component)
         _write_twisting(
-            self._chunk(chunk), record.switched, self.is_twisted, self.log_tails, self.is_defensive, merged, twisting
+            model,
+            switched,
+            chances,
+            least,
+            self.is_twisted,
+            self.log_tails,
+            self.is_defensive,
+            np.empty((1, la.PACKED)),
+            twisting,
         )
         return twisting
 
@@ -141,43 +161,27 @@ def _log_tails(model: CompiledModel) -> np.ndarray:
 
 
 @kernel
-def _filter_backwards(
-    model: CompiledModel, first: int, forgetting: np.ndarray, work: Workspace, record: Record, moments: np.ndarray
-) -> None:
-    dynamics, filtered = model.dynamics, record.filtered
-    for t in range(first, len(model.steps.h)):
-        switch(model, t, filtered, work, True)
-        move(model, t, work, record.switched)
-        if len(work.by_site):
-            settle_backwards(model, t, work.by_site, work.law)
-        row = fix_at(model, t)
-        if forgetting[t] > 0:
-            cov = la.add_to_position(la.rescale_cov(la.IDENTITY, 0.0, 1.0), forgetting[t])
-            begin(dynamics, (model.y[row, 0], model.y[row, 1], 0.0, 0.0), cov, work.law)
-        observe(model, t, work, record)
-        clear(work.other[:1])
-        for k in range(filtered.starts[t], filtered.starts[t + 1]):
-            if row >= 0 and len(dynamics.shore.edges) and dynamics.softness == 0:
-                _keep_near_water(dynamics.shore, filtered.packed, k)
-            weight, mean, cov = la.unpack(filtered.packed, k)
-            merge(work.other, 0, weight, mean, cov)
-        _, mean, cov = la.unpack(work.other, 0)
-        moments[t, 0], moments[t, 1], moments[t, 2] = mean[0], mean[1], (cov[0][0] + cov[1][1]) / 2
-
-
-@helper
-def _keep_near_water(shore: Shore, gaussians: np.ndarray, k: int) -> None:
-    weight, (x, y, vx, vy), cov = la.unpack(gaussians, k)
-    if not in_water(shore, x, y):
-        shore_x, shore_y, _, _ = nearest(shore, x, y)
-        kept = min(INLAND * math.sqrt((cov[0][0] + cov[1][1]) / 2) / math.hypot(x - shore_x, y - shore_y), 1.0)
-        la.pack(gaussians, k, weight, (shore_x + kept * (x - shore_x), shore_y + kept * (y - shore_y), vx, vy), cov)
+def _write_moments(gaussians: Gaussians, moments: np.ndarray) -> None:
+    """The mean position of each step's Gaussians together, and its variance on each axis."""
+    packed = gaussians.packed
+    for t in range(len(moments)):
+        total = x = y = variance = 0.0
+        for row in range(gaussians.starts[t], gaussians.starts[t + 1]):
+            weight, mean, _ = la.unpack(packed, row)
+            total, x, y = total + weight, x + weight * mean[0], y + weight * mean[1]
+        x, y = np.divide(x, total), np.divide(y, total)
+        for row in range(gaussians.starts[t], gaussians.starts[t + 1]):
+            weight, mean, cov = la.unpack(packed, row)
+            variance += weight * (cov[0][0] + cov[1][1] + (mean[0] - x) ** 2 + (mean[1] - y) ** 2) / 2
+        moments[t, 0], moments[t, 1], moments[t, 2] = x, y, np.divide(variance, total)
 
 
 @kernel
 def _write_twisting(
     backwards: CompiledModel,
     switched: Gaussians,
+    chances: np.ndarray,
+    least: float,
     is_twisted: np.ndarray,
     log_tails: np.ndarray,
     is_defensive: bool,
@@ -185,21 +189,21 @@ def _write_twisting(
     out: Twisting,
 ) -> None:
     """The backward filter's last step gives the first twisting function."""
-    dynamics, n, steps = backwards.dynamics, 0, len(out.starts) - 1
+    dynamics, n, steps, sharpness = backwards.dynamics, 0, len(out.starts) - 1, SHARPNESS if is_defensive else 1.0
     for step in range(steps):
-        t, k, stop = out.first + step, switched.starts[steps - step], switched.starts[steps - step + 1]
-        home = home_in(dynamics, backwards.steps, steps - step - 1)
-        clear(merged)
+        t, home = out.first + step, home_in(dynamics, backwards.steps, steps - step - 1)
         for level in range(len(dynamics.speeds) if is_twisted[t] else 0):
-            while k < stop and level_of(dynamics, switched.cells[k]) == level:
-                _write_form(dynamics, home, t, level, switched.packed, k, SHARPNESS if is_defensive else 1.0, out, n)
-                if is_defensive:
+            la.pack(merged, 0, 0.0, home[0], la.ZERO)
+            of_level = 0.0
+            for k in range(switched.starts[steps - step], switched.starts[steps - step + 1]):
+                if switched.levels[k] == level and chances[k] > least:
+                    n = _write_form(dynamics, home, t, level, switched.packed, k, sharpness, out, n)
+                if switched.levels[k] == level and is_defensive:
                     weight, mean, cov = la.unpack(switched.packed, k)
-                    merge(merged, level, WIDE_SHARE * weight, mean, cov)
-                n, k = n + 1, k + 1
-            if merged[level, WEIGHT] > 0:
-                _write_form(dynamics, home, t, level, merged, level, WIDE_SHARPNESS, out, n)
-                n += 1
+                    merge(merged, 0, WIDE_SHARE * weight, mean, cov)
+                    of_level += chances[k]
+            if of_level > UNLIKELY:
+                n = _write_form(dynamics, home, t, level, merged, 0, WIDE_SHARPNESS, out, n)
             if log_tails[t] > -math.inf:
                 la.pack(out.forms, n, -2 * log_tails[t], la.ORIGIN, la.ZERO)
                 la.put_vector(out.anchors, n, la.vector_at(out.anchors, max(n - 1, 0)))  # any would do
@@ -219,8 +223,9 @@ def _write_form(
     sharpness: float,
     out: Twisting,
     n: int,
-) -> None:
-    """A backward Gaussian over the stationary law, as a function of the forward state, whose velocity is reversed.
+) -> int:
+    """Write as component n a backward Gaussian over the stationary law, and return the number of the next. It is a
+    function of the forward state, whose velocity is reversed.
 
     The first state has a law of its own, which may be broader than the stationary one, so there it is not divided.
     """
@@ -236,3 +241,4 @@ def _write_form(
     la.pack(out.forms, n, c, b, la.rescale_cov(precision, math.sqrt(sharpness), -math.sqrt(sharpness) / sd))
     la.put_vector(out.anchors, n, la.rescale(mean, 1.0, -sd))
     out.levels[n] = level
+    return n + 1

@@ -18,9 +18,10 @@ from ..algebra import Matrix, Vector
 from ..steps import Steps
 from .linear import NU, TAU, displacement_variance
 from .rhythm import SLOWING, rate_factor
-from .state import Dynamics, initial_moments
+from .state import Dynamics
 
 SETTLED = 0  # the level of an animal that has settled
+OUT_OF_REACH = 60.0  # the squared distance, in squared reaches, from which the rate is 0 to within 1e-13
 
 
 @scalar
@@ -52,9 +53,9 @@ def reach2(dynamics: Dynamics, level: int, h: float) -> float:
 
 
 @scalar
-def first_moments(dynamics: Dynamics, level: int) -> tuple[Vector, Matrix]:
-    """The law of the first state, at the speed nu. An animal that starts settled does so at the nearest site."""
-    (x, y, vx, vy), cov = initial_moments(dynamics)
+def first_moments(dynamics: Dynamics, level: int, mean: Vector, cov: Matrix) -> tuple[Vector, Matrix]:
+    """A law of the first state, at one level. An animal that starts settled does so at the nearest site."""
+    x, y, vx, vy = mean
     places, nearest, least = dynamics.sites.places, -1, math.inf
     for k in range(len(places) if level == SETTLED else 0):
         distance = math.hypot(places[k, 0] - x, places[k, 1] - y)

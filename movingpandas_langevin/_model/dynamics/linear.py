@@ -140,10 +140,10 @@ def level_flow(motion: Motion, h: float, stretch: float) -> tuple[Matrix, Matrix
     else:
         f, q = spring_flow(h, complex(1 / tau, omega), 2 * temp / tau, stretch, temp * precision)
     lost = -math.expm1(-milled * stretch * stretch * precision / 2)  # of the variance about home, in each half
-    shrink = la.rescale_cov(la.IDENTITY, (1 - lost) ** 0.25, 1.0)
-    scatter = la.add_to_position(la.ZERO, lost / precision)
-    q = la.add(la.sandwich(shrink, la.add(q, la.sandwich(f, scatter), 1.0)), scatter, 1.0)
-    return la.mul(shrink, la.mul(f, shrink)), q
+    shrink, scatter, (of_x, of_y, _, _) = math.sqrt(1 - lost), lost / precision, la.transpose(f)
+    q = la.add_outer(q, of_x, la.plus(la.ORIGIN, of_x, scatter))
+    q = la.add_outer(q, of_y, la.plus(la.ORIGIN, of_y, scatter))
+    return la.rescale_cov(f, shrink, 1.0), la.add_to_position(la.rescale_cov(q, shrink, 1.0), scatter)
 
 
 @scalar

@@ -26,10 +26,10 @@ def rhythm_of(terms: np.ndarray) -> np.ndarray:
     """From the (2, 2 H) coefficients of H cosines and then H sines."""
     if not terms.size:
         return NO_RHYTHM
-    angles = 2 * math.pi * np.outer(1 + np.arange(terms.shape[1] // 2), (np.arange(BINS) + 0.5) / BINS)
-    shapes = BINS * special.softmax(terms @ np.vstack([np.cos(angles), np.sin(angles)]), axis=1)
+    angles = 2 * math.pi * np.outer(1 + np.arange(terms.shape[-1] // 2), (np.arange(BINS) + 0.5) / BINS)
+    shapes = BINS * special.softmax(terms @ np.vstack([np.cos(angles), np.sin(angles)]), axis=-1)
     excess = (1 - AT_ANY_TIME) * (shapes - 1)
-    return BIN * (excess.cumsum(axis=1) - excess)
+    return BIN * (excess.cumsum(axis=-1) - excess)
 
 
 def in_negated_time(rhythm: np.ndarray) -> np.ndarray:

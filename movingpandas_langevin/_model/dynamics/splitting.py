@@ -28,17 +28,34 @@ from ..algebra import Matrix, Vector
 from ..exponentials import exp
 from ..steps import Steps
 from .forces import centre_of, force, remainder, spring
-from .homing import SETTLED, first_moments, homing_chance, reach2, site_share
+from .homing import OUT_OF_REACH, SETTLED, first_moments, homing_chance, reach2, site_share
 from .linear import MILLING, displacement_variance, flow, level_flow, stretch_flow, with_fresh_velocity
-from .state import GX, GY, LEVEL, Dynamics, X, Y, home_in, max_detour, motion_at, temperature
+from .state import (
+    GX,
+    GY,
+    LEVEL,
+    Dynamics,
+    X,
+    Y,
+    home_in,
+    initial_moments,
+    is_same_step,
+    max_detour,
+    motion_at,
+    period_at,
+    temperature,
+)
 from .switches import carried, fresh_variance, step_chances
 from .wall import mirror_into_water, paces, reflect_step
+
+Coefficients = tuple[float, Matrix, Vector, float]  # of a mode: its opening kick, F, its offset and its drift
 
 
 @by_reference
 class Step(NamedTuple):
-    """The coefficients of one step, and room for the N particles that take it."""
+    """The coefficients of one model's step, and room for the N particles that take it."""
 
+    known: np.ndarray  # (levels, 3) the length, the stretch and the period of home that each level was prepared for
     flow: np.ndarray  # (modes, 4, 4) F
     offset: np.ndarray  # (modes, 4)
     root: np.ndarray  # (modes, 4, 4) of Q
@@ -57,7 +74,7 @@ class Step(NamedTuple):
     def empty(cls, dynamics: Dynamics, n: int) -> "Step":
         levels = len(dynamics.speeds)
         modes = (len(dynamics.wells) if dynamics.centered else 1) * levels * 2
-        linear = np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4))
+        linear = np.full((levels, 3), np.nan), np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4))
         by_level = np.empty(levels), np.empty(levels), np.empty(levels), np.empty((levels, levels))
         homing = np.empty(levels), np.zeros(n), np.full(n, -1)
         return cls(*linear, *by_level, np.empty(n, np.int64), *homing, np.empty((n, LEVEL + 1)), np.zeros(n, bool))
@@ -83,28 +100,40 @@ def take_step(
 
 @helper
 def prepare_step(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray, step: Step) -> None:
-    """Work out step t's coefficients, and the centre of each particle."""
-    h, stretch = steps.h[t], steps.stretch[t]
-    levels = len(dynamics.speeds)
+    """Work out all that step t needs."""
+    prepare_cloud(dynamics, steps, t, cloud, step)
+    for level in range(len(dynamics.speeds)):
+        prepare_level(dynamics, steps, t, level, step)
+
+
+@helper
+def prepare_cloud(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray, step: Step) -> None:
+    """Work out each particle's chances of going on at each level, and its centre."""
     step_chances(dynamics, steps, t, step.chances)
     for i in range(len(cloud)):
         step.centre[i] = centre_of(dynamics, cloud[i, X], cloud[i, Y])
-    if len(dynamics.sites.places) and h > 0:
+    if len(dynamics.sites.places) and steps.h[t] > 0:
         _write_settling(dynamics, steps, t, cloud, step)
-    for level in range(levels):
-        speed = dynamics.speeds[level]
-        step.opening[level] = kick_time(dynamics, h, 1 - dynamics.closing, speed)
-        step.closing[level] = kick_time(dynamics, h, dynamics.closing, speed)
-        step.drift[level] = milling_drift(dynamics, h, stretch, speed)
-        for centre in range(len(step.flow) // (2 * levels)):
-            f, offset, q = linear_flow(dynamics, steps, t, centre, level)
-            for has_changed in range(2):
-                mode = mode_of(levels, centre, level, has_changed > 0)
-                la.put_matrix(step.flow, mode, f)
-                la.put_vector(step.offset, mode, offset)
-                noise = with_fresh_velocity(f, q, has_changed * fresh_variance(dynamics, level))
-                noise = la.add_to_position(noise, has_changed * (level == SETTLED) * dynamics.sites.variance)
-                la.put_matrix(step.root, mode, la.cholesky(noise))
+
+
+@helper
+def prepare_level(dynamics: Dynamics, steps: Steps, t: int, level: int, step: Step) -> None:
+    """Work out step t's coefficients at one level, unless they are those of the step that it was last prepared for."""
+    h, stretch, levels, speed = steps.h[t], steps.stretch[t], len(dynamics.speeds), dynamics.speeds[level]
+    if is_same_step(step.known, level, h, stretch, period_at(dynamics, steps.times[t] - h / 2)):
+        return
+    step.opening[level] = kick_time(dynamics, h, 1 - dynamics.closing, speed)
+    step.closing[level] = kick_time(dynamics, h, dynamics.closing, speed)
+    step.drift[level] = milling_drift(dynamics, h, stretch, speed)
+    for centre in range(len(step.flow) // (2 * levels)):
+        f, offset, q = linear_flow(dynamics, steps, t, centre, level)
+        for has_changed in range(2):
+            mode = mode_of(levels, centre, level, has_changed > 0)
+            la.put_matrix(step.flow, mode, f)
+            la.put_vector(step.offset, mode, offset)
+            noise = with_fresh_velocity(f, q, has_changed * fresh_variance(dynamics, level))
+            noise = la.add_to_position(noise, has_changed * (level == SETTLED) * dynamics.sites.variance)
+            la.put_matrix(step.root, mode, la.cholesky(noise))
 
 
 @helper
@@ -118,10 +147,11 @@ def _write_settling(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray,
         step.settling[i], step.site[i], most = 0.0, -1, 0.0
         for k in range(len(places) if level != SETTLED else 0):
             distance2 = (cloud[i, X] - places[k, X]) ** 2 + (cloud[i, Y] - places[k, Y]) ** 2
-            own = chance * site_share(dynamics, steps, t, k) * exp(-distance2 / (2 * step.reaches2[level]))
-            step.settling[i] += own
-            if own > most:
-                step.site[i], most = k, own
+            if distance2 < OUT_OF_REACH * step.reaches2[level]:
+                own = chance * site_share(dynamics, steps, t, k) * exp(-distance2 / (2 * step.reaches2[level]))
+                step.settling[i] += own
+                if own > most:
+                    step.site[i], most = k, own
 
 
 @scalar
@@ -178,10 +208,21 @@ def predict(dynamics: Dynamics, step: Step, cloud: np.ndarray, i: int, level: in
     gx, gy = remainder(dynamics, step.centre[i], x, y, cloud[i, GX], cloud[i, GY])
     if level == SETTLED and step.site[i] >= 0:
         x, y = dynamics.sites.places[step.site[i], X], dynamics.sites.places[step.site[i], Y]
-    factor, kick = carried(dynamics, before, level), step.opening[level]
-    kicked = x, y, factor * vx - kick * gx, factor * vy - kick * gy
-    mean = la.plus(la.vector_at(step.offset, mode), la.apply(la.matrix_at(step.flow, mode), kicked), 1.0)
-    return mode, la.plus(mean, (cloud[i, GX], cloud[i, GY], 0.0, 0.0), -step.drift[level])
+    state = la.rescale((x, y, vx, vy), 1.0, carried(dynamics, before, level))
+    return mode, mean_after(coefficients(step, mode, level), state, (cloud[i, GX], cloud[i, GY], gx, gy))
+
+
+@scalar
+def coefficients(step: Step, mode: int, level: int) -> Coefficients:
+    return step.opening[level], la.matrix_at(step.flow, mode), la.vector_at(step.offset, mode), step.drift[level]
+
+
+@scalar
+def mean_after(of_mode: Coefficients, state: Vector, forces: Vector) -> Vector:
+    """After the opening kick and the linear flow. The forces are g, and then its remainder."""
+    opening, f, offset, drift = of_mode
+    kicked = la.plus(state, (0.0, 0.0, forces[2], forces[3]), -opening)
+    return la.plus(la.plus(offset, la.apply(f, kicked), 1.0), (forces[0], forces[1], 0.0, 0.0), -drift)
 
 
 @scalar
@@ -202,7 +243,8 @@ def linear_flow(dynamics: Dynamics, steps: Steps, t: int, centre: int, level: in
     """F, offset and Q at one centre and level. The first step, whose h is 0, draws from the initial law."""
     h, stretch, speed = steps.h[t], steps.stretch[t], dynamics.speeds[level]
     if h == 0:
-        mean, cov = first_moments(dynamics, level)
+        mean, cov = initial_moments(dynamics)
+        mean, cov = first_moments(dynamics, level, mean, cov)
         return la.ZERO, la.rescale(mean, 1.0, speed), la.rescale_cov(cov, 1.0, speed)
     if dynamics.centered:
         tau, nu, omega, milling_time, _ = motion_at(dynamics, level, 0.0)

@@ -24,6 +24,7 @@ from .rhythm import in_negated_time
 
 X, Y, VX, VY, LEVEL, GX, GY, WIDTH = range(8)  # the columns of a cloud
 SINCE, HOLD = 0, 3  # and those of a period of home, which has its centre between them
+SAME_LENGTH = 1e-9  # steps are differences of times, so equal ones differ by up to this share
 DETOUR_SPEED = 2.0  # times the level's mean speed, at which a way round land may be swum; 4% of speeds are higher
 
 
@@ -35,6 +36,7 @@ class Chain(NamedTuple):
     eigenvalues: np.ndarray  # (K,)
     left: np.ndarray  # (K, K)
     right: np.ndarray  # (K, K)
+    projectors: np.ndarray  # (K, K²) the outer product of each column of left and that row of right
 
 
 @by_reference
@@ -96,17 +98,33 @@ def initial_moments(dynamics: Dynamics) -> tuple[Vector, Matrix]:
 
 
 @scalar
-def home_at(dynamics: Dynamics, time: float) -> tuple[Vector, float]:
-    """The state of rest at the centre of home, and the factor of the spring."""
+def period_at(dynamics: Dynamics, time: float) -> int:
+    """The row of home's period."""
     k = len(dynamics.periods) - 1
     while dynamics.periods[k, SINCE] > time:
         k -= 1
+    return k
+
+
+@scalar
+def home_at(dynamics: Dynamics, time: float) -> tuple[Vector, float]:
+    """The state of rest at the centre of home, and the factor of the spring."""
+    k = period_at(dynamics, time)
     return (dynamics.periods[k, 1], dynamics.periods[k, 2], 0.0, 0.0), dynamics.periods[k, HOLD]
 
 
 @scalar
 def home_in(dynamics: Dynamics, steps: Steps, t: int) -> tuple[Vector, float]:
     return home_at(dynamics, steps.times[t] - steps.h[t] / 2)
+
+
+@scalar
+def is_same_step(known: np.ndarray, row: int, h: float, stretch: float, home: float) -> bool:
+    """Whether a row notes a step of this length, stretch and home, to within rounding. If not, it does from now on."""
+    if abs(known[row, 0] - h) < SAME_LENGTH * h and known[row, 1] == stretch and known[row, 2] == home:
+        return True
+    known[row, 0], known[row, 1], known[row, 2] = h, stretch, home
+    return False
 
 
 @scalar

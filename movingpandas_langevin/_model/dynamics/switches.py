@@ -20,7 +20,9 @@ def chain_of(levels: Levels) -> Chain:
     is_entered = levels.shares > 0
     roots = np.sqrt(np.where(is_entered, levels.shares, 1.0))
     eigenvalues, vectors = np.linalg.eigh(roots[:, None] * levels.rates * np.outer(is_entered, is_entered) / roots)
-    return Chain(levels.shares, np.minimum(eigenvalues, 0), vectors / roots[:, None], vectors.T.copy() * roots)
+    left, right = vectors / roots[:, None], vectors.T.copy() * roots
+    projectors = (left.T[:, :, None] * right[:, None, :]).reshape(len(roots), -1)
+    return Chain(levels.shares, np.minimum(eigenvalues, 0), left, right, np.ascontiguousarray(projectors))
 
 
 @scalar
@@ -31,19 +33,16 @@ def switching_time(steps: Steps, t: int) -> float:
 @helper
 def level_chances(chain: Chain, time: float, chances: np.ndarray) -> None:
     """Write the (K, K) transition matrix over this time: the exponential of the generator."""
-    levels = len(chances)
-    for i in range(levels):
-        for j in range(levels):
-            chances[i, j] = i == j
+    levels, entries = len(chances), chances.flat
+    for entry in range(levels * levels):
+        entries[entry] = 0.0
     for k in range(levels):
+        chances[k, k] += 1.0
         change = math.expm1(chain.eigenvalues[k] * time)
-        for i in range(levels):
-            factor = chain.left[i, k] * change
-            for j in range(levels):
-                chances[i, j] += factor * chain.right[k, j]
-    for i in range(levels):
-        for j in range(levels):
-            chances[i, j] = max(chances[i, j], 0.0)  # which rounding may have taken below 0
+        for entry in range(levels * levels):
+            entries[entry] += change * chain.projectors[k, entry]
+    for entry in range(levels * levels):
+        entries[entry] = entries[entry] if entries[entry] > 0 else 0.0  # rounding may have taken it below
 
 
 @helper

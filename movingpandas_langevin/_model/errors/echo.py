@@ -46,6 +46,12 @@ class Repeats(NamedTuple):
         offset = np.einsum("nij,nj->ni", inverse(fresh) - np.eye(2), surprise[echo.rows])
         return cls(echo.rows, fresh, offset, sources[:1])
 
+    def of_rows(self, rows: np.ndarray) -> "Repeats":
+        """For a table of these rows alone."""
+        echoing = np.flatnonzero(np.isin(rows, self.rows))
+        own = np.searchsorted(self.rows, rows[echoing])
+        return Repeats(echoing, self.fresh[own], self.offset[own], np.flatnonzero(np.isin(rows, self.first)))
+
 
 def forecasts(times: np.ndarray, y: np.ndarray) -> np.ndarray:
     """(n, 2): where the fixes before each one say that it will be. The first is its own forecast."""

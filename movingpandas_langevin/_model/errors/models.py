@@ -84,6 +84,19 @@ def noise_of(error: ErrorModel, n: int) -> Noise:
     return noise if error.error_scale == 1 else noise._replace(whitener=noise.whitener / error.error_scale)
 
 
+class SomeRows(ErrorModel):
+    """Another model's errors, in some of its n rows."""
+
+    def __init__(self, whole: ErrorModel, n: int, rows: np.ndarray) -> None:
+        self.whole, self.n, self.rows = whole, n, rows
+
+    def noise(self, n: int) -> Noise:
+        return noise_of(self.whole, self.n).rows(self.rows)
+
+    def with_values(self, **values: object) -> Self:
+        return super().with_values(whole=self.whole.with_values(**values))
+
+
 class RowwiseError(ErrorModel):
     """An error model whose parameters may be given by row, or by class."""
 
@@ -263,6 +276,10 @@ class Projected(ErrorModel):
     def noise(self, n: int) -> Noise:
         noise = noise_of(self.ground, n)
         return noise._replace(whitener=product(noise.whitener, self._inverses))
+
+    def of_rows(self, rows: np.ndarray, ground: ErrorModel) -> "Projected":
+        """For these rows alone, whose errors on the ground are given."""
+        return super().with_values(ground=ground, _inverses=self._inverses[rows])
 
     def echo(self) -> Echo | None:
         if (echo := self.ground.echo()) is None:

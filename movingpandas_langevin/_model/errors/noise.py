@@ -59,6 +59,13 @@ def area(noise: Noise, row: int, k: int) -> float:
 
 
 @scalar
+def squared_scale(noise: Noise, row: int) -> float:
+    """That of `scales`, for one row."""
+    w = noise.whitener[row, 0]
+    return 1 / abs(w[0, 0] * w[1, 1] - w[0, 1] * w[1, 0])
+
+
+@scalar
 def _log_peak(df: float) -> float:
     """The log density at 0 of a standard t on one axis."""
     if df > GAUSSIAN:

@@ -14,7 +14,7 @@ from ..parameters import Parameter
 from ..priors import PRIORS
 from . import presets
 from .echo import ECHOING, Echo, strides
-from .models import ErrorModel, Projected, along_axes
+from .models import ErrorModel, Projected, SomeRows, along_axes
 from .noise import Noise
 
 # Reported semi-axes exaggerate the differences between fixes. In logarithms, the two scales are
@@ -158,6 +158,13 @@ class TagError(ErrorModel):
         """The rows that each scale applies to, of those that no calibration gives."""
         return {"gps_scale": self._gps, "plain_scale": self._plain}
 
+    def of_rows(self, rows: np.ndarray) -> "TagError":
+        echoing = np.flatnonzero(np.isin(rows, self._echoing))
+        own = np.searchsorted(self._echoing, rows[echoing])
+        by_echo = {name: vars(self)[name][own] for name in ("_unseen", "_echo_size", "_stride")} | {"_echoing": echoing}
+        by_row = {name: value[rows] for name, value in vars(self).items() if np.ndim(value) and name not in by_echo}
+        return self.with_values(**by_row, **by_echo)
+
     def noise(self, n: int) -> Noise:
         if n != len(self._scale):
             raise ValueError(f"this error model describes the {len(self._scale)} fixes of its track, not {n}")
@@ -218,6 +225,13 @@ class TagError(ErrorModel):
 def tag_error_in(error: ErrorModel) -> TagError | None:
     """The default error model, if this is it on a map plane."""
     return error.ground if isinstance(error, Projected) and isinstance(error.ground, TagError) else None
+
+
+def error_of_rows(error: ErrorModel, n: int, rows: np.ndarray) -> ErrorModel:
+    """A model of n fixes, for these rows alone. The default one then spends nothing on the others."""
+    if isinstance(error, Projected):
+        return error.of_rows(rows, error_of_rows(error.ground, n, rows))
+    return error.of_rows(rows) if isinstance(error, TagError) else SomeRows(error, n, rows)
 
 
 def _argos_scales(reported: Reported, has_axes: np.ndarray, oriented: np.ndarray) -> np.ndarray:

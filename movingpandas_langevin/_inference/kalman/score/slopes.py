@@ -8,9 +8,9 @@ from ...._jit import by_reference, scalar
 from ...._model import algebra as la
 from ...._model.algebra import Matrix, Vector
 from ...._model.errors.noise import Noise
-from ..scale_mixtures import (
-    Cov,
-)
+from ..cells import Gaussians
+from ..record import Workspace
+from ..scale_mixtures import Cov
 
 NUDGE = 1e-6  # the relative change of a level's motion, by which F and Q are differenced
 
@@ -41,14 +41,37 @@ class Wanted(NamedTuple):
 
 @by_reference
 class Room(NamedTuple):
-    later: np.ndarray  # (cells, PACKED) the slopes of a step's filtered Gaussians
-    earlier: np.ndarray  # and of its switched ones
-    filtered: np.ndarray  # (cells, PACKED) the former themselves
-    switched: np.ndarray  # and the latter
+    """For the slopes of one step. Those of its Gaussians are (room, PACKED), in the order of these."""
+
+    filtered: np.ndarray
+    moved: np.ndarray
+    switched: np.ndarray
+    flows: np.ndarray  # (K, 2, 4, 4) in F and Q of each level
+    levels: np.ndarray  # (K,) in the log of each level's weight
+    sites: np.ndarray  # (S,) in the log of the weight that one Gaussian has settled at each site
     chances: np.ndarray  # (K, K) in the transition matrix
-    product: np.ndarray  # (K + 1, K)
+    product: np.ndarray  # (K + 2, K)
     nodes: np.ndarray  # in the log weight and the covariance of each node of a fix's error
     nearby: np.ndarray  # the nodes of a nearby law
+
+    @classmethod
+    def beside(cls, work: Workspace) -> "Room":
+        k = len(work.chances)
+        shapes = *[work.moved.packed.shape] * 3, (k, 2, 4, 4), k, len(work.by_site), (k, k), (k + 2, k)
+        return cls(*map(np.zeros, shapes), *np.zeros((2, *work.mixture.nodes.shape)))
+
+
+@scalar
+def clear(table: np.ndarray, rows: int) -> None:
+    entries = table.flat
+    for entry in range(rows * table.shape[1]):
+        entries[entry] = 0.0
+
+
+@scalar
+def add_slopes(table: np.ndarray, row: int, slopes: Slopes) -> None:
+    of_weight, of_mean, of_cov = summed(la.unpack(table, row), slopes)
+    la.pack(table, row, of_weight, of_mean, of_cov)
 
 
 @scalar
@@ -62,11 +85,11 @@ def summed(one: Slopes, other: Slopes) -> Slopes:
 
 
 @scalar
-def through_merger(part: Slopes, wholes: np.ndarray, slopes: np.ndarray, cell: int) -> Slopes:
-    """The slopes of one of the Gaussians that were merged into a cell."""
+def through_merger(part: Slopes, wholes: Gaussians, t: int, row: int, slopes: np.ndarray) -> Slopes:
+    """The slopes of one of the Gaussians that were merged into a row of step t."""
     weight, mean, cov = part
-    whole_weight, whole_mean, whole_cov = la.unpack(wholes, cell)
-    of_weight, of_mean, of_cov = la.unpack(slopes, cell)
+    whole_weight, whole_mean, whole_cov = la.unpack(wholes.packed, row)
+    of_weight, of_mean, of_cov = la.unpack(slopes, row - wholes.starts[t])
     share, apart = weight / whole_weight, la.plus(mean, whole_mean, -1.0)
     pull = la.apply(of_cov, apart)
     gain = la.dot(la.plus(of_mean, pull, 1.0), apart) + inner(of_cov, la.add(cov, whole_cov, -1.0))

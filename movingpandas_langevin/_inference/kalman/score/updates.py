@@ -8,59 +8,46 @@ from ...._jit import helper, scalar, summing
 from ...._model import algebra as la
 from ...._model.compiled import CompiledModel, fix_at
 from ...._model.exponentials import exp
-from ..cells import GROSS, HELD, WEIGHT, cell_of, level_of, of_position
+from ..cells import GROSS, WEIGHT, Gaussians, cell_of, of_position
 from ..masreliez import updated
-from ..scale_mixtures import (
-    LOG_WEIGHT,
-    XX,
-    XY,
-    YY,
-    Cov,
-    gross_density,
-    gross_df,
-    residual_of,
-    sound_update,
-    write_nodes,
-)
-from ..switching import (
-    UNDERFLOW,
-    Record,
-    Workspace,
-    write_mixture,
-)
-from .slopes import Room, Scores, Slopes, Wanted, solved, summed, through_merger, with_position
+from ..observing import write_mixture
+from ..record import Record, Workspace
+from ..scale_mixtures import LOG_WEIGHT, XX, XY, YY, Cov, gross_df, residual_of, sound_update, write_nodes
+from .slopes import Room, Scores, Slopes, Wanted, add_slopes, clear, solved, summed, through_merger, with_position
 
 
 @helper
 def through_fix(
     model: CompiledModel, t: int, record: Record, wanted: Wanted, work: Workspace, room: Room, scores: Scores
 ) -> None:
-    """Write to `work.other` the slopes of the moved Gaussians, and score the fix's error."""
-    row = fix_at(model, t)
-    if row < 0:
-        for cell in range(len(work.law)):
-            if work.law[cell, WEIGHT] > 0:
-                of_weight, of_mean, of_cov = la.unpack(room.later, cell)
-                la.pack(work.other, cell, of_weight, of_mean, of_cov)
+    """Write the slopes of the moved Gaussians, and score the fix's error."""
+    row, filtered, links, nodes = fix_at(model, t), record.filtered, record.updates, work.mixture.nodes
+    clear(room.moved, work.moved.starts[1])
+    if row < 0:  # each moved Gaussian is then a filtered one
+        for source in range(work.moved.starts[1]):
+            if abs(room.filtered[source, WEIGHT]) > work.negligible:
+                add_slopes(room.moved, source, la.unpack(room.filtered, source))
         return
-    n, nodes = write_mixture(model, row, work.law, work.mixture), work.mixture.nodes
-    for field in range(YY + 1):
-        for node in range(n + 1):
-            room.nodes[field, node] = 0.0
-    total = math.exp(record.logliks[t] + record.shifts[t])
-    for cell in range(len(work.law)):
-        if work.law[cell, WEIGHT] > 0:
-            weight, mean, cov = la.unpack(work.law, cell)
-            first, part = cell_of(model.dynamics, level_of(model.dynamics, cell), 0), (weight / total, mean, cov)
-            sound = _through_sound(model, row, part, first + HELD, nodes, n, record.shifts[t], room)
-            of_weight, of_mean, of_cov = summed(sound, _through_gross(model, row, part, first + GROSS, nodes, n, room))
-            la.pack(work.other, cell, of_weight, of_mean, of_cov)
+    n = write_mixture(model, row, work.moved, work.mixture)
+    for node in range(n + 1):
+        room.nodes[LOG_WEIGHT, node] = room.nodes[XX, node] = room.nodes[XY, node] = room.nodes[YY, node] = 0.0
+    for k in range(links.starts[t], links.starts[t + 1]):
+        source, target = links.sources[k], links.targets[k]
+        if abs(room.filtered[target - filtered.starts[t], WEIGHT]) > work.negligible:
+            _, mean, cov = la.unpack(work.moved.packed, source)
+            part, residual = (links.weights[k], mean, cov), (model.y[row, 0] - mean[0], model.y[row, 1] - mean[1])
+            if filtered.cells[target] == cell_of(model.dynamics, filtered.levels[target], GROSS):
+                slopes = through_merger(part, filtered, t, target, room.filtered)
+                slopes = _through_gross(slopes, residual, of_position(cov), gross_df(model.noise, row), nodes, n, room)
+            else:
+                slopes = _through_sound(part, residual, filtered, t, target, nodes, n, record.shifts[t], room)
+            add_slopes(room.moved, source, slopes)
     for law in range(scores.errors.shape[1]):
-        write_nodes(wanted.errors, law * len(model.y) + row, work.mixture.counts, room.nearby)
+        write_nodes(wanted.errors, law * len(model.y) + row, work.mixture, room.nearby)
         scores.errors[wanted.batches[t], law] += _gain(room.nodes, nodes, room.nearby, n)
 
 
-@scalar
+@summing
 def _gain(of_nodes: np.ndarray, nodes: np.ndarray, nearby: np.ndarray, n: int) -> float:
     """What the log likelihood gains, to first order, if an error's n nodes and its gross part become those `nearby`."""
     gain = 0.0
@@ -78,18 +65,12 @@ def _score_node(of_nodes: np.ndarray, node: int, of_weight: float, of_cov: Cov) 
     of_nodes[YY, node] += of_cov[2]
 
 
-@helper
+@scalar
 def _through_gross(
-    model: CompiledModel, row: int, part: Slopes, cell: int, nodes: np.ndarray, n: int, room: Room
+    slopes: Slopes, residual: tuple[float, float], cov: Cov, df: float, nodes: np.ndarray, n: int, room: Room
 ) -> Slopes:
     """The slopes of a moved Gaussian by way of a gross fix, which changed only its weight."""
-    weight, mean, cov = part
-    if room.filtered[cell, WEIGHT] == 0:
-        return 0.0, la.ORIGIN, la.ZERO
-    df, ex, ey = gross_df(model.noise, row), model.y[row, 0] - mean[0], model.y[row, 1] - mean[1]
-    weight *= gross_density(nodes, n, ex, ey, of_position(cov), df)
-    slopes = through_merger((weight, mean, cov), room.filtered, room.later, cell)
-    dx, dy, xx, xy, yy = residual_of(nodes, n, ex, ey, of_position(cov))
+    dx, dy, xx, xy, yy = residual_of(nodes, n, residual[0], residual[1], cov)
     u, v, (xx, xy, yy), distance2, _ = solved(dx, dy, xx, xy, yy)
     pull, half = (df + 2) / (df + distance2), slopes[0] / 2
     of_cov = half * (pull * u * u - xx), half * (pull * u * v - xy), half * (pull * v * v - yy)
@@ -97,20 +78,23 @@ def _through_gross(
     return with_position(slopes, slopes[0] * pull * u, slopes[0] * pull * v, of_cov)
 
 
-@helper
+@scalar
 def _through_sound(
-    model: CompiledModel, row: int, part: Slopes, cell: int, nodes: np.ndarray, n: int, shift: float, room: Room
+    part: Slopes,
+    residual: tuple[float, float],
+    filtered: Gaussians,
+    t: int,
+    target: int,
+    nodes: np.ndarray,
+    n: int,
+    shift: float,
+    room: Room,
 ) -> Slopes:
     """The slopes of a moved Gaussian by way of a sound fix: of m + P g and P + P H P, with g and H from the nodes."""
     weight, mean, cov = part
-    if room.filtered[cell, WEIGHT] == 0:
-        return 0.0, la.ORIGIN, la.ZERO
-    ex, ey = model.y[row, 0] - mean[0], model.y[row, 1] - mean[1]
-    density, gx, gy, xx, xy, yy = sound_update(nodes, n, ex, ey, of_position(cov), shift)
-    if not weight * density > UNDERFLOW:
-        return 0.0, la.ORIGIN, la.ZERO
+    density, gx, gy, xx, xy, yy = sound_update(nodes, n, residual[0], residual[1], of_position(cov), shift)
     new_mean, new_cov = updated(mean, cov, gx, gy, xx, xy, yy)
-    slopes = through_merger((weight * density, new_mean, new_cov), room.filtered, room.later, cell)
+    slopes = through_merger((weight, new_mean, new_cov), filtered, t, target, room.filtered)
     of_weight, of_mean, of_cov = slopes
 
     by_x, by_y = la.apply(of_cov, cov[0]), la.apply(of_cov, cov[1])
@@ -119,7 +103,7 @@ def _through_sound(
     usual = of_g[0] * gx + of_g[1] * gy + hxx * (xx + gx * gx) + 2 * hxy * (xy + gx * gy) + hyy * (yy + gy * gy)
     log_factor = shift - np.log(2 * math.pi * density)
     of_x, of_y, of_position_cov = _through_nodes(
-        nodes, n, (ex, ey), of_position(cov), log_factor, (of_weight - usual, of_g, of_h), room.nodes
+        nodes, n, residual, of_position(cov), log_factor, (of_weight - usual, of_g, of_h), room.nodes
     )
 
     x_row = la.plus(la.plus(la.plus(la.ORIGIN, of_mean, gx / 2), by_x, xx), by_y, xy)
