@@ -64,14 +64,18 @@ def intersect(edges: np.ndarray, edge: int | np.uint32, x: float, y: float, dx: 
 def in_water(shore: Shore, x: float, y: float) -> bool:
     """Whether a point is in the water: as its cell's centre is, unless an odd number of edges lies between."""
     row, column = cell_of(shore, x, y)
-    wet = shore.wet[row, column]
-    if shore.clearance[row, column] == 0:
-        dx, dy = shore.left + (column + 0.5) / shore.per_cell - x, shore.bottom + (row + 0.5) / shore.per_cell - y
-        cell = row * shore.wet.shape[1] + column
-        for k in range(shore.cell_start[cell], shore.cell_start[cell + 1]):
-            t, sense = intersect(shore.edges, np.uint32(shore.cell_edges[k]), x, y, dx, dy)
-            wet ^= (sense != 0) & (t >= 0) & (t <= 1)
-    return wet
+    return shore.wet[row, column] != (shore.clearance[row, column] == 0 and _is_across(shore, row, column, x, y))
+
+
+@helper
+def _is_across(shore: Shore, row: int, column: int, x: float, y: float) -> bool:
+    """Whether an odd number of edges lies between a point and its cell's centre."""
+    dx, dy = shore.left + (column + 0.5) / shore.per_cell - x, shore.bottom + (row + 0.5) / shore.per_cell - y
+    cell, is_odd = row * shore.wet.shape[1] + column, False
+    for k in range(shore.cell_start[cell], shore.cell_start[cell + 1]):
+        t, sense = intersect(shore.edges, np.uint32(shore.cell_edges[k]), x, y, dx, dy)
+        is_odd ^= (sense != 0) & (t >= 0) & (t <= 1)
+    return is_odd
 
 
 @scalar
@@ -101,7 +105,7 @@ def columns_under(shore: Shore, x: float, y: float, dx: float, dy: float, row: i
     return cell_of(shore, x + min(t0 * dx, t1 * dx), y)[1], cell_of(shore, x + max(t0 * dx, t1 * dx), y)[1]
 
 
-@scalar
+@helper
 def crossing(shore: Shore, x: float, y: float, dx: float, dy: float, after: float, landfall: bool) -> tuple[float, int]:
     """The first t in (after, 1] where (x, y) + t (dx, dy) goes on land (or off it), and the edge: -1 if none."""
     best, found = 1.0, -1
@@ -165,7 +169,7 @@ def nearest(shore: Shore, x: float, y: float) -> tuple[float, float, float, int]
     """The nearest point of the shore, its share of the way along its edge (0 or 1 at a vertex), and the edge."""
     row, column = cell_of(shore, x, y)
     rows, columns = shore.wet.shape
-    best, found = math.inf, 0 * row  # a literal would compile twice
+    best, found = math.inf, 0
     reach = int(shore.clearance[row, column]) + 1
     while reach <= NEARBY:
         for cell in range(max(row - reach, 0) * columns, min(row + reach + 1, rows) * columns, columns):

@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -19,35 +19,44 @@ from numba.core import event
 
 from .._cache import cache_folder
 from .kernel_cache import KernelFiles, folder_name
-from .references import by_reference as by_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 njit: Any = numba.njit  # its stubs omit the options used here
 config: Any = numba.config
 FAST_MATH = {"contract", "arcp", "nsz"}  # those of LLVM's liberties that keep inf and NaN
 _CONFIGURING = threading.Lock()
 
 
-def _undocumented() -> tuple[dict[str, Any], dict[str, Any]]:
-    """Options for inner functions and for kernels that numba does not document, or none if a trial of them fails.
+class _Trial(NamedTuple):
+    values: np.ndarray
 
-    They are for no reference counts, no entries from Python or C, inlining by LLVM, and `linking.py`.
-    """
+
+def _undocumented_works() -> bool:
+    """Whether a small kernel compiles and runs with all that numba does not document. If not, none of it is used."""
     with contextlib.suppress(Exception):  # what numba no longer knows may fail in any way
-        from .linking import InnerCompiler, KernelCompiler
+        from . import linking, references
 
-        both = {"_nrt": False, "no_cfunc_wrapper": True}
-        inner = both | {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": InnerCompiler}
-        outer = both | {"pipeline_class": KernelCompiler}
-        first = njit(**inner)(lambda values: values[0])
-        if njit(**outer)(lambda values: first(values))(np.ones(1)) == 1:
-            return inner, outer
-    return {}, {}
+        references.register(_Trial)
+        first = njit(**linking.INLINED)(lambda trial: trial.values[0])
+        return bool(njit(**linking.KERNEL)(lambda trial: first(trial))(_Trial(np.ones(1))) == 1)
+    return False
 
 
-SCALAR, KERNEL = ({"error_model": "numpy", "fastmath": FAST_MATH} | options for options in _undocumented())
-HELPER = {name: value for name, value in SCALAR.items() if name != "forceinline"}
-KERNEL["nogil"] = True
+SCALAR = HELPER = {"error_model": "numpy", "fastmath": FAST_MATH}
+KERNEL = HELPER | {"nogil": True}
+IS_TUNED = not config.DISABLE_JIT and _undocumented_works()
+if IS_TUNED:
+    from . import linking, references
+
+    SCALAR, HELPER, KERNEL = SCALAR | linking.INLINED, HELPER | linking.INNER, KERNEL | linking.KERNEL
+
+
+def by_reference(cls: Class) -> Class:
+    """For a NamedTuple that Python makes. Compiled code can read its fields by name, and do nothing else with it."""
+    if IS_TUNED:
+        references.register(cls)
+    return cls
 
 
 def kernel(function: Function) -> Function:
@@ -59,17 +68,22 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function for kernels to call."""
-    return njit(**HELPER)(function)
+    return _inner(function, HELPER)
 
 
 def scalar(function: Function) -> Function:
     """Compile a function that kernels call in their inner loops, where it is inlined."""
-    return njit(**SCALAR)(function)
+    return _inner(function, SCALAR)
 
 
 def summing(function: Function) -> Function:
     """Like `scalar`, for a loop whose sums may be taken in any order, and so several terms at a time."""
-    return njit(**SCALAR | {"fastmath": FAST_MATH | {"reassoc"}})(function)
+    return _inner(function, SCALAR | {"fastmath": FAST_MATH | {"reassoc"}})
+
+
+def _inner(function: Function, options: dict[str, Any]) -> Function:
+    compiled = njit(**options)(function)
+    return linking.for_any_value(compiled) if IS_TUNED else compiled
 
 
 class _Kernel:

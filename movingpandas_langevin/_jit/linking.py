@@ -7,7 +7,7 @@ long. This leans on classes that numba does not document, so the decorators firs
 from typing import Any
 
 from llvmlite import binding
-from numba import _dynfunc
+from numba import _dynfunc, types
 from numba.core import codegen, compiler
 
 
@@ -69,3 +69,18 @@ class KernelCompiler(compiler.Compiler):
 def _no_entry(_: codegen.CodeLibrary, function: Any, environment: Any) -> Any:
     """numba knows a compiled function by its entry from Python. That of an inner one has no address."""
     return _dynfunc.make_function(function.lookup_module(), function.qualname, "", 0, environment, ())
+
+
+def for_any_value(function: Any) -> Any:
+    """An inner function that is compiled once for a type, and not again for each literal that it is called with."""
+    template_for = function.get_call_template
+    function.get_call_template = lambda arguments, keywords: template_for(
+        tuple(map(types.unliteral, arguments)), keywords
+    )
+    return function
+
+
+# No reference counts, no entries from C, none from Python to inner functions, and inlining by LLVM.
+KERNEL = {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
+INNER = KERNEL | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+INLINED = INNER | {"forceinline": True}

@@ -1,14 +1,16 @@
 """Named tuples that compiled code passes by reference, through numba's extension API.
 
 numba passes a tuple as all of its numbers, and an array as seven or more. A model would be hundreds of arguments at
-every call, which is slow to compile and to run.
+every call, which is slow to compile and to run. Here a kernel copies each tuple, and the tuples within it, to one block
+of memory on the stack, and hands on its address.
 """
 
-from typing import Any, TypeVar
+from typing import Any
 
 from llvmlite import ir
 from numba import typeof, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -20,51 +22,59 @@ from numba.extending import (
     unbox,
 )
 
-Class = TypeVar("Class", bound=type)
-
 
 class Reference(types.Type):
     """The address of a named tuple, which holds for as long as the kernel that was given it runs."""
 
-    def __init__(self, whole: types.NamedTuple) -> None:
-        self.whole = whole
-        super().__init__(f"&{whole}")
-
-    @property
-    def key(self) -> types.NamedTuple:
-        return self.whole
+    def __init__(self, title: str, fields: dict[str, types.Type]) -> None:
+        self.title, self.fields = title, fields
+        super().__init__(f"&{title}({', '.join(f'{name}: {kind}' for name, kind in fields.items())})")
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        return self.whole.instance_class.__name__, ()  # numba numbers each compilation, so this need not be unique
+        return self.title, ()  # numba numbers each compilation, so this need not be unique
 
 
-def by_reference(cls: Class) -> Class:
-    """For a NamedTuple that Python makes. Compiled code can read its fields by name, and do nothing else with it."""
-    typeof_impl.register(cls, lambda value, _: Reference(types.NamedTuple(tuple(map(typeof, value)), cls)))
-    return cls
+def register(cls: type) -> None:
+    @typeof_impl.register(cls)
+    def _(value: Any, context: object) -> Reference:
+        return Reference(cls.__name__, {name: typeof(field) for name, field in value._asdict().items()})
 
 
 @register_model(Reference)
 class _Pointer(models.PrimitiveModel):
     def __init__(self, manager: Any, reference: Reference) -> None:
-        super().__init__(manager, reference, manager.lookup(reference.whole).get_value_type().as_pointer())
+        fields = [(kind, manager.lookup(kind).get_value_type()) for kind in reference.fields.values()]
+        block = ir.LiteralStructType([own.pointee if isinstance(kind, Reference) else own for kind, own in fields])
+        super().__init__(manager, reference, block.as_pointer())
+        self.size = cpu_target.target_context.get_abi_sizeof(block)
+
+    def from_argument(self, builder: ir.IRBuilder, value: ir.Argument) -> ir.Argument:
+        """LLVM is told that the whole block can be read, so that it may read a field before it is sure to need it."""
+        value.attributes.dereferenceable, value.attributes.align = self.size, 8
+        return value
 
 
 @unbox(Reference)
 def _put_on_stack(reference: Reference, value: ir.Value, c: Any) -> NativeValue:
-    whole = c.unbox(reference.whole, value)
-    address = cgutils.alloca_once_value(c.builder, whole.value)
-    # An empty instruction that may read any memory: no read of a field can then be moved before the write above.
-    address = c.builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0,~{memory}", [address], True)
+    address = cgutils.alloca_once(c.builder, c.context.get_value_type(reference).pointee)
+    _copy(reference, value, address, c)
+    # An empty instruction that may read any memory, so that no read of a field is moved before the copy.
+    return NativeValue(
+        c.builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0,~{memory}", [address], True)
+    )
 
-    def release() -> None:
-        if whole.cleanup:
-            whole.cleanup()
-        if c.context.enable_nrt:
-            c.context.nrt.decref(c.builder, reference.whole, whole.value)
 
-    return NativeValue(address, whole.is_error, release)
+def _copy(reference: Reference, value: ir.Value, address: ir.Value, c: Any) -> None:
+    """numba has just found the type of each field, so none can fail. The caller holds them, so none is counted."""
+    for index, kind in enumerate(reference.fields.values()):
+        field, place = c.pyapi.tuple_getitem(value, index), cgutils.gep_inbounds(c.builder, address, 0, index)
+        if isinstance(kind, Reference):
+            _copy(kind, field, place, c)
+        elif isinstance(kind, types.Array):
+            c.pyapi.numba_array_adaptor(field, c.builder.bitcast(place, c.pyapi.voidptr))
+        else:
+            c.builder.store(c.unbox(kind, field).value, place)
 
 
 @infer_getattr
@@ -72,20 +82,15 @@ class _Fields(AttributeTemplate):
     key = Reference
 
     def generic_resolve(self, reference: Reference, name: str) -> types.Type | None:
-        return dict(zip(reference.whole.fields, reference.whole.types, strict=True)).get(name)
+        return reference.fields.get(name)
 
 
 @lower_getattr_generic(Reference)
 def _read(context: Any, builder: ir.IRBuilder, reference: Reference, address: ir.Value, name: str) -> ir.Value:
-    index = reference.whole.fields.index(name)
-    field = _constant_at(builder, cgutils.gep_inbounds(builder, address, 0, index))
-    if context.enable_nrt:
-        context.nrt.incref(builder, reference.whole.types[index], field)
+    """LLVM is told that a field never changes, so that a loop which writes to arrays need not read it again."""
+    place = cgutils.gep_inbounds(builder, address, 0, list(reference.fields).index(name))
+    if isinstance(reference.fields[name], Reference):
+        return place
+    field = builder.load(place)
+    field.set_metadata("invariant.load", builder.module.add_metadata([]))
     return field
-
-
-def _constant_at(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
-    """LLVM is told that it never changes, so that a loop which writes to arrays need not read it again."""
-    value = builder.load(address)
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value

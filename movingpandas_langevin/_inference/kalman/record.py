@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import by_reference, kernel
+from ..._jit import by_reference, helper, kernel
 from ..._model import algebra as la
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.homing import SETTLED
+from ..._model.dynamics.state import Sites
 from .cells import WEIGHT, Gaussians, Links, most_gaussians
 from .flows import Flows
 from .scale_mixtures import Mixture
+from .settling import weight_at_sites
 
 NEGLIGIBLE = 1e-7  # the share of a fix's density below which a Gaussian is dropped, unless a run is to be rough
 
@@ -69,20 +70,19 @@ def first_law(model: CompiledModel) -> np.ndarray:
     return packed
 
 
-def smoothed_weights(record: Record, steps: int) -> np.ndarray:
+def smoothed_weights(record: Record, steps: int, sites: Sites) -> np.ndarray:
     """About the chance of each switched Gaussian given all the fixes, by Kim's smoother (1994, J. Econometrics 60).
 
     More fixes may follow the last step, so each of its Gaussians is taken for certain, and the sum may exceed 1.
     """
     of_switched, of_filtered = (np.zeros(own.starts[steps]) for own in (record.switched, record.filtered))
     of_filtered[record.filtered.starts[steps - 1] :] = 1.0
-    _hand_back(record, steps, of_switched, of_filtered)
+    _hand_back(record, steps, sites, of_switched, of_filtered)
     return of_switched
 
 
 @kernel
-def _hand_back(record: Record, steps: int, of_switched: np.ndarray, of_filtered: np.ndarray) -> None:
-    """A moved Gaussian that was never switched came from the settled ones; see `settle_backwards`."""
+def _hand_back(record: Record, steps: int, sites: Sites, of_switched: np.ndarray, of_filtered: np.ndarray) -> None:
     switched, filtered, changes, updates = record.switched, record.filtered, record.changes, record.updates
     for t in range(steps - 1, -1, -1):
         first, stop, by_sites = switched.starts[t], switched.starts[t + 1], 0.0
@@ -93,8 +93,18 @@ def _hand_back(record: Record, steps: int, of_switched: np.ndarray, of_filtered:
                 of_switched[source] += chance
             else:
                 by_sites += chance
-        for row in range(first, stop):
-            of_switched[row] += by_sites * (switched.levels[row] == SETTLED)
+        if by_sites:
+            _share_among_settled(switched, t, sites, by_sites, of_switched)
         for k in range(changes.starts[t], changes.starts[t + 1]):
             source, target = changes.sources[k], changes.targets[k]
             of_filtered[source] += of_switched[target] * changes.weights[k] / switched.packed[target, WEIGHT]
+
+
+@helper
+def _share_among_settled(switched: Gaussians, t: int, sites: Sites, chance: float, of_switched: np.ndarray) -> None:
+    """The chance of the Gaussians that `settle_backwards` added, each of which came from those settled at a site."""
+    total = 0.0
+    for row in range(switched.starts[t], switched.starts[t + 1]):
+        total += weight_at_sites(switched, row, sites)
+    for row in range(switched.starts[t], switched.starts[t + 1] if total else 0):
+        of_switched[row] += chance * weight_at_sites(switched, row, sites) / total

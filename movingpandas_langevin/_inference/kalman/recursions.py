@@ -16,7 +16,7 @@ from ..._jit import by_reference, kernel, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel, fix_at
-from ..._model.dynamics.forces import centre_of, force, force_jacobian, remainder, spring
+from ..._model.dynamics.forces import centre_of, feels_force, force, force_jacobian, remainder, spring
 from ..._model.dynamics.splitting import kick_time, linear_flow
 from ..._model.dynamics.state import Dynamics, initial_moments, temperature
 from ..._model.errors.noise import Noise, gaussian_noise, inverse, nearest_gaussians
@@ -64,8 +64,7 @@ def linearize(dynamics: Dynamics, steps: Steps, t: int, state: Vector, extended:
     """Where a step without noise takes a state, the Jacobian of that, and the covariance that the noise adds."""
     h, centre = steps.h[t], centre_of(dynamics, state[0], state[1])
     f, offset, q = linear_flow(dynamics, steps, t, centre, 0)
-    has_tables = dynamics.log_density.per_cell > 0 or len(dynamics.changing.times) > 0
-    if len(dynamics.wells) == 0 and not has_tables and dynamics.softness == 0:
+    if not feels_force(dynamics):
         return la.plus(offset, la.apply(f, state), 1.0), f, q
     end, share = steps.times[t], dynamics.closing
     state, opening = _kick(dynamics, centre, end - h, kick_time(dynamics, h, 1 - share, 1.0), extended, state)

@@ -10,7 +10,7 @@ from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel
 from ..._model.dynamics.homing import OUT_OF_REACH, SETTLED, homing_chance, site_share
 from ..._model.dynamics.linear import PRECISION
-from ..._model.dynamics.state import home_in
+from ..._model.dynamics.state import Sites, home_in
 from ..._model.exponentials import exp
 from .cells import FASTEST, WEIGHT, Gaussians, cell_of, merge
 
@@ -62,7 +62,9 @@ def settle_backwards(
         (_, mean, cov), level = la.unpack(packed, row), moved.levels[row]
         packed[row, WEIGHT] *= 1 - write_settling(model, t, chance, level, reaches2[level], mean, cov, by_site)
     for k in range(len(places)):
-        by_site[k] = _settled_density(moved, places[k, 0], places[k, 1], dynamics.sites.variance)
+        by_site[k] = 0.0
+        for row in range(n):
+            by_site[k] += _weight_at(moved, row, dynamics.sites, k)
         by_site[k] *= chance * site_share(dynamics, model.steps, t, k) / dynamics.chain.shares[SETTLED]
     for level in range(SETTLED + 1, len(dynamics.speeds)):
         variance = 1 / (1 / reaches2[level] + precision)
@@ -79,11 +81,18 @@ def settle_backwards(
     moved.starts[1] = n
 
 
-@scalar
-def _settled_density(gaussians: Gaussians, x: float, y: float, blur: float) -> float:
-    density = 0.0
-    for row in range(gaussians.starts[1]):
-        if gaussians.levels[row] == SETTLED:
-            weight, mean, cov = la.unpack(gaussians.packed, row)
-            density += weight * density_at(x, y, mean, cov, blur)
-    return density
+@helper
+def _weight_at(gaussians: Gaussians, row: int, sites: Sites, k: int) -> float:
+    """A Gaussian's weight times its density at a site, if it is settled."""
+    if gaussians.levels[row] != SETTLED:
+        return 0.0
+    weight, mean, cov = la.unpack(gaussians.packed, row)
+    return weight * density_at(sites.places[k, 0], sites.places[k, 1], mean, cov, sites.variance)
+
+
+@helper
+def weight_at_sites(gaussians: Gaussians, row: int, sites: Sites) -> float:
+    total = 0.0
+    for k in range(len(sites.places) if gaussians.levels[row] == SETTLED else 0):
+        total += sites.places[k, 2] * _weight_at(gaussians, row, sites, k)
+    return total

@@ -21,6 +21,7 @@ from ..._model.compiled import CompiledModel
 from ..._model.dynamics.splitting import Step, chance_of, predict, prepare_cloud, prepare_level, unit_kick
 from ..._model.dynamics.state import GX, GY, LEVEL, Dynamics, max_detour
 from ..._model.dynamics.wall import is_unhindered, paces
+from ..._model.exponentials import exp
 from .forward import TURNED_BACK, UNHINDERED, History
 from .sampling import GOLDEN, systematic
 
@@ -136,26 +137,34 @@ def _exchanged(
     level, ancestor = int(history.particles[row, LEVEL]), history.ancestors[row]
     prepare_level(dynamics, model.steps, t, level, step)
     slack = max_detour(dynamics, model.steps.h[t], model.steps.stretch[t])
-    log_target = _log_target(dynamics, history, step, first, cloud, ancestor, row, state)
+    factor, exponent = _target(dynamics, history, step, first, cloud, ancestor, row, state)
     for offer in range(len(uniforms)):
-        other = int((uniforms[offer, 0] + path * GOLDEN) % 1 * len(cloud))
-        log_other = _log_target(dynamics, history, step, first, cloud, other, row, state)
-        if log_other - log_target > np.log((uniforms[offer, 1] + path * GOLDEN * GOLDEN) % 1):
+        other = int(_turn(uniforms[offer, 0] + path * GOLDEN) * len(cloud))
+        its_factor, its_exponent = _target(dynamics, history, step, first, cloud, other, row, state)
+        if its_factor * exp(min(its_exponent - exponent, 700.0)) > factor * _turn(
+            uniforms[offer, 1] + path * GOLDEN**2
+        ):
             speed = paces(dynamics, int(cloud[other, LEVEL]), level)[0]
             if dynamics.softness or is_unhindered(dynamics.shore, la.vector_at(cloud, other), state, slack * speed):
-                ancestor, log_target = other, log_other
+                ancestor, factor, exponent = other, its_factor, its_exponent
     return ancestor
 
 
+@scalar
+def _turn(turns: float) -> float:
+    return turns - np.floor(turns)
+
+
 @helper
-def _log_target(
+def _target(
     dynamics: Dynamics, history: History, step: Step, first: int, cloud: np.ndarray, i: int, row: int, state: Vector
-) -> float:
-    """The log of a particle's weight given the fixes up to it, times the density of its step to the state in `row`."""
+) -> tuple[float, float]:
+    """A particle's weight given the fixes up to it, times the density of its step to the state in `row`: as a factor
+    and an exponent."""
     level, gx, gy = int(history.particles[row, LEVEL]), history.particles[row, GX], history.particles[row, GY]
     mode, mean = predict(dynamics, step, cloud, i, level)
     free = la.plus(state, unit_kick(dynamics, step.centre[i], state, gx, gy), step.closing[level])
     root = la.matrix_at(step.root, mode)
     noise = la.solve_lower(root, la.plus(free, mean, -1.0))
-    log_density = np.log(chance_of(step, cloud, i, level)) - la.log_determinant(root) - la.dot(noise, noise) / 2
-    return history.log_weights[first + i] - history.log_eta[first + i] + log_density
+    factor = chance_of(step, cloud, i, level) / (root[0][0] * root[1][1] * root[2][2] * root[3][3])
+    return factor, history.log_weights[first + i] - history.log_eta[first + i] - la.dot(noise, noise) / 2

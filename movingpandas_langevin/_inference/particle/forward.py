@@ -149,7 +149,7 @@ def _reweight(
             by_wall = log_psi_of(twisting, t, ancestor, level, state, work.ahead) - log_psi
         history.log_weights[row] += -log_psi if is_exact else by_wall
         history.log_eta[row] = 0.0
-        left += work.weights[i] * exp(min(by_wall, 0.0))
+        left += work.weights[i] * exp(by_wall) if by_wall < 0 else work.weights[i]
         if len(history.free):
             la.put_vector(history.free, row, free)
     fix = fix_at(model, t)

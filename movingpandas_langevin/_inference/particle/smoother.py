@@ -36,6 +36,7 @@ from .sampling import moments
 
 MOST_PARTICLES = 50_000  # to bound the memory
 MOST_STATES = 2_000_000  # in the history of one window, for the same reason
+WINDOW = 2000  # steps that a window has room for at the most, so that its memory can be used again
 RUN = 48  # steps that are taken between checks
 COLLAPSED = 0.03  # the share of the particles that count, or that the wall lets by, below which steps are run again
 RUN_UP = 12  # steps before the trouble, from which they are
@@ -101,7 +102,8 @@ class Smoother:
         return self.model.steps.times[self.restarts]
 
     def _history(self, cloud: np.ndarray, log_eta: np.ndarray) -> History:
-        room = max(MOST_STATES, 2 * RUN * int(self.usual.max()))
+        most = int(self.usual.max())
+        room = max(min(MOST_STATES, WINDOW * most), 2 * RUN * most)
         room = min(room, REINFORCEMENT * int(self.usual[self.t :].sum()) + len(cloud))
         history = History.empty(self.t, len(self.counts) - self.t, room, self.keeps_free)
         n = history.starts[1] = len(cloud)

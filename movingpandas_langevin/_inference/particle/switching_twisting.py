@@ -107,7 +107,9 @@ class SwitchingGuide:
         """From the record, which must be of this chunk."""
         model, switched, levels = self._chunk(chunk), self.record.switched, len(self.model.dynamics.speeds)
         n = len(model.steps.h) - 1
-        chances = np.ones(switched.starts[n + 1]) if self.next_fix_only else smoothed_weights(self.record, n + 1)
+        chances = np.ones(switched.starts[n + 1])
+        if not self.next_fix_only:
+            chances = smoothed_weights(self.record, n + 1, model.dynamics.sites)
         least = UNLIKELY_BESIDE_WIDE if self.is_defensive else UNLIKELY
         room = np.count_nonzero(chances > least) + 2 * n * levels * self.is_defensive
         by_component = np.empty(room, np.int64), np.zeros((room, 4)), np.empty((room, la.PACKED))

@@ -64,6 +64,17 @@ def _tabulated(dynamics: Dynamics, time: float, x: float, y: float) -> tuple[flo
 @scalar
 def force(dynamics: Dynamics, time: float, x: float, y: float) -> tuple[float, float]:
     """The gradient of the potential plus the penalty: what is taken from the velocity in a unit of time."""
+    return _force(dynamics, time, x, y) if feels_force(dynamics) else (0.0, 0.0)
+
+
+@scalar
+def feels_force(dynamics: Dynamics) -> bool:
+    has_tables = dynamics.log_density.per_cell > 0 or len(dynamics.changing.times) > 0
+    return len(dynamics.wells) > 0 or has_tables or dynamics.softness > 0
+
+
+@helper
+def _force(dynamics: Dynamics, time: float, x: float, y: float) -> tuple[float, float]:
     gx, gy = slope(dynamics.wells, x, y)
     table_x, table_y, _ = _tabulated(dynamics, time, x, y)
     beta_x, beta_y = penalty(dynamics.shore, dynamics.softness, x, y)

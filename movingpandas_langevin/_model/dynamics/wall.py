@@ -35,7 +35,7 @@ from .state import LEVEL, Dynamics, max_detour
 KEPT = (1e-3, 1e-6, 1e-9)  # the share of a step that is kept on turning back: the first that ends short of the shore
 
 
-@scalar
+@helper
 def _goes_round(
     shore: Shore, x: float, y: float, dx: float, dy: float, landfall: tuple[float, int], slack: float
 ) -> bool:
@@ -44,7 +44,7 @@ def _goes_round(
     )
 
 
-@scalar
+@helper
 def _bounce(shore: Shore, x: float, y: float, dx: float, dy: float, slack: float) -> tuple[float, int, bool]:
     """The share of a step at which the shore stops it, the edge (-1 for none), and whether it can bounce there."""
     share, edge = crossing(shore, x, y, dx, dy, 0.0, True)
