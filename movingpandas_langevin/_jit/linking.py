@@ -32,7 +32,8 @@ class _Whole(_Piece):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:  # so that it is dropped once it is inlined
                 function.linkage = binding.Linkage.internal
-        passes, builder = self._codegen._module_pass_manager()
+        # Higher levels take half as long again, and gain nothing here.
+        passes, builder = self._codegen._module_pass_manager(opt=1, loop_vectorize=True, slp_vectorize=True)
         passes.run(self._final_module, builder)
 
 

@@ -1,14 +1,15 @@
 """The mode of a posterior whose prior is a standard Gaussian, and whose log likelihood is a sum over fixes.
 
 The curvature is the outer product of the fixes' own slopes (Berndt, Hall, Hall and Hausman 1974, Annals of Economic
-and Social Measurement 3), and a step that it makes too long is damped as by Marquardt (1963, J. SIAM 11). Where the
-model is not the true one that curvature is only rough, and the steps zigzag. So each is followed by a search along
-the last two together: the parallel tangents of Shah, Buehler and Kempthorne (1964, J. SIAM 12).
+and Social Measurement 3). Where the model is not the true one that is only rough. So a search scales it to the change
+in slope over its last step (Oren and Luenberger 1974, Management Science 20), and trusts it only within a radius that
+follows how well it has foretold the gains (Nocedal and Wright 2006, Numerical Optimization, chapter 4).
 
 A point is (p,), and the information (p, p). The constants are by judgement.
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,14 +21,22 @@ Slopes = Callable[[np.ndarray], np.ndarray]  # and to the (batches, p) slopes of
 IMPOSSIBLE = 1e100  # the cost where a filter fails
 DIFFERENCE = 1e-3  # for derivatives, in the prior's sds
 LONGEST = 1.0  # step, in the same
+RADII = 0.1, 0.6  # the least radius that a step starts with, and the first
+SCALINGS = 0.25, 2.0  # the least and the greatest factor of the curvature
+TRIES = 6  # of one step, with ever smaller radii
 MOST_STEPS = 60  # after which a search has not converged
 UNKEPT = 3.0  # a search that stalls has converged if its predicted gain is under this, plus twice the tolerance
 
 
 class Mode(NamedTuple):
     point: np.ndarray
-    information: np.ndarray  # the inverse of the posterior's covariance
+    slopes: np.ndarray  # (batches, p) at that point
     converged: bool
+
+    @property
+    def information(self) -> np.ndarray:
+        """The inverse of the posterior's covariance."""
+        return quadratic_of(self.point, self.slopes).information
 
 
 class Quadratic(NamedTuple):
@@ -41,16 +50,8 @@ class Quadratic(NamedTuple):
         """What Newton's step promises."""
         return float(self.gradient @ np.linalg.solve(self.information, self.gradient) / 2)
 
-
-class _Trial(NamedTuple):
-    point: np.ndarray
-    logliks: np.ndarray
-    cost: float
-
-    @classmethod
-    def at(cls, logliks: Logliks, point: np.ndarray) -> "_Trial":
-        values = logliks(point)
-        return cls(point, values, cost_of(point, values))
+    def gain_of(self, step: np.ndarray) -> float:
+        return float(-self.gradient @ step - step @ self.information @ step / 2)
 
 
 def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
@@ -60,21 +61,49 @@ def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
 
 
 def maximize(logliks: Logliks, start: np.ndarray, tolerance: float, slopes: Slopes | None = None) -> Mode:
-    """Climb for as long as a step gains more than `tolerance` in log posterior."""
-    here, earlier = _Trial.at(logliks, start), None
+    """Climb for as long as a step promises or gains about `tolerance` in log posterior."""
+    slopes = slopes or differenced(logliks)
+    point, cost, radius, gained, earlier = start, cost_of(start, logliks(start)), RADII[1], math.inf, None
     for _ in range(MOST_STEPS):
-        gradient, information = quadratic = quadratic_of(here.point, (slopes or differenced(logliks))(here.point))
-        step = damped_step(quadratic)
-        best = _line_search(logliks, here, step, gradient @ step)
-        if earlier is not None:
-            best = _press_on(logliks, best, (best.point - earlier) / 2)
-        gained, promised = here.cost - best.cost, -gradient @ step / 2
-        if gained < tolerance and promised < UNKEPT + 2 * tolerance:
-            return Mode(best.point, information, best.cost < IMPOSSIBLE)
-        here, earlier = best, here.point
-        if gained < tolerance / 10:
+        own = slopes(point)
+        quadratic, radius = _for_search(point, own, earlier), max(radius, RADII[0])
+        promised = quadratic.gain_of(damped_step(quadratic, radius))
+        if promised < tolerance / 4 or (promised < 2 * tolerance and gained * promised < tolerance**2):
+            return Mode(point, own, cost < IMPOSSIBLE)
+        step, gained, radius = _trusted_step(logliks, point, cost, quadratic, radius)
+        if gained <= 0:
+            return Mode(point, own, cost < IMPOSSIBLE and promised < UNKEPT + 2 * tolerance)
+        point, earlier = point + step, (point, quadratic.gradient)
+        cost = cost - gained if cost < IMPOSSIBLE else cost_of(point, logliks(point))
+    return Mode(point, slopes(point), False)
+
+
+def _for_search(point: np.ndarray, slopes: np.ndarray, earlier: tuple[np.ndarray, np.ndarray] | None) -> Quadratic:
+    """Away from the mode the slopes' common part is no curvature, and is left out. `earlier` is the point before, with
+    its gradient."""
+    slopes = np.where(np.isfinite(slopes), slopes, 0)
+    gradient, centred = point - slopes.sum(axis=0), slopes - slopes.mean(axis=0)
+    curvature = centred.T @ centred
+    if earlier is not None and (foretold := (step := point - earlier[0]) @ curvature @ step) > 0:
+        curvature *= np.clip(step @ (gradient - earlier[1] - step) / foretold, *SCALINGS)
+    return Quadratic(gradient, curvature + np.eye(len(point)))
+
+
+def _trusted_step(
+    logliks: Logliks, point: np.ndarray, cost: float, quadratic: Quadratic, radius: float
+) -> tuple[np.ndarray, float, float]:
+    """A step, what it gains, and the radius for the next. It gains nothing if none was found that does."""
+    for _ in range(TRIES):
+        step = damped_step(quadratic, radius)
+        gained = cost - cost_of(point + step, logliks(point + step))
+        kept = gained / quadratic.gain_of(step)
+        if kept < 0.3:
+            radius = np.abs(step).max() * (0.6 if gained > 0 else 0.35)
+        elif kept > 0.7:
+            radius = min(1.5 * radius, LONGEST)
+        if gained > 0:
             break
-    return Mode(here.point, information, False)
+    return step, gained, radius
 
 
 def observed_information(logliks: Logliks, point: np.ndarray, rough: np.ndarray) -> np.ndarray:
@@ -109,33 +138,14 @@ def differenced(logliks: Logliks) -> Slopes:
     return slopes
 
 
-def damped_step(quadratic: Quadratic) -> np.ndarray:
-    """Newton's step, with as much added to the curvature as keeps each coordinate's move within LONGEST."""
+def damped_step(quadratic: Quadratic, radius: float = LONGEST) -> np.ndarray:
+    """Newton's step, with as much added to the curvature as keeps each coordinate's move within the radius (Marquardt
+    1963, J. SIAM 11)."""
     values, vectors = np.linalg.eigh(quadratic.information)
     values, damping = np.maximum(values, 1), 0.0  # no less than the prior's, whatever the rounding
+    along = quadratic.gradient @ vectors
     while True:
-        step = -vectors @ (quadratic.gradient @ vectors / (values + damping))
-        if not np.abs(step).max(initial=0) > LONGEST:
+        step = -vectors @ (along / (values + damping))
+        if not np.abs(step).max(initial=0) > radius:
             return step
         damping = max(1.5 * damping, 0.3)
-
-
-def _line_search(logliks: Logliks, here: _Trial, step: np.ndarray, slope: float) -> _Trial:
-    """A good point along a step, by parabolas through the cost and its slope here. It is `here` if none is better."""
-    best, length = here, 1.0
-    for tries in range(6):
-        trial = _Trial.at(logliks, here.point + length * step)
-        best = trial if trial.cost < best.cost else best
-        bend = max((trial.cost - here.cost - slope * length) / length**2, 1e-12)
-        factor = float(np.clip(-slope / (2 * bend * length), 1 / 5, 3))
-        if best is not here and (best is not trial or tries >= 2 or 0.8 < factor < 1.25):
-            break
-        length *= factor
-    return best
-
-
-def _press_on(logliks: Logliks, best: _Trial, move: np.ndarray) -> _Trial:
-    """Go on in one direction, in growing moves, for as long as that gains."""
-    while (trial := _Trial.at(logliks, best.point + move)).cost < best.cost:
-        best, move = trial, 1.5 * move
-    return best

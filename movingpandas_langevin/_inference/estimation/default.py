@@ -123,10 +123,7 @@ class Problem(NamedTuple):
         search.read(LAST_SAMPLE if search.is_switching else np.inf)
         if search.parameters:
             search.run(search.tolerance)
-        search = without_idle_spring(without_dashes(search) if search.space else search)
-        if search.space or search.members["home"]:  # the delta method needs it here, and not a step before
-            search.information = search.quadratic().information
-        return search
+        return without_idle_spring(without_dashes(search) if search.space else search)
 
     def of_scales(self, search: Search) -> Search:
         """A search of ladders as one in which the ladder keeps its shape, and only follows tau and nu."""

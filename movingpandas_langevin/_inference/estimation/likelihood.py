@@ -24,7 +24,8 @@ from ..kalman.switching import FORWARDS, run_filter
 
 LONGEST_STEP = 1.5  # usual gaps between fixes, so that most gaps are one step
 SEEN = 5.0  # usual gaps: the most of one gap's time that counts as seen by the fixes
-BATCHES, LONGEST_BATCH = 60, 10  # neighbours' scores are correlated, so they are summed: into so many, of so many fixes
+BATCHES, LONGEST_BATCH = 600, 3  # scores are summed into so many batches, of at most so many fixes; by trial
+GROUPS, LONGEST_GROUP = 60, 10  # neighbours' scores are correlated, so for the information they are summed further
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Sample:
     repeats: Repeats | None
     firsts: np.ndarray  # (B, PACKED) the law of each block's first state; none if that is the model's
     batches: np.ndarray  # (T,) of each step
+    groups: np.ndarray  # the first batch of each
     times: np.ndarray  # (T,) of the whole track's seen time, that each step stands for
 
     @classmethod
@@ -45,7 +47,8 @@ class Sample:
     ) -> "Sample":
         """From runs of rows that have a fix, each with the number of runs like it that it stands for."""
         gap, spells = usual_gap(model.times[~np.isnan(y[:, 0])]), NO_SPELLS if model.spells is None else model.spells
-        size = np.clip(sum(len(rows) for rows, _ in runs) // BATCHES, 1, LONGEST_BATCH)
+        m = sum(len(rows) for rows, _ in runs)
+        size = np.clip(m // BATCHES, 1, LONGEST_BATCH)
         blocks, firsts, n_rows, n_batches = [], [], 0, 0
         for rows, weight in runs:
             if model.initial is None:
@@ -69,6 +72,7 @@ class Sample:
             repeats=repeats and repeats.of_rows(rows),
             firsts=np.reshape(firsts, (-1, la.PACKED)),
             batches=batches,
+            groups=np.arange(0, n_batches, np.clip(m // GROUPS, 1, LONGEST_GROUP) // size),
             times=seen_times,
         )
 

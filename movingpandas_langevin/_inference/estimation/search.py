@@ -157,10 +157,12 @@ class Search:
         return search
 
     def run(self, tolerance: float) -> None:
-        self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance, self.slopes)
+        mode = maximize(self.logliks, self.z, tolerance, self.slopes)
         if self.start.has_wells or self.dynamics.softness:  # the steps were chosen for the start
-            self._hold_steps(self.model_at(self.z))
-            self.z, self.information, self.converged = maximize(self.logliks, self.z, tolerance, self.slopes)
+            self._hold_steps(self.model_at(mode.point))
+            mode = maximize(self.logliks, mode.point, tolerance, self.slopes)
+        self.z, self.converged = mode.point, mode.converged
+        self.information = self._quadratic_of(mode.slopes).information
         self.note_usage(self.seen_times)
 
     def note_usage(self, times: np.ndarray) -> None:
@@ -179,7 +181,7 @@ class Search:
         return cost_of(z, self.logliks(z))
 
     def quadratic(self) -> Quadratic:
-        return quadratic_of(self.z, self.slopes(self.z))
+        return self._quadratic_of(self.slopes(self.z))
 
     def logliks(self, z: np.ndarray) -> np.ndarray:
         """The log predictive density of each step's fix."""
@@ -268,6 +270,9 @@ class Search:
                 has_run_off |= abs(z) > RUN_OFF and name not in levels and not (z < 0 < parameter.least)
         loglik = float(self.logliks(self.z).sum())
         return Estimate(self.model_at(self.z), params, loglik, self.converged and not has_run_off, tuple(vague))
+
+    def _quadratic_of(self, slopes: np.ndarray) -> Quadratic:
+        return quadratic_of(self.z, np.add.reduceat(slopes, self.sample.groups) if self.sample else slopes)
 
     def _hold_steps(self, model: PenalizedLangevin) -> None:
         """Fix the steps and the first position's law, so that the likelihood is smooth in the parameters."""
