@@ -18,7 +18,10 @@ CLASSES: dict[str, type] = {}  # by name, all that are `stored`
 
 
 def stored(cls: Class) -> Class:
-    """Pickle a class in this format. Its cached properties are left out."""
+    """Pickle a class in this format. Its cached properties are left out.
+
+    A class may store other fields than it has, by a method `to_store` that gives them and a static `from_store`.
+    """
     CLASSES[cls.__name__] = cls
     copyreg.pickle(cls, _reduce)
     cls.__copy__ = _copy  # type: ignore[attr-defined]  # which would otherwise pack and unpack every field
@@ -27,7 +30,8 @@ def stored(cls: Class) -> Class:
 
 def _reduce(thing: object) -> tuple[Any, ...]:
     items = iter(thing.items()) if isinstance(thing, dict) else None
-    return restore, (FORMAT, type(thing).__name__, packed(_fields(thing))), None, None, items
+    fields = thing.to_store() if hasattr(thing, "to_store") else _fields(thing)
+    return restore, (FORMAT, type(thing).__name__, packed(fields)), None, None, items
 
 
 def restore(version: int, name: str, fields: Fields) -> object:
@@ -43,7 +47,8 @@ def restore(version: int, name: str, fields: Fields) -> object:
         for module in (".._running", ".._model.simulation", ".released"):  # between them they import every stored class
             importlib.import_module(module, __package__)
     fields = {key: restore(*value) if isinstance(value, Part) else value for key, value in fields.items()}
-    return _build(CLASSES[name], fields)
+    cls = CLASSES[name]
+    return _build(cls, cls.from_store(fields) if hasattr(cls, "from_store") else fields)
 
 
 def _copy(thing: object) -> object:

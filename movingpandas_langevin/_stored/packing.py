@@ -4,8 +4,9 @@ import builtins
 import contextlib
 import datetime
 import re
+import zlib
 from collections.abc import Callable, Hashable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import geopandas as gpd
 import numpy as np
@@ -15,6 +16,7 @@ import shapely
 
 KIND = "packed as"  # the key that marks a dict as one of the forms below
 Column: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
+SMALL = 1000  # bytes, below which an array is not compressed
 PLAIN = {type(None), bool, int, float, str, bytes}
 
 
@@ -22,6 +24,8 @@ def packed(value: object) -> object:
     """The value, with whatever it holds of pandas, shapely, pyproj and time zones replaced by marked dicts."""
     if type(value) in PLAIN:
         return value
+    if _is_worth_deflating(value):
+        return {KIND: "deflated", "parts": _deflated_parts(value)}
     for types, kind, take_apart, _ in FORMS:
         if isinstance(value, types):
             return {KIND: kind, "parts": packed(take_apart(value))}
@@ -44,6 +48,25 @@ def _within(value: Any, change: Callable[[object], object]) -> object:
     if isinstance(value, np.ndarray) and value.dtype == object and not set(map(type, value.flat)) <= PLAIN:
         return np.fromiter(map(change, value.flat), object, value.size).reshape(value.shape)
     return value
+
+
+def _is_worth_deflating(value: object) -> TypeGuard[np.ndarray]:
+    """Not a map, whose floats would shrink little and take long."""
+    if type(value) is not np.ndarray or value.dtype.kind not in "biufMU" or value.nbytes < SMALL:
+        return False
+    return not (value.dtype.kind == "f" and value.ndim > 1 and min(value.shape[-2:]) > 16)
+
+
+def _deflated_parts(array: np.ndarray) -> tuple[bytes, str, tuple[int, ...]]:
+    """The first bytes of all the items, then the second, and so on, which are far more alike than whole numbers are."""
+    planes = np.ascontiguousarray(array).view(np.uint8).reshape(array.size, -1).T
+    deflater = zlib.compressobj(strategy=zlib.Z_RLE)
+    return deflater.compress(np.ascontiguousarray(planes).data) + deflater.flush(), array.dtype.str, array.shape
+
+
+def _inflated(content: bytes, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
+    planes = np.frombuffer(zlib.decompress(content), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    return planes.T.copy().view(dtype).reshape(shape)
 
 
 def _table_parts(table: pd.DataFrame) -> tuple[object, ...]:
@@ -110,6 +133,7 @@ def _in_zone(times: pd.Timestamp | pd.DatetimeIndex, zone: datetime.tzinfo | Non
 
 # The types, the name of their form, how one is taken apart, and how it is rebuilt. The first that fits is used.
 FORMS: list[tuple[Any, str, Callable[[Any], tuple[Any, ...]], Callable[..., Any]]] = [
+    ((), "deflated", _deflated_parts, _inflated),  # for the arrays that are worth it
     (pd.DataFrame, "table", _table_parts, _table),
     (pd.Index, "index", lambda index: (_values(index), index.name), lambda values, name: pd.Index(values, name=name)),
     (

@@ -74,7 +74,7 @@ def _fill_paths(
     out: np.ndarray,
 ) -> None:
     """The level is that of the later end, or else cruising, stretched by `usual` to cover the ground of mean travel."""
-    direction, _, ends, since, until, _, _ = spans
+    direction, ends, since, until = spans.direction, spans.ends, spans.since, spans.until
     for k in range(len(out)):
         is_between = until[k] > 0
         may_renew = is_between and dynamics.kept == 0 and since[k] > 0

@@ -128,6 +128,11 @@ def from_format_11(name: str, fields: Fields) -> tuple[str, Fields]:
     return name, fields | added.get(name, {})
 
 
+def from_format_12(name: str, fields: Fields) -> tuple[str, Fields]:
+    """No ensemble was rounded."""
+    return name, fields | {"grains": None} if name in ("Ensemble", "WindowedEnsemble") else fields
+
+
 UPGRADES = [
     from_format_1,
     from_format_2,
@@ -140,4 +145,5 @@ UPGRADES = [
     from_format_9,
     from_format_10,
     from_format_11,
+    from_format_12,
 ]

@@ -91,7 +91,7 @@ class Solution:
         if not (isinstance(self.posterior, Ensemble) and self.posterior.is_whole):
             return self.drawn_paths(n, rng, progress)
         chosen = np.resize(rng.permutation(self.posterior.offsets.shape[1]), n)
-        return replace(self.posterior, offsets=self.posterior.offsets[:, chosen])
+        return replace(self.posterior, offsets=self.posterior.offsets.take(chosen, axis=1), grains=None)
 
     def drawn_paths(self, n: int, rng: np.random.Generator, progress: bool) -> Ensemble:
         """n fresh ones."""

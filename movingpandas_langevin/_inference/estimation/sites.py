@@ -24,6 +24,7 @@ from ..._model.steps import usual_gap
 
 MOST_SITES = 8  # of a period, to bound the time
 NEAR, AWAY = 2.5, 5.0  # error scales within which a fix may be at a place, and beyond which it is not
+FELT = 15.0  # and beyond which it adds nothing to the density, even some way from there
 GOOD = 0.25  # the quantile of the fixes' error scales that is the bandwidth
 NEIGHBOURS = 10  # other stays, whose density is the one that chance would give
 EVIDENCE = 7.0  # the log likelihood ratio of a site. Among the many places of a wanderer, some reach half of that.
@@ -52,11 +53,12 @@ def sites_of(points: np.ndarray, errors: np.ndarray, bandwidth: float) -> np.nda
     blurs = np.hypot(errors, bandwidth)
     is_still = np.hypot(*np.diff(points, axis=0).T) < NEAR * np.hypot(errors[1:], errors[:-1])
     stays = weights = (np.append(is_still, False) | np.append(False, is_still)) * (bandwidth / blurs) ** 2
+    cells = np.unique(points // (2 * bandwidth) @ (1, 1j), return_inverse=True)[1]
     sites: list[tuple[float, ...]] = []
     for _ in range(3 * MOST_SITES):
         if len(sites) == MOST_SITES or not weights.any():
             break
-        place = _mode(points, weights, blurs, bandwidth)
+        place = _mode(points, weights, blurs, cells)
         distances = np.hypot(*(points - place).T)
         visits = _visits((distances < NEAR * bandwidth) & (weights > 0), distances > AWAY * blurs)
         weights = weights * (distances > NEAR * blurs)
@@ -70,25 +72,24 @@ def sites_of(points: np.ndarray, errors: np.ndarray, bandwidth: float) -> np.nda
     return found / (1, 1, found[:, 2].sum() or 1)
 
 
-def _mode(points: np.ndarray, weights: np.ndarray, blurs: np.ndarray, bandwidth: float) -> np.ndarray:
+def _mode(points: np.ndarray, weights: np.ndarray, blurs: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """From the fullest cell of a grid."""
-    cells = np.unique(points // (2 * bandwidth) @ (1, 1j), return_inverse=True)[1]
     place = points[np.argmax(np.bincount(cells, weights)[cells] * (weights > 0))]
+    is_felt = (weights > 0) & (np.hypot(*(points - place).T) < FELT * blurs)
+    (x, y), weights, blurs = points[is_felt].T, weights[is_felt], blurs[is_felt]
     for _ in range(10):
-        pulls = weights * np.exp(-((points - place) ** 2).sum(axis=1) / (2 * blurs**2))
-        place = pulls @ points / pulls.sum()
+        pulls = weights * np.exp(-((x - place[0]) ** 2 + (y - place[1]) ** 2) / (2 * blurs**2))
+        place = np.array([pulls @ x, pulls @ y]) / pulls.sum()
     return place
 
 
 def _is_peak(offsets: np.ndarray, weights: np.ndarray, blurs: np.ndarray, radius: float) -> bool:
     """Whether, along every axis, the density of the fixes with these offsets falls to half within the radius."""
-
-    def density(at: np.ndarray) -> float:
-        return float(weights @ np.exp(-((offsets - at) ** 2).sum(axis=1) / (2 * blurs**2)))
-
-    angles = np.radians(np.arange(0, 180, 30))
-    ends = radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    return max((density(end) + density(-end)) / 2 for end in ends) < density(np.zeros(2)) / 2
+    is_felt = (weights > 0) & (np.hypot(*offsets.T) < FELT * blurs)
+    (x, y), ends = offsets[is_felt].T, np.append(0, radius * np.exp(1j * np.radians(np.arange(0, 360, 30))))[:, None]
+    distances2 = (x - ends.real) ** 2 + (y - ends.imag) ** 2
+    densities = np.exp(-distances2 / (2 * blurs[is_felt] ** 2)) @ weights[is_felt]
+    return bool(densities[1:].reshape(2, -1).mean(axis=0).max() < densities[0] / 2)
 
 
 def _visits(is_there: np.ndarray, is_away: np.ndarray) -> int:

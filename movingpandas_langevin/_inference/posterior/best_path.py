@@ -10,7 +10,6 @@ The constants were set by trial on the animals of docs/accuracy.md.
 """
 
 import dataclasses
-import itertools
 import math
 
 import numpy as np
@@ -24,38 +23,50 @@ from ..._model.compiled import CompiledModel
 from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
 from ..._model.steps import EVEN, stretch_at
 from .ensemble import Ensemble
+from .medians import medians
+from .summary import batches
 
 SPURT = 3.0  # the path may go so many times as fast as the fastest level in common use
 LEEWAY = 2.0  # but is never further behind or ahead of the median than so many times the spread of the paths
 CHANCE = 3.0  # Monte Carlo errors of a median, within which a bend is taken for chance
 MEMBERS = 23  # of each cloud, that may stand in for its median
+SPEED_KNOTS = 20_000  # at which their speed is looked at, to bound the memory
 ABOUT = 8  # knots on each side of a hop where they may
 TOLL = 3.0  # the cost of each metre that is out of reach, in metres of error at one knot
 
 
 def with_best_path(ensemble: Ensemble, model: CompiledModel, breaks: np.ndarray) -> tuple[Ensemble, np.ndarray]:
-    """The ensemble with its best path, which may jump just before the times `breaks`, and the times where it does."""
+    """The ensemble, rounded about its best path, and the times where that jumps. It may do so just before `breaks`."""
     dynamics, shore = model.dynamics, hard_shore(model.dynamics)
     times = np.unique(ensemble.knots)
     rows = np.searchsorted(ensemble.knots, times, "right") - 1  # of two windows, the later has seen more
-    radii = np.sqrt([cloud[:, :2].var(axis=0).sum() for cloud in ensemble.offsets])
     reach = SPURT * fastest_steps(dynamics, times) * max(_speed_kept_up(ensemble, dynamics) / dynamics.top_nu, 1)
     reach[np.isin(times[1:], breaks)] = np.inf
 
-    centres = ensemble.medians(dynamics, times)
-    for first, last in itertools.pairwise(np.searchsorted(times, model.times[model.seen]).tolist()):
-        if last - first > EVEN:
-            gap = slice(first, last + 1)
-            centres[gap] = _without_chance_bends(
-                shore, times[gap], centres[gap], _median_errors(ensemble, rows[gap], centres[gap])
-            )
+    centres, radii = _centres_and_radii(shore, ensemble, rows)
+    at_fixes = np.searchsorted(times, model.times[model.seen])
+    for long in np.flatnonzero(np.diff(at_fixes) > EVEN):
+        gap = slice(at_fixes[long], at_fixes[long + 1] + 1)
+        errors = _median_errors(ensemble.places(rows[gap]) - centres[gap, None])
+        centres[gap] = _without_chance_bends(shore, times[gap], centres[gap], errors)
     chords = np.hypot(*np.diff(centres, axis=0).T)
     is_hop = np.append(step_lengths(shore, centres) > np.maximum(reach, 1.001 * chords), False)
     if is_hop.any():
         is_open = ndimage.binary_dilation(is_hop, iterations=ABOUT)
         centres = _viterbi(shore, centres, ensemble, rows, is_open, reach)
-    path, jumps = _at_its_pace(shore, centres, reach, LEEWAY * radii[rows])
+    path, jumps = _at_its_pace(shore, centres, reach, LEEWAY * radii)
+    ensemble = ensemble.rounded(dynamics, path[np.searchsorted(times, ensemble.knots)])
     return dataclasses.replace(ensemble, best_path=path), np.union1d(breaks, times[1:][jumps])
+
+
+def _centres_and_radii(shore: Shore, ensemble: Ensemble, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median of the cloud at each of these knots, and its root mean square distance from its mean."""
+    centres, radii = np.empty((len(rows), 2)), np.empty(len(rows))
+    for batch in batches(len(rows), ensemble.offsets.shape[1]):
+        clouds = ensemble.places(rows[batch])
+        centres[batch] = medians(shore, clouds)
+        radii[batch] = np.sqrt(clouds[..., 0].var(axis=1) + clouds[..., 1].var(axis=1))
+    return centres, radii
 
 
 def _at_its_pace(
@@ -81,23 +92,23 @@ def fastest_steps(dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
 
 def _speed_kept_up(ensemble: Ensemble, dynamics: Dynamics) -> float:
     """The paths' own median speed at that level. In long straight flights it exceeds what the level's nu expects."""
-    members = ensemble.offsets[:, :MEMBERS]
+    members = ensemble.offsets[:: 1 + len(ensemble.knots) // SPEED_KNOTS, :MEMBERS]
     is_at_top = np.isclose(dynamics.nu * dynamics.speeds, dynamics.top_nu)[members[..., LEVEL].astype(int)]
     return float(np.median(np.hypot(*members[is_at_top][:, 2:4].T))) if is_at_top.any() else 0.0
 
 
-def _median_errors(ensemble: Ensemble, rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """About the Monte Carlo error of the medians at these knots.
+def _median_errors(clouds: np.ndarray) -> np.ndarray:
+    """About the Monte Carlo error of the medians of (n, M, 2) clouds, which are measured from these.
 
     Paths that share a state count as one, in the spread too: where most do, the median is that state, and least sure.
     """
-    clouds = ensemble.offsets[rows, :, :2] + (ensemble.anchors[rows, :2] - centres)[:, None]
-    errors = np.empty(len(rows))
-    for k, cloud in enumerate(clouds):
-        _, distinct, copies = np.unique(cloud[:, 0], return_index=True, return_counts=True)
-        effective = copies.sum() ** 2 / (copies @ copies)
-        errors[k] = np.median(np.hypot(*cloud[distinct].T)) / math.sqrt(effective)
-    return errors
+    distances = np.sort(np.hypot(clouds[..., 0], clouds[..., 1]), axis=1)
+    is_new, places = np.diff(distances, axis=1, prepend=-1) > 0, np.arange(clouds.shape[1])
+    earlier_copies = places - np.maximum.accumulate(places * is_new, axis=1)
+    effective = clouds.shape[1] ** 2 / (2 * earlier_copies + 1).sum(axis=1)
+    distinct, counts = np.sort(np.where(is_new, distances, np.inf), axis=1), is_new.sum(axis=1, keepdims=True)
+    middles = np.take_along_axis(distinct, np.hstack([(counts - 1) // 2, counts // 2]), axis=1)
+    return middles.mean(axis=1) / np.sqrt(effective)
 
 
 def _without_chance_bends(shore: Shore, times: np.ndarray, points: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -122,6 +133,9 @@ def _viterbi(
 ) -> np.ndarray:
     """Viterbi's path through the centres and, where `is_open`, the first members of the clouds at `rows`."""
     members = min(MEMBERS, ensemble.offsets.shape[1])
+    needed = np.flatnonzero(ndimage.binary_dilation(is_open))  # elsewhere there is nothing to choose
+    path, centres, rows, is_open = centres.copy(), centres[needed], rows[needed], is_open[needed]
+    reach = np.where(np.diff(needed) == 1, reach[needed[:-1]], np.inf)
     points, costs = np.repeat(centres[:, None], 1 + members, axis=1), np.zeros((len(rows), 1 + members))
     counts = np.where(is_open, 1 + members, 1)
     for k in np.flatnonzero(is_open).tolist():
@@ -133,7 +147,8 @@ def _viterbi(
     taken = [int(costs[-1, : counts[-1]].argmin())]
     for k in range(len(rows) - 1, 0, -1):
         taken.append(came_from[k, taken[-1]])
-    return points[np.arange(len(rows)), taken[::-1]]
+    path[needed] = points[np.arange(len(rows)), taken[::-1]]
+    return path
 
 
 @kernel

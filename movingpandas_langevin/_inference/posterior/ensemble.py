@@ -1,7 +1,7 @@
 """The posterior as M equally likely paths through K knots, from which it is read at any n times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from ..._model.dynamics.linear import MILLING
 from ..._model.dynamics.state import LEVEL, Dynamics, hard_shore
 from ..._model.steps import stretch_at
 from ..._stored import stored
+from ..._stored.upgrades import Fields
 from .bridges import Spans, fill_paths
+from .coding import Coded, coded, decoded
+from .grains import grains_of, round_paths
 from .inflation import Inflation
 from .medians import medians
 from .summary import BATCH, Place, Summary, batches, even_normals
@@ -19,8 +22,10 @@ from .summary import BATCH, Place, Summary, batches, even_normals
 
 def anchored(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The anchors and offsets of (K, M, 5) paths."""
-    anchors = paths[:, 0] * (1, 1, 0, 0, 0)
-    return anchors, (paths - anchors[:, None]).astype(np.float32)
+    anchors, offsets = paths[:, 0] * (1, 1, 0, 0, 0), paths.astype(np.float32)
+    for axis in range(2):
+        offsets[..., axis] = paths[..., axis] - anchors[:, axis, None]
+    return anchors, offsets
 
 
 @stored
@@ -36,7 +41,39 @@ class Ensemble:
     offsets: np.ndarray  # (K, M, 5) from the anchors, in single precision
     causal: bool = False
     best_path: np.ndarray | None = None  # at each distinct knot; without one, each cloud's median serves
+    grains: np.ndarray | None = None  # to which the offsets are rounded, if they are; see `grains.py`
     is_whole = True  # whether each path goes on from one set to the next
+
+    def to_store(self) -> Fields:
+        if self.grains is None:
+            return dict(vars(self))
+        return vars(self) | {"offsets": tuple(coded(self.anchors, self.offsets, self.grains))}
+
+    @staticmethod
+    def from_store(fields: Fields) -> Fields:
+        if fields["grains"] is None:
+            return fields
+        return fields | {"offsets": decoded(fields["anchors"], Coded(*fields["offsets"]), fields["grains"])}
+
+    def rounded(self, dynamics: Dynamics, centres: np.ndarray) -> "Ensemble":
+        """Rounded to its grains about (K, 2) centres. This takes its offsets over, so use only what is returned."""
+        grains, anchors = grains_of(dynamics, self.knots, self.offsets), np.pad(centres, ((0, 0), (0, 3)))
+        round_paths(hard_shore(dynamics), grains, self.anchors, anchors, self.offsets)
+        return replace(self, anchors=anchors, grains=grains)
+
+    def part(self, first: float, last: float, paths: np.ndarray) -> "Ensemble":
+        """Some paths, at the knots that they need from one time to another. It has no best path."""
+        start = max(int(np.searchsorted(self.knots, first, "right")) - 1, 0)
+        rows = slice(start, np.searchsorted(self.knots, last, "right") + 1)
+        offsets = self.offsets[rows].take(paths, axis=1)
+        return replace(
+            self, knots=self.knots[rows], anchors=self.anchors[rows], offsets=offsets, best_path=None, grains=None
+        )
+
+    def places(self, rows: np.ndarray) -> np.ndarray:
+        """(n, M, 2) the positions at these knots."""
+        offsets = self.offsets[rows]
+        return np.stack([offsets[..., axis] + self.anchors[rows, axis, None] for axis in range(2)], axis=-1)
 
     def states(
         self, dynamics: Dynamics, times: np.ndarray, rng: np.random.Generator | None = None, spread: float = 1.0
@@ -135,8 +172,11 @@ class Ensemble:
         """(n, K) the chance of each level. Between knots it is the later one's, and beyond them the chain runs on."""
         place, chain = Place.of(times, self.knots, self.causal), dynamics.chain
         knots, members = np.unique(np.where(place.until > 0, place.ends[:, 1], place.ends[:, 0]), return_inverse=True)
-        levels = self.offsets[knots, :, LEVEL]
-        shares = np.column_stack([(levels == level).mean(axis=1) for level in range(len(chain.shares))])[members]
+        shares = np.empty((len(knots), len(chain.shares)))
+        for rows in batches(len(knots), self.offsets.shape[1]):
+            levels = self.offsets[knots[rows], :, LEVEL]
+            shares[rows] = np.column_stack([(levels == level).mean(axis=1) for level in range(len(chain.shares))])
+        shares = shares[members]
         changes = np.expm1(np.outer(place.since * (place.until == 0), chain.eigenvalues))
         return (shares + (shares @ chain.left * changes) @ chain.right).clip(0, 1)
 
@@ -162,8 +202,8 @@ class Ensemble:
     def _chords(self, times: np.ndarray) -> np.ndarray:
         """(n, M, 2): where the paths would be, if they went straight from knot to knot and stayed at the ends."""
         place = Place.of(times, self.knots, self.causal)
-        ends = self.anchors[place.ends, None, :2] + self.offsets[place.ends, :, :2]
-        return ends[:, 0] + place.shares[:, None, None] * (ends[:, 1] - ends[:, 0])
+        earlier, later = self.places(place.ends[:, 0]), self.places(place.ends[:, 1])
+        return earlier + place.shares[:, None, None] * (later - earlier)
 
 
 def _without_wall(dynamics: Dynamics) -> Dynamics:

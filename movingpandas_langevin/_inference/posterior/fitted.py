@@ -31,15 +31,21 @@ def smoothed_ensemble(smoother: Smoother, progress: bool) -> Ensemble:
     thinning = 1 + (len(steps.h) - len(model.y)) // MOST_KNOTS
     is_knot = (steps.row >= 0) | (np.arange(len(steps.h)) % thinning == 0)
     is_knot[:-1] |= steps.stretch[:-1] != steps.stretch[1:]
-    parts, slots = [], np.arange(smoother.n_paths)
+    parts, slots, n = [], np.arange(smoother.n_paths), 0
+    offsets = np.empty((is_knot.sum(), smoother.n_paths, LEVEL + 1), np.float32)
     for window in smoother.windows(progress):
         within = slice(window.first, window.first + len(window.paths))
         kept = is_knot[within].copy()
         kept[0] = kept[-1] = True
         slots = _one_to_one(slots[window.origins])
-        parts.append((steps.times[within][kept], *anchored(window.paths[kept][:, slots.argsort()])))
-    knots, anchors, offsets = map(np.concatenate, zip(*parts, strict=True))
-    return Ensemble(knots, anchors, offsets)
+        anchors, own = anchored(window.paths if kept.all() else window.paths[kept])
+        parts.append((steps.times[within][kept], anchors))
+        n += len(own)
+        if n > len(offsets):  # in place, for a long track has no room for a copy
+            offsets.resize((n, *own.shape[1:]), refcheck=False)
+        offsets[n - len(own) : n] = own.take(slots.argsort(), axis=1)
+    knots, anchors = map(np.concatenate, zip(*parts, strict=True))
+    return Ensemble(knots, anchors, offsets[:n])
 
 
 def _one_to_one(wanted: np.ndarray) -> np.ndarray:

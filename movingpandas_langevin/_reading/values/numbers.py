@@ -28,7 +28,8 @@ def decimal_mark(columns: Iterable[pd.Series]) -> str | None:
 
 def shown_by_degrees(columns: Iterable[pd.Series]) -> str | None:
     """The decimal mark of columns of degrees, which have no thousands to separate."""
-    marks = {mark for column in columns for mark in ".," if text(column).str.contains(mark, regex=False).any()}
+    texts = [text(column if is_text(column) else column.dropna()[:100]) for column in columns]  # numbers show one mark
+    marks = {mark for cells in texts for mark in ".," if cells.str.contains(mark, regex=False).any()}
     return marks.pop() if len(marks) == 1 else None
 
 
