@@ -24,7 +24,7 @@ from .._reading.selection import some_of
 from .._tracks.solution import Solution
 from .gaps import tell_long_gaps
 from .owners import by_pair
-from .paths import PATHS, interval_of, paths_of
+from .paths import PATHS, for_all_paths, interval_of, paths_of
 from .period import Membership, Period, interpolated
 from .study import on_earth
 from .window import Window, periods_of
@@ -52,7 +52,7 @@ class _Mover(NamedTuple):
         farthest, spread = distances.max(axis=0), np.sqrt((distances**2).mean(axis=0))
         members = period.members and Membership(period.members.borders + shift, period.members.counts)
         period = replace(period, starts=period.starts + shift, ends=period.ends + shift, members=members)
-        return cls(solution, period, paths.times + shift, paths.points, centres, farthest, spread)
+        return cls(solution, period, paths.times + shift, for_all_paths(paths.points), centres, farthest, spread)
 
     def read(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Its (k, T, 2) values at other times."""

@@ -132,10 +132,17 @@ class _Survey(NamedTuple):
         members = self.period.members
         paths = path_ensemble(self.solution, progress=False)[0] if members else None
         for rows, clouds in self.solution.clouds(seconds, paths):
-            counts = members.at(seconds[rows]) if members else np.ones(clouds.shape[:2], bool)
-            points = self.solution.fixes.to_crs(clouds[counts], crs)
-            weights = np.repeat(np.diff(borders)[rows] / clouds.shape[1], counts.sum(axis=1))
-            yield tally(np.floor(points / cell).astype(np.int64), weights)
+            cells = np.floor(self._to_crs(clouds, crs) / cell).astype(np.int64)
+            weights = np.broadcast_to(np.diff(borders)[rows, None] / clouds.shape[1], clouds.shape[:2])
+            counts = members.at(seconds[rows]) if members else slice(None)
+            yield tally(cells[:, counts].reshape(2, -1).T, weights[counts].ravel())
+
+    def _to_crs(self, clouds: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
+        """(2, n, M) from (n, M, 2) clouds. Both maps are smooth, so across one cloud the change is taken as linear."""
+        x, y = clouds[..., 0], clouds[..., 1]
+        middles = np.column_stack([x.mean(axis=1), y.mean(axis=1)])
+        at, east, north = (self.solution.fixes.to_crs(middles + move, crs).T[..., None] for move in np.eye(3, 2, -1))
+        return at + (east - at) * (x - middles[:, :1]) + (north - at) * (y - middles[:, 1:])
 
 
 def _groups(surveys: list[_Survey]) -> list[list[_Survey]]:
@@ -177,10 +184,18 @@ def round_cell(least: float) -> float:
 
 def tally(cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct cells, row after row, each with the sum of its weights."""
-    low = cells.min(axis=0)
-    width = cells[:, 0].max() - low[0] + 1
-    keys, member = np.unique((cells - low) @ (1, width), return_inverse=True)
-    return np.column_stack([keys % width, keys // width]) + low, np.bincount(member, weights)
+    columns, rows = cells.T
+    left, bottom = columns.min(), rows.min()
+    width = columns.max() - left + 1
+    keys = (rows - bottom) * width + (columns - left)
+    if keys.max() < 8 * len(keys):  # then counting into every cell is quicker than sorting
+        sums = np.bincount(keys, weights)
+        keys = np.flatnonzero(np.bincount(keys))
+        sums = sums[keys]
+    else:
+        keys, member = np.unique(keys, return_inverse=True)
+        sums = np.bincount(member, weights)
+    return np.column_stack([keys % width + left, keys // width + bottom]), sums
 
 
 def require_few(shape: np.ndarray, cell: float) -> None:

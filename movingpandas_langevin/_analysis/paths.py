@@ -1,5 +1,6 @@
 """Whole paths from the posterior, for measures whose uncertainty depends on how one time goes with another."""
 
+import itertools
 import weakref
 import zlib
 from typing import Literal, NamedTuple
@@ -9,7 +10,8 @@ import numpy as np
 from .._geometry.routes import lengths_along
 from .._inference.estimation.search import Z95, Interval
 from .._inference.posterior.ensemble import Ensemble
-from .._model.dynamics.state import LEVEL
+from .._inference.posterior.summary import BATCH
+from .._model.dynamics.state import LEVEL, VX, VY, hard_shore
 from .._model.steps import stretch_at
 from .._tracks.solution import Solution
 from .period import Period
@@ -20,11 +22,18 @@ _KEPT: weakref.WeakKeyDictionary[Solution, "Paths"] = weakref.WeakKeyDictionary(
 
 
 class Paths(NamedTuple):
+    """M is PATHS, unless the track is so long that its posterior has fewer. Those then stand for PATHS in turn."""
+
     times: np.ndarray  # (T,)
-    points: np.ndarray  # (PATHS, T, 2) on the plane, inflated as `sample` gives them, in single precision
-    travelled: np.ndarray  # (PATHS, T) ground metres since the first time, in single precision
-    straight: np.ndarray  # (PATHS, T) the same, by straight lines between where each path is at the fixes
+    points: np.ndarray  # (M, T, 2) on the plane, inflated, in single precision
+    travelled: np.ndarray  # (M, T) ground metres since the first time, in single precision
+    straight: np.ndarray  # (M, T) the same, by straight lines between where each path is at the fixes
     thinned: np.ndarray  # (T,) the mean of that, if the lines skip to every third fix
+
+
+def for_all_paths(values: np.ndarray) -> np.ndarray:
+    """(PATHS, ...) from (M, ...)."""
+    return values if len(values) == PATHS else values[np.arange(PATHS) % len(values)]
 
 
 def generator_of(solution: Solution, purpose: Literal["paths", "states", "stays", "ranges"]) -> np.random.Generator:
@@ -35,10 +44,15 @@ def generator_of(solution: Solution, purpose: Literal["paths", "states", "stays"
 
 def path_ensemble(solution: Solution, progress: bool) -> tuple[Ensemble, np.random.Generator]:
     """The knots of the paths, which are the same for every measure, and random numbers to fill them in with."""
+    ensemble, chosen, rng = _chosen(solution, progress)
+    return ensemble.part(-np.inf, np.inf, for_all_paths(chosen)), rng
+
+
+def _chosen(solution: Solution, progress: bool) -> tuple[Ensemble, np.ndarray, np.random.Generator]:
     if not solution.options.smooth:
         raise ValueError(f"{solution.fixes.id}: this measure needs whole paths, so fit with smooth=True")
     rng = generator_of(solution, "paths")
-    return solution.whole_paths(PATHS, rng, progress), rng
+    return *solution.whole_paths(PATHS, rng, progress), rng
 
 
 def paths_of(solution: Solution, progress: bool) -> Paths:
@@ -48,35 +62,61 @@ def paths_of(solution: Solution, progress: bool) -> Paths:
 
 
 def _drawn(solution: Solution, progress: bool) -> Paths:
-    ensemble, rng = path_ensemble(solution, progress)
+    """A stretch of time at a go, from knot to knot, so that little is held beside the result."""
+    ensemble, chosen, rng = _chosen(solution, progress)
     dynamics, times = solution.compiled.dynamics, solution.path_times()
     centres = solution.posterior.positions(dynamics, times)
-    scale = solution.fixes.plane_scale(centres)
-    clouds = ensemble.paths(dynamics, times, rng)
-
-    h = np.diff(times)
-    stretch = stretch_at(dynamics.spells, times[1:] - h / 2)
-    states = ensemble.states(dynamics, times[1:] - h / 2, rng)
-    lengths = np.linalg.norm(states[..., 2:4], axis=2).T * h * stretch
-    # A leap has no meaningful speed. Nor has a level that is not in use: at home, any that is fast enough would do.
-    is_unused = solution.model.movement.usage[states[..., LEVEL].T.astype(int)] == 0
-    lengths = np.where(is_unused | (stretch > 1), np.diff(lengths_along(centres)), lengths)
-    travelled = np.pad(np.cumsum(lengths / scale[1:], axis=1), ((0, 0), (1, 0)))
+    scale, persistent = solution.fixes.plane_scale(centres), rng.standard_normal((len(chosen), 2))
+    points = np.empty((len(chosen), len(times), 2), np.float32)
+    travelled, so_far = np.zeros(points.shape[:2], np.float32), np.zeros((len(chosen), 1))
+    at_knots = np.searchsorted(times, ensemble.knots)
+    borders = at_knots[np.searchsorted(at_knots, np.arange(0, len(times) - 1, BATCH // len(chosen)))]
+    for first, last in itertools.pairwise(np.union1d(borders, len(times) - 1)):
+        rows, part = slice(first, last + 1), ensemble.part(times[first], times[last], chosen)
+        lengths = _lengths(solution, part, times[rows], centres[rows], rng) / scale[first + 1 : last + 1]
+        totals = so_far + lengths.cumsum(axis=1)
+        travelled[:, first + 1 : last + 1], so_far = totals, totals[:, -1:]
+        clouds = part.paths(dynamics, times[rows], rng)
+        solution.inflation.spread(hard_shore(dynamics), times[rows], clouds, centres[rows], persistent)
+        points[:, rows, 0], points[:, rows, 1] = clouds[..., 0].T, clouds[..., 1].T
 
     at_fixes = np.searchsorted(times, solution.model.times[solution.fixes.seen])
-    straight = _by_straight_lines(times, clouds, scale, at_fixes)
-    skipping = [np.union1d(at_fixes[first::THINNING], at_fixes[[0, -1]]) for first in range(THINNING)]
-    thinned = np.mean([_by_straight_lines(times, clouds, scale, rows) for rows in skipping], axis=(0, 1))
-
-    solution.inflate(times, clouds, centres, rng)
-    points = clouds[..., :2].swapaxes(0, 1)
-    return Paths(times, points.astype(np.float32), travelled.astype(np.float32), straight.astype(np.float32), thinned)
+    return Paths(times, points, travelled, *_by_straight_lines(ensemble, chosen, times, scale, at_fixes))
 
 
-def _by_straight_lines(times: np.ndarray, clouds: np.ndarray, scale: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """(M, T) the running length of each path, if it went straight from each of these rows to the next."""
-    lengths = np.linalg.norm(np.diff(clouds[rows, :, :2], axis=0), axis=2) / scale[rows[1:], None]
-    return np.array([np.interp(times, times[rows], np.append(0, own.cumsum())) for own in lengths.T])
+def _lengths(
+    solution: Solution, paths: Ensemble, times: np.ndarray, centres: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """(M, n - 1) what each path covers on the plane between n times, at its speed halfway."""
+    dynamics, h = solution.compiled.dynamics, np.diff(times)
+    stretch = stretch_at(dynamics.spells, times[1:] - h / 2)
+    states = paths.states(dynamics, times[1:] - h / 2, rng)
+    lengths = np.sqrt(states[..., VX] ** 2 + states[..., VY] ** 2).T * h * stretch
+    # A leap has no meaningful speed. Nor has a level that is not in use: at home, any that is fast enough would do.
+    is_unused = solution.model.movement.usage[states[..., LEVEL].T.astype(int)] == 0
+    return np.where(is_unused | (stretch > 1), np.diff(lengths_along(centres)), lengths)
+
+
+def _by_straight_lines(
+    ensemble: Ensemble, chosen: np.ndarray, times: np.ndarray, scale: np.ndarray, at_fixes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `straight` and the `thinned` of these paths."""
+    knots, fixes = np.searchsorted(ensemble.knots, times[at_fixes], "right") - 1, np.arange(len(at_fixes))
+    skipping = [np.union1d(fixes[first::THINNING], fixes[[0, -1]]) for first in range(THINNING)]
+    anchors, straight = ensemble.anchors[knots, :2].T, np.empty((len(chosen), len(times)), np.float32)
+    skipped = [np.zeros(len(rows)) for rows in skipping]
+
+    def running(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        east, north = np.diff(places[:, rows])
+        return np.append(0, np.cumsum(np.sqrt(east**2 + north**2) / scale[at_fixes[rows[1:]]]))
+
+    for totals, path in zip(straight, chosen, strict=True):
+        places = anchors + ensemble.offsets[knots, path, :2].T
+        totals[:] = np.interp(times, times[at_fixes], running(places, fixes))
+        for total, rows in zip(skipped, skipping, strict=True):
+            total += running(places, rows) / len(chosen)
+    thinned = [np.interp(times, times[at_fixes[rows]], total) for total, rows in zip(skipped, skipping, strict=True)]
+    return straight, np.mean(thinned, axis=0)
 
 
 def interval_of(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

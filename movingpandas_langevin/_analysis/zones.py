@@ -12,7 +12,7 @@ from .._geometry.domain import read_shapes
 from .._geometry.polygons import polygons_of, tidy, to_lon_lat, to_plane
 from .._tracks.inward.fixes import Fixes
 from .._types import Area
-from .paths import PATHS, Paths, interval_of
+from .paths import Paths, for_all_paths, interval_of
 from .period import Period
 
 SAMPLES = 20_000  # even times at which a path is tested, so that one is 0.005% of the period
@@ -28,10 +28,12 @@ def read_zones(zones: Area | Sequence[shapely.Geometry]) -> gpd.GeoSeries:
 
 
 def shares_in(zones: gpd.GeoSeries, fixes: Fixes, paths: Paths, period: Period) -> np.ndarray:
-    """(paths, zones), NaN for a path that has none of the period. Each is tested at times of its own, so that together
+    """(PATHS, zones), NaN for a path that has none of the period. Each is tested at times of its own, so that together
     they miss no brief visit."""
     periods = {path: own for path in range(len(paths.points)) if (own := period.of_path(path)).seconds > 0}
-    times = {path: own.at((np.arange(SAMPLES) + (path + 0.5) / PATHS) / SAMPLES) for path, own in periods.items()}
+    times = {
+        path: own.at((np.arange(SAMPLES) + (path + 0.5) / len(paths.points)) / SAMPLES) for path, own in periods.items()
+    }
     x, y = (
         np.array([np.interp(own, paths.times, paths.points[path, :, axis]) for path, own in times.items()])
         for axis in range(2)
@@ -44,7 +46,7 @@ def shares_in(zones: gpd.GeoSeries, fixes: Fixes, paths: Paths, period: Period) 
         near = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
         near[near] = shapely.contains_xy(shape, x[near], y[near])
         shares[list(periods), at] = near.mean(axis=1)
-    return shares
+    return for_all_paths(shares)
 
 
 def zone_table(zones: gpd.GeoSeries, shares: np.ndarray, seconds: np.ndarray) -> pd.DataFrame:

@@ -6,7 +6,18 @@ import numpy as np
 
 from .._jit import kernel
 from .routes import SHORE_MARGIN, are_clear, lengths_along, water_route
-from .shore import Shore, crossing, is_clear, is_far, mirror, nearest, project_to_water, step_into_water, water_distance
+from .shore import (
+    Shore,
+    crossing,
+    is_clear,
+    is_far,
+    is_open,
+    mirror,
+    nearest,
+    project_to_water,
+    step_into_water,
+    water_distance,
+)
 
 ROOM = 0.9  # the share of the distance to the shore that a deviation may take
 PATIENCE = 12  # a route that takes more links than this is not followed; by judgement
@@ -159,9 +170,10 @@ def _along(route: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def shift_in_water(shore: Shore, clouds: np.ndarray, shifts: np.ndarray) -> None:
+def shift_in_water(shore: Shore, clouds: np.ndarray, east: np.ndarray, north: np.ndarray) -> None:
     """Shift each point of (n, M, 2+) clouds in place, but never onto or over land."""
     for k in range(len(clouds)):
         for i in range(clouds.shape[1]):
-            x, y = clouds[k, i, 0], clouds[k, i, 1]
-            clouds[k, i, 0], clouds[k, i, 1] = step_into_water(shore, x, y, shifts[k, i, 0], shifts[k, i, 1])
+            x, y, dx, dy = clouds[k, i, 0], clouds[k, i, 1], east[k, i], north[k, i]
+            is_free = len(shore.edges) == 0 or is_open(shore, x, y, dx, dy)
+            clouds[k, i, 0], clouds[k, i, 1] = (x + dx, y + dy) if is_free else step_into_water(shore, x, y, dx, dy)

@@ -308,7 +308,7 @@ def _move_to_shore(shore: Shore, points: np.ndarray) -> None:
 
 
 def project_to_water(shore: Shore, points: np.ndarray, margin: float) -> np.ndarray:
-    """(n, 2) points, with those on land or within `margin` of it moved to `margin` off the nearest shore."""
+    """(n, 2+) points, with those on land or within `margin` of it moved to `margin` off the nearest shore."""
     moved = np.array(points, float, order="C")
     if len(shore.edges):
         _project_to_water(shore, moved, margin)

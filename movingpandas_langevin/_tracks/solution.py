@@ -77,21 +77,20 @@ class Solution:
         shore, centres = hard_shore(dynamics), self.posterior.positions(dynamics, seconds)
         rng = np.random.default_rng(0)
         for rows, clouds in (paths or self.posterior).clouds(dynamics, seconds):
-            wet = project_to_water(shore, clouds[..., :2].reshape(-1, 2), SHORE_MARGIN).reshape(len(rows), -1, 2)
-            self.inflation.spread(shore, seconds[rows], wet, centres[rows], rng.standard_normal(wet.shape))
-            yield rows, wet
+            wet = project_to_water(shore, clouds.reshape(-1, clouds.shape[2]), SHORE_MARGIN).reshape(clouds.shape)
+            self.inflation.spread(shore, seconds[rows], wet, centres[rows], rng.standard_normal(wet[..., :2].shape))
+            yield rows, wet[..., :2]
 
     def path_times(self) -> np.ndarray:
         """The model's steps, and as many times between them as a path needs to show its bends."""
         steps = self.compiled.steps.times
         return make_steps(steps, max(self.model.tau / STEPS_A_TAU, np.ptp(steps) / MOST_TIMES), graded=False).times
 
-    def whole_paths(self, n: int, rng: np.random.Generator, progress: bool) -> Ensemble:
-        """n paths, not yet inflated: the posterior's own, if it has whole ones."""
+    def whole_paths(self, n: int, rng: np.random.Generator, progress: bool) -> tuple[Ensemble, np.ndarray]:
+        """Paths that are not yet inflated, and up to n of them in a random order: the posterior's own, if they are whole."""
         if not (isinstance(self.posterior, Ensemble) and self.posterior.is_whole):
-            return self.drawn_paths(n, rng, progress)
-        chosen = np.resize(rng.permutation(self.posterior.offsets.shape[1]), n)
-        return replace(self.posterior, offsets=self.posterior.offsets.take(chosen, axis=1), grains=None)
+            return self.drawn_paths(n, rng, progress), np.arange(n)
+        return self.posterior, rng.permutation(self.posterior.offsets.shape[1])[:n]
 
     def drawn_paths(self, n: int, rng: np.random.Generator, progress: bool) -> Ensemble:
         """n fresh ones."""

@@ -54,5 +54,6 @@ class Inflation(NamedTuple):
         self, shore: Shore, times: np.ndarray, clouds: np.ndarray, centres: np.ndarray, normals: np.ndarray
     ) -> None:
         """Spread (n, M, 2+) clouds in place, but never over land. `normals` are (M, 2), or (n, M, 2)."""
-        shifts = (self.widening_at(times) - 1)[:, None, None] * (clouds[..., :2] - centres[:, None])
-        shift_in_water(shore, clouds, shifts + self.sd_at(times)[:, None, None] * normals)
+        growth, sds = self.widening_at(times)[:, None] - 1, self.sd_at(times)[:, None]
+        shifts = [growth * (clouds[..., k] - centres[:, k, None]) + sds * normals[..., k] for k in range(2)]
+        shift_in_water(shore, clouds, *shifts)
