@@ -12,6 +12,7 @@ from . import _checks as checks
 from ._fit import Fit
 from ._geometry.plane import Plane
 from ._inference.estimation.workers import Result, in_turn
+from ._jit import compile_meanwhile
 from ._jit.kernel_cache import compiled_mark
 from ._notices import tell_failures, warn
 from ._progress import progress_bar
@@ -45,6 +46,8 @@ class _Task(NamedTuple):
 
     @classmethod
     def of(cls, trajectory: mpd.Trajectory, options: Options, report: Report | None) -> "_Task":
+        if options.smooth and not options.is_gaussian:
+            compile_meanwhile()
         job = Job.of(trajectory, options)
         if report is None:
             return cls(job, None, False)

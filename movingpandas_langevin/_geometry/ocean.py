@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from .._cache import cache_folder
 from .._earth import EARTH_RADIUS, LON_LAT, transform, unit_vectors
+from .._jit import compile_meanwhile
 from .._progress import progress_bar
 from .plane import Plane
 from .polygons import METRES_A_DEGREE, polygons_of, repair, to_plane
@@ -69,7 +70,8 @@ def land_of(tiles: np.ndarray, grain: float = 0.0) -> np.ndarray:
     folder = cache_folder(f"coast-{_release()}")
     found = {tile: _recall(folder / f"{tile}.wkb") if folder else None for tile in tiles.tolist()}
     if missing := [tile for tile, land in found.items() if land is None]:
-        world = shapely.STRtree(_world())
+        compile_meanwhile()
+        world = shapely.STRtree(_land_about(np.array(missing)))
         for tile in progress_bar(missing, "cutting the coast", True):
             bounds = _bounds(np.array([tile]))[0]
             near = world.geometries[world.query(shapely.box(*bounds))]
@@ -104,10 +106,18 @@ def _release() -> str:
         ) from None
 
 
-def _world() -> np.ndarray:
+def _land_about(tiles: np.ndarray) -> np.ndarray:
+    """The world's polygons within a box about these tiles. They are cut well outside the tiles themselves."""
+    corners = _bounds(tiles).reshape(-1, 2)
+    return shapely.get_parts(
+        shapely.clip_by_rect(_world(), *(corners.min(axis=0) - SIDE), *(corners.max(axis=0) + SIDE))
+    )
+
+
+def _world() -> shapely.MultiPolygon:
     from roaring_landmask import LandmaskProvider, Shapes
 
-    return shapely.get_parts(shapely.from_wkb(Shapes.wkb(LandmaskProvider.Osm)))
+    return shapely.from_wkb(Shapes.wkb(LandmaskProvider.Osm))
 
 
 def _recall(path: Path) -> shapely.Geometry | None:

@@ -94,9 +94,10 @@ def interpolate_by_water(
     points = path[links] + shares[:, None] * (path[links + 1] - path[links])
     if len(shore.edges) == 0 or len(links) == 0:
         return points + deviations
-    for link in np.intersect1d(links, np.flatnonzero(~are_clear(shore, path))):
-        rows = slice(*np.searchsorted(links, [link, link + 1]))
-        points[rows] = _along(_route(shore, path[link], path[link + 1]), shares[rows])
+    blocked = np.flatnonzero(~are_clear(shore, path))
+    for link in blocked[np.searchsorted(links, blocked) < np.searchsorted(links, blocked, "right")].tolist():
+        rows = slice(*links.searchsorted((link, link + 1)))
+        points[rows] = _along(_route_round(shore, path[link : link + 2]), shares[rows])
     _deviate(shore, points, np.ascontiguousarray(deviations))
     return points
 
@@ -161,7 +162,11 @@ def _deviate(shore: Shore, points: np.ndarray, deviations: np.ndarray) -> None:
 
 def _route(shore: Shore, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     ends = np.array([start, end])
-    return ends if are_clear(shore, ends)[0] else water_route(shore, project_to_water(shore, ends, SHORE_MARGIN / 2))
+    return ends if are_clear(shore, ends)[0] else _route_round(shore, ends)
+
+
+def _route_round(shore: Shore, ends: np.ndarray) -> np.ndarray:
+    return water_route(shore, project_to_water(shore, ends, SHORE_MARGIN / 2))
 
 
 def _along(route: np.ndarray, shares: np.ndarray) -> np.ndarray:

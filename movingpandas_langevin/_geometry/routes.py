@@ -11,7 +11,7 @@ from .._jit import helper, kernel
 from .shore import Shore, contains, crossing, inward_normal, neighbour, step_into_water
 
 SHORE_MARGIN = 1.0  # how far from the shore a route rounds a headland, in metres
-PULLS = 6  # rounds of tightening a route; by judgement
+PULLS = 6  # rounds of tightening a route; by judgement. Each reverses it, so their number is even.
 INTRICATE = 24  # corners of a route, beyond which a shorter one is sought offshore
 LATTICE = 40  # the points along each side of that search
 LINKS = 13  # the nearest that each is joined to: itself, and those within two steps
@@ -31,10 +31,25 @@ def water_route(shore: Shore, points: np.ndarray, side: int = SHORTER, margin: f
 
 
 def _tightened(shore: Shore, path: np.ndarray, margin: float) -> np.ndarray:
-    for _ in range(PULLS):  # halving the legs lets the next pull cut the corners that this one left
-        twice = pull_taut(shore, path, margin)[::-1].repeat(2, axis=0)
-        path = (twice[1:] + twice[:-1]) / 2
-    return pull_taut(shore, pull_taut(shore, path, margin)[::-1], margin)[::-1]
+    room = np.empty((len(path) << PULLS, 2))
+    room[: len(path)] = path
+    return room[: _tighten(shore, room, len(path), margin)].copy()
+
+
+@kernel
+def _tighten(shore: Shore, path: np.ndarray, n: int, margin: float) -> int:
+    """Pull the first n points taut from each end in turn, and return how many are left."""
+    for pull in range(PULLS + 2):
+        n = _pull_taut(shore, path, n, margin)
+        for i in range(n // 2):
+            for axis in range(2):
+                path[i, axis], path[n - 1 - i, axis] = path[n - 1 - i, axis], path[i, axis]
+        if pull < PULLS:  # halving the legs lets the next pull cut the corners that this one left
+            n = 2 * n - 1
+            for i in range(n - 1, 0, -1):
+                for axis in range(2):
+                    path[i, axis] = (path[i // 2, axis] + path[(i + 1) // 2, axis]) / 2
+    return n
 
 
 def _by_open_water(shore: Shore, path: np.ndarray, margin: float) -> np.ndarray:
@@ -69,7 +84,9 @@ def routes_round(shore: Shore, start: np.ndarray, end: np.ndarray, margin: float
 
 def lengths_along(path: np.ndarray) -> np.ndarray:
     """The length of a path up to each of its points."""
-    return np.append(0.0, np.hypot(*np.diff(path, axis=0).T).cumsum())
+    legs, lengths = path[1:] - path[:-1], np.zeros(max(len(path), 1))
+    np.hypot(legs[:, 0], legs[:, 1]).cumsum(out=lengths[1:])
+    return lengths
 
 
 @helper
@@ -101,19 +118,14 @@ def _write_clear(shore: Shore, starts: np.ndarray, ends: np.ndarray, margin: flo
         clear[i] = _is_clear(shore, x, y, ends[i, 0] - x, ends[i, 1] - y, margin)
 
 
-def pull_taut(shore: Shore, path: np.ndarray, margin: float) -> np.ndarray:
-    """A path without the points that can be left out, one after another, before land gets in the way."""
-    kept = np.array(path, order="C")
-    return kept[: _pull_taut(shore, kept, margin)]
-
-
-@kernel
-def _pull_taut(shore: Shore, path: np.ndarray, margin: float) -> int:
-    """Move the points that are kept to the front, and return their number."""
+@helper
+def _pull_taut(shore: Shore, path: np.ndarray, points: int, margin: float) -> int:
+    """Leave out points, one after another, until land gets in the way. Those that are kept move to the front, and their
+    number is returned."""
     n = 1
-    for i in range(1, len(path)):
+    for i in range(1, points):
         x, y = path[n - 1, 0], path[n - 1, 1]
-        if i == len(path) - 1 or not _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y, margin):
+        if i == points - 1 or not _is_clear(shore, x, y, path[i + 1, 0] - x, path[i + 1, 1] - y, margin):
             path[n, 0], path[n, 1] = path[i, 0], path[i, 1]
             n += 1
     return n

@@ -18,6 +18,7 @@ import numpy as np
 from numba.core import event
 
 from .._cache import cache_folder
+from . import meanwhile
 from .kernel_cache import KernelFiles, folder_name
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -81,6 +82,12 @@ def summing(function: Function) -> Function:
     return _inner(function, SCALAR | {"fastmath": FAST_MATH | {"reassoc"}})
 
 
+def compile_meanwhile() -> None:
+    """Say that the particles' kernels will soon be needed; see `meanwhile.py`."""
+    if not config.DISABLE_JIT:
+        meanwhile.start()
+
+
 def _inner(function: Function, options: dict[str, Any]) -> Function:
     compiled = njit(**options)(function)
     return linking.for_any_value(compiled) if IS_TUNED else compiled
@@ -97,6 +104,7 @@ class _Kernel:
 
     @functools.cached_property
     def compiled(self) -> Callable[..., Any]:
+        meanwhile.wait_for(self.function.__module__)
         with contextlib.suppress(OSError, RuntimeError):  # the second is numba's, where it can write nowhere
             if folder := cache_folder(self.folder_name):
                 module = self.function.__module__.rpartition(".")[2]

@@ -10,6 +10,9 @@ from llvmlite import binding
 from numba import _dynfunc, types
 from numba.core import codegen, compiler
 
+# numba's passes for what no kernel has: closures, expressions on whole arrays, and overloads that ask to be inlined.
+IDLE = {"InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites", "InlineInlinables", "InlineOverloads"}
+
 
 class _Piece(codegen.JITCodeLibrary):
     """The code of an inner function as it was written down, with a list of what it calls."""
@@ -56,7 +59,7 @@ class InnerCompiler(compiler.Compiler):
         state = self.state
         state.library = _Piece(state.targetctx.codegen(), state.func_id.func_qualname)
         state.targetctx = state.targetctx.subtarget(get_executable=_no_entry)
-        return super().define_pipelines()
+        return _without_idle_passes(super().define_pipelines())
 
 
 class KernelCompiler(compiler.Compiler):
@@ -64,7 +67,14 @@ class KernelCompiler(compiler.Compiler):
         state = self.state
         state.library = _Whole(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        return _without_idle_passes(super().define_pipelines())
+
+
+def _without_idle_passes(pipelines: list[Any]) -> list[Any]:
+    for pipeline in pipelines:
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in IDLE]
+        pipeline.finalize()
+    return pipelines
 
 
 def _no_entry(_: codegen.CodeLibrary, function: Any, environment: Any) -> Any:

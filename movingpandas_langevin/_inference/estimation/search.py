@@ -39,7 +39,7 @@ RUN_OFF = 6.0  # a mode beyond this z has a prior chance of 1e-9, so the search 
 VAGUE = 0.5  # a posterior sd in z, above which the prior still has a quarter of the say
 LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the default search
 GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
-ROUGH = 1e-5  # the share of a fix's density that a search may drop
+ROUGH = 1e-4  # the share of a fix's density that a search may drop
 NUDGE = 1e-5  # of z, by which the model's numbers are differenced
 
 

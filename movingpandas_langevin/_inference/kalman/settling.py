@@ -8,11 +8,13 @@ from ..._jit import helper, scalar
 from ..._model import algebra as la
 from ..._model.algebra import Matrix, Vector
 from ..._model.compiled import CompiledModel
-from ..._model.dynamics.homing import OUT_OF_REACH, SETTLED, homing_chance, site_share
+from ..._model.dynamics.homing import SETTLED, homing_chance, site_share
 from ..._model.dynamics.linear import PRECISION
 from ..._model.dynamics.state import Sites, home_in
 from ..._model.exponentials import exp
 from .cells import FASTEST, WEIGHT, Gaussians, cell_of, merge
+
+OUT_OF_REACH = 60.0  # the squared distance, in variances, beyond which the chance of settling is under 1e-13
 
 
 @scalar

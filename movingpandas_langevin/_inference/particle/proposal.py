@@ -63,6 +63,7 @@ class LookAhead(NamedTuple):
     anchors: np.ndarray  # (centres, C, 4) those of the components, as free states
     convolved: np.ndarray  # (centres, 2 C, PACKED) each component of eta as a function of m: if its level held, and not
     tilted_root: np.ndarray  # (centres, 2 C, 4, 4) of the covariance of its proposal
+    terms: np.ndarray  # (C,) the log of each component at one state
     spans: np.ndarray  # (K + 1,) the first component of each level
     before: np.ndarray  # (ROWS, N) the cloud before the step
     log_chances: np.ndarray  # (N,) of going on at one level
@@ -79,7 +80,7 @@ class LookAhead(NamedTuple):
         padded = n // 16 * 16 + 24  # rows a power of 2 apart would share lines of the cache
         by_centre = np.empty((centres, c, 4)), np.zeros((centres, 2 * c, PACKED)), np.empty((centres, 2 * c, 4, 4))
         by_particle = map(np.zeros, [(ROWS, padded), padded, (levels, 4, padded), (c, padded), n, n])
-        return cls(step, *by_centre, np.zeros(levels + 1, np.int64), *by_particle)
+        return cls(step, *by_centre, np.empty(c), np.zeros(levels + 1, np.int64), *by_particle)
 
 
 @helper
@@ -155,11 +156,15 @@ def log_psi_of(twisting: Twisting, t: int, ancestor: int, level: int, free: Vect
     first, count = components_at(twisting, t)
     if count == 0:
         return 0.0
-    top, total, anchors = -1e300, 0.0, ahead.anchors[ahead.step.centre[ancestor]]
-    for k in range(ahead.spans[level], ahead.spans[level + 1]):
-        term = log_component(la.unpack(twisting.forms, first + k), la.plus(free, la.vector_at(anchors, k), -1.0))
-        lesser = exp(-abs(term - top))
-        top, total = (term, total * lesser + 1) if term > top else (top, total + lesser)
+    top, total, terms, anchors = -1e300, 0.0, ahead.terms, ahead.anchors[ahead.step.centre[ancestor]]
+    start, stop = ahead.spans[level], ahead.spans[level + 1]
+    for k in range(start, stop):
+        terms[k] = log_component(la.unpack(twisting.forms, first + k), la.plus(free, la.vector_at(anchors, k), -1.0))
+        top = terms[k] if terms[k] > top else top
+    if stop == start + 1:
+        return top
+    for k in range(start, stop):
+        total += exp(terms[k] - top)
     return top + log(total)
 
 

@@ -21,7 +21,6 @@ from .rhythm import SLOWING, rate_factor
 from .state import Dynamics
 
 SETTLED = 0  # the level of an animal that has settled
-OUT_OF_REACH = 60.0  # the squared distance, in squared reaches, from which the rate is 0 to within 1e-13
 
 
 @scalar

@@ -28,7 +28,7 @@ from ..algebra import Matrix, Vector
 from ..exponentials import exp
 from ..steps import Steps
 from .forces import centre_of, force, remainder, spring
-from .homing import OUT_OF_REACH, SETTLED, first_moments, homing_chance, reach2, site_share
+from .homing import SETTLED, first_moments, homing_chance, reach2, site_share
 from .linear import MILLING, displacement_variance, flow, level_flow, stretch_flow, with_fresh_velocity
 from .state import (
     GX,
@@ -66,7 +66,7 @@ class Step(NamedTuple):
     centre: np.ndarray  # (N,) about which the step of each ancestor is split
     reaches2: np.ndarray  # (levels,) the squared reach of a site
     settling: np.ndarray  # (N,) the chance that each ancestor settles at a site
-    likeliest: np.ndarray  # (N,) the greatest part of that which one site has
+    near: np.ndarray  # (4, N) room to work that out, several particles at a time
     site: np.ndarray  # (N,) where it then is if it goes on at that level; -1 for where it was
     free: np.ndarray  # (N, 5) the free states of their children
     turned: np.ndarray  # (N,) whether the wall turned each of these back
@@ -77,7 +77,7 @@ class Step(NamedTuple):
         modes = (len(dynamics.wells) if dynamics.centered else 1) * levels * 2
         linear = np.full((levels, 3), np.nan), np.empty((modes, 4, 4)), np.empty((modes, 4)), np.empty((modes, 4, 4))
         by_level = np.empty(levels), np.empty(levels), np.empty(levels), np.empty((levels, levels))
-        homing = np.empty(levels), np.zeros(n), np.zeros(n), np.full(n, -1)
+        homing = np.empty(levels), np.zeros(n), np.empty((4, n)), np.full(n, -1)
         return cls(*linear, *by_level, np.empty(n, np.int64), *homing, np.empty((n, LEVEL + 1)), np.zeros(n, bool))
 
 
@@ -143,17 +143,18 @@ def _write_settling(dynamics: Dynamics, steps: Steps, t: int, cloud: np.ndarray,
     places, chance = dynamics.sites.places, homing_chance(dynamics, steps, t)
     for level in range(len(step.reaches2)):
         step.reaches2[level] = reach2(dynamics, level, steps.h[t])
+    settling, site = step.settling, step.site
+    xs, ys, falls, likeliest = step.near[0], step.near[1], step.near[2], step.near[3]
     for i in range(len(cloud)):
-        step.settling[i], step.site[i], step.likeliest[i] = 0.0, -1, 0.0
+        level = int(cloud[i, LEVEL])
+        xs[i], ys[i], falls[i] = cloud[i, X], cloud[i, Y], (level != SETTLED) / (2 * step.reaches2[level])
+        settling[i], site[i], likeliest[i] = 0.0, -1, 0.0
     for k in range(len(places)):
         x, y, at_site = places[k, X], places[k, Y], chance * site_share(dynamics, steps, t, k)
         for i in range(len(cloud) if at_site else 0):
-            level, distance2 = np.uint32(cloud[i, LEVEL]), (cloud[i, X] - x) ** 2 + (cloud[i, Y] - y) ** 2
-            if distance2 < OUT_OF_REACH * step.reaches2[level] and level != SETTLED:
-                own = at_site * exp(-distance2 / (2 * step.reaches2[level]))
-                step.settling[i] += own
-                if own > step.likeliest[i]:
-                    step.site[i], step.likeliest[i] = k, own
+            own = (falls[i] > 0) * at_site * exp(-falls[i] * ((xs[i] - x) ** 2 + (ys[i] - y) ** 2))
+            settling[i] += own
+            site[i], likeliest[i] = (k, own) if own > likeliest[i] else (site[i], likeliest[i])
 
 
 @scalar
