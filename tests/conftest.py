@@ -1,3 +1,4 @@
+import functools
 import os
 import warnings
 from pathlib import Path
@@ -14,6 +15,7 @@ import shapely
 from scenes import HOME, UTM, seal, trajectory
 
 import movingpandas_langevin as ml
+from movingpandas_langevin._geometry import ocean
 
 
 def pytest_configure(config):
@@ -23,6 +25,15 @@ def pytest_configure(config):
         argos = trajectory(HOME + np.random.default_rng(0).normal(0, 2000, (60, 2)).clip(-2000, 2000), lc="B")
         with warnings.catch_warnings(action="ignore"):
             argos.langevin.filter(lake, route=True, rest=True, n_particles=50)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_world():
+    """Unpacking the world's coast takes seconds, so tests share it. Those that cut it anew need no kernels compiled."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ocean, "_world", functools.cache(ocean._world))
+        patch.setattr(ocean, "compile_meanwhile", lambda: None)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from movingpandas_langevin._jit import kernel_cache
+from movingpandas_langevin._inference.particle import backward, forward
+from movingpandas_langevin._inference.posterior import bridges, first_use, grains, medians
+from movingpandas_langevin._jit import kernel_cache, meanwhile
 
 PROBE = "import movingpandas_langevin as ml; print(ml.Gaussian(1).logpdf([(0, 0)])[0].round(3))"
 
@@ -74,6 +76,32 @@ def test_a_numba_without_the_undocumented_options_gives_the_same(tmp_path):
         "numba.njit = documented\n"
     )
     assert python(strict + PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)).stdout == "-1.838\n"
+
+
+def test_the_second_process_compiles_the_very_kernels_that_a_fit_calls(fit):
+    fit.track()
+    kernels = forward.run_forward, backward._trace_back, bridges.fill_paths, medians._medians, grains.round_paths
+    before = [set(kernel.compiled.signatures) for kernel in kernels]
+    first_use.main()
+    assert all(before)
+    assert [set(kernel.compiled.signatures) for kernel in kernels] == before
+
+
+@pytest.mark.parametrize(("program", "starts"), [("python3", True), ("qgis-bin.exe", False), ("", False)])
+def test_only_python_is_started_as_the_second_process_and_one_that_cannot_be_costs_nothing(
+    tmp_path, monkeypatch, program, starts
+):
+    def refuse(command, **_):
+        tried.append(command[0])
+        raise PermissionError
+
+    tried = []
+    monkeypatch.setenv("MOVINGPANDAS_LANGEVIN_CACHE", str(tmp_path))
+    monkeypatch.setattr(meanwhile.joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(sys, "executable", program)
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    meanwhile.start.__wrapped__()
+    assert tried == [program] * starts
 
 
 def test_an_edit_to_any_source_of_the_kernels_gives_another_cache(tmp_path, monkeypatch):

@@ -44,8 +44,8 @@ def _undocumented_works() -> bool:
     return False
 
 
-SCALAR = HELPER = {"error_model": "numpy", "fastmath": FAST_MATH}
-KERNEL = HELPER | {"nogil": True}
+HELPER: dict[str, Any] = {"error_model": "numpy", "fastmath": FAST_MATH}
+SCALAR, KERNEL = HELPER, HELPER | {"nogil": True}
 IS_TUNED = not config.DISABLE_JIT and _undocumented_works()
 if IS_TUNED:
     from . import linking, references

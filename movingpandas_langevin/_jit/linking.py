@@ -7,7 +7,7 @@ long. This leans on classes that numba does not document, so the decorators firs
 from typing import Any
 
 from llvmlite import binding
-from numba import _dynfunc, types
+from numba import _dynfunc, types  # type: ignore[attr-defined]
 from numba.core import codegen, compiler
 
 # numba's passes for what no kernel has: closures, expressions on whole arrays, and overloads that ask to be inlined.

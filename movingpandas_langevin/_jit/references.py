@@ -81,7 +81,7 @@ def _copy(reference: Reference, value: ir.Value, address: ir.Value, c: Any) -> N
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, reference: Reference, name: str) -> types.Type | None:
+    def generic_resolve(self, reference: Reference, name: str) -> types.Type | None:  # type: ignore[override]
         return reference.fields.get(name)
 
 

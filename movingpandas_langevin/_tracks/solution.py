@@ -87,7 +87,7 @@ class Solution:
         return make_steps(steps, max(self.model.tau / STEPS_A_TAU, np.ptp(steps) / MOST_TIMES), graded=False).times
 
     def whole_paths(self, n: int, rng: np.random.Generator, progress: bool) -> tuple[Ensemble, np.ndarray]:
-        """Paths that are not yet inflated, and up to n of them in a random order: the posterior's own, if they are whole."""
+        """Paths that are not yet inflated, the posterior's own if it has whole ones; and up to n in a random order."""
         if not (isinstance(self.posterior, Ensemble) and self.posterior.is_whole):
             return self.drawn_paths(n, rng, progress), np.arange(n)
         return self.posterior, rng.permutation(self.posterior.offsets.shape[1])[:n]

@@ -18,6 +18,8 @@ import shapely
 from scenes import HOME, QUICK, T0, UTM, moved, seal, trajectory, xy
 
 import movingpandas_langevin as ml
+from movingpandas_langevin._analysis import paths
+from movingpandas_langevin._tracks import fitting
 
 EXACT = {"error": ml.Gaussian(1), "tau": "2h", "nu": 0.3, "method": "kalman"}
 GEOD = pyproj.Geod(ellps="WGS84")
@@ -280,3 +282,21 @@ def test_without_rioxarray_the_grid_says_how_to_get_it_and_core_areas_work(uneve
     with pytest.raises(ImportError, match="pip install"):
         uneven.occupancy()
     assert len(uneven.core_areas()) == 2
+
+
+def test_a_track_with_few_paths_is_measured_a_stretch_at_a_time_as_one_with_many_is_at_once(colony, monkeypatch):
+    """As a very long track is."""
+    _, fits = colony
+    zone = shapely.Point(animals.PLACE).buffer(2000)
+    monkeypatch.setattr(fitting, "usual_paths", lambda steps: 48)
+    monkeypatch.setattr(paths, "BATCH", 48 * 100)
+    frame = fits["a"].solution.fixes.frame
+    few = ml.Fits({"a": mpd.Trajectory(frame, "a").langevin.fit(), "b": fits["b"]})
+    assert few["a"].solution.posterior.offsets.shape[1] == 48
+    assert few["a"].distance() == pytest.approx(tuple(fits["a"].distance()), rel=0.02)  # Monte Carlo error
+    assert few.time_in([zone]).to_numpy() == pytest.approx(fits.time_in([zone]).to_numpy(), rel=0.01)
+    assert few.encounters(1000).to_numpy() == pytest.approx(fits.encounters(1000).to_numpy(), rel=0.01)
+    assert len(few.trips()) == len(fits.trips())
+    assert few["a"].distance(when="transit").estimate == pytest.approx(
+        fits["a"].distance(when="transit").estimate, rel=0.1
+    )

@@ -1,6 +1,5 @@
 """The world's coastline."""
 
-import functools
 import importlib.metadata
 
 import movingpandas as mpd
@@ -15,15 +14,6 @@ from movingpandas_langevin._geometry import ocean
 
 landmask = pytest.importorskip("roaring_landmask")
 pytestmark = pytest.mark.xdist_group("ocean")  # the world takes 1 GB
-
-
-@pytest.fixture(scope="module", autouse=True)
-def one_world():
-    """Unpacking it takes seconds, so these tests share it. Their caches hold no kernels, and need none."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ocean, "_world", functools.cache(ocean._world))
-        patch.setattr(ocean, "compile_meanwhile", lambda: None)
-        yield
 
 
 @pytest.fixture(scope="module")

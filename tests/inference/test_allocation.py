@@ -1,6 +1,7 @@
 """Work is spent where it is needed, and sparing it elsewhere changes no answer."""
 
 import numpy as np
+import pytest
 import shapely
 from scenes import seal
 
@@ -32,8 +33,9 @@ def test_a_search_that_starts_on_a_sample_ends_where_one_on_all_the_fixes_does(m
         assert whole.lower[name] < sampled.estimate[name] < whole.upper[name]
 
 
-def test_bhhh_finds_the_mode_of_a_gaussian_posterior_from_far_off():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(6))
+def test_bhhh_finds_the_mode_of_a_gaussian_posterior_from_far_off(seed):
+    rng = np.random.default_rng(seed)
     design = rng.normal(size=(400, 6)) @ np.diag([30, 3, 1, 1, 0.1, 0.01]) + 3 * rng.normal(size=(400, 1))
     data = design @ rng.normal(0, 2, 6) + rng.normal(size=400)
     information = design.T @ design + np.eye(6)

@@ -64,7 +64,6 @@ def test_stock_filters_return_the_kalman_likelihood(linear, kind, guide):
     assert mean_loglik(kind, m.replace(guide=guide), y) == pytest.approx(textbook(m, y, 0.2)[2], abs=0.3)
 
 
-@pytest.mark.parametrize("kind", STOCK)
 @pytest.mark.parametrize(
     "options",
     [
@@ -74,10 +73,13 @@ def test_stock_filters_return_the_kalman_likelihood(linear, kind, guide):
     ],
     ids=["soft", "reflecting", "resting"],
 )
-def test_stock_filters_return_the_compiled_likelihood(kind, options):
+def test_stock_filters_return_the_compiled_likelihood(options):
     m = model(10, potential=WELLS, domain=shapely.box(-1, -0.6, 1.2, 0.6), **options)
     y = ml.simulate(m).y
-    assert mean_loglik(kind, m, y) == pytest.approx(ml.particle_filter(m, y, 200_000).loglik, abs=0.4)
+    compiled = ml.particle_filter(m, y, 200_000).loglik
+    for kind in STOCK:
+        np.random.seed(0)
+        assert mean_loglik(kind, m, y) == pytest.approx(compiled, abs=0.4), kind
 
 
 def test_the_default_initial_law_comes_from_the_padded_fixes(linear):

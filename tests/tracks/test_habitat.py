@@ -12,6 +12,9 @@ from scenes import T0, metres_between, trajectory, xy
 from scipy import signal
 
 import movingpandas_langevin as ml
+from movingpandas_langevin._model.layers import read_layer
+from movingpandas_langevin._tracks.inward.job import Job
+from movingpandas_langevin._tracks.inward.options import fit_options
 
 pytestmark = pytest.mark.xdist_group("habitat")
 TRUTH = {"depth": 1.0, "warmth": -0.7, "noise": 0.0}
@@ -60,10 +63,17 @@ def plain(loner):
     return loner.langevin.fit(habitat={"warmth": raster("warmth")}, **KNOWN)
 
 
-def is_like(found, plain, unit=1.0):
-    """Within a third of a posterior sd."""
-    wanted = plain.params.loc[WARMTH]
-    return found.estimate * unit == pytest.approx(wanted.estimate, abs=(wanted.upper - wanted.lower) / 12)
+def as_read(track, source, **options):
+    """A raster's values at the fixes, about their mean, on the grid that a fit would work with."""
+    job = Job.of(track, fit_options(habitat={"warmth": source}, **options))
+    values = read_layer(job.habitat.layers()[WARMTH], job.start.times, job.fixes.y)[:, 0]
+    return values - values.mean()
+
+
+def is_the_field(values, loner):
+    """To within 3% of its sd, which would move a coefficient by less than a fifth of its posterior sd."""
+    truth = animals.waves(xy(loner) - animals.PLACE)["warmth"]
+    return values == pytest.approx(truth - truth.mean(), abs=0.03)
 
 
 @pytest.mark.filterwarnings("ignore:.*the fixes say little about plain_scale")
@@ -99,8 +109,15 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_the_same_field_gives_the_same_coefficient(loner, plain, variant):
-    assert is_like(warmth_of(loner, VARIANTS[variant](raster("warmth"))), plain)
+def test_the_same_field_is_read_from_any_form_of_raster(loner, variant):
+    assert is_the_field(as_read(loner, VARIANTS[variant](raster("warmth"))), loner)
+
+
+def test_the_same_field_in_other_units_and_cells_gives_the_same_coefficient(loner, plain):
+    wanted, other = plain.params.loc[WARMTH], 50 * VARIANTS["in degrees"](None) + 1000
+    assert 50 * warmth_of(loner, other).estimate == pytest.approx(
+        wanted.estimate, abs=(wanted.upper - wanted.lower) / 12
+    )
 
 
 def test_a_very_long_gap_adds_no_noise_to_the_coefficient(loner, plain):
@@ -109,27 +126,27 @@ def test_a_very_long_gap_adds_no_noise_to_the_coefficient(loner, plain):
     assert found.lower < wanted.estimate < found.upper < found.lower + 1.4 * (wanted.upper - wanted.lower)
 
 
-def test_a_track_may_cross_the_seam_of_a_raster(loner, plain):
+def test_a_track_may_cross_the_seam_of_a_raster(loner):
     lon, lat = xy(loner.to_crs(4326)).T
     turned = 180 - np.median(lon)
     track = trajectory(np.column_stack([(lon + turned + 180) % 360 - 180, lat]), loner.df.index, 4326)
     world = in_degrees("warmth", np.arange(-180, 180, 0.01), np.arange(49, 50.4, 0.007), turned)
-    assert is_like(warmth_of(track, world), plain)
+    assert is_the_field(as_read(track, world), loner)
 
 
-def test_a_coefficient_is_per_unit_of_a_packed_geotiff(loner, plain, tmp_path):
+def test_a_packed_geotiff_is_read_in_its_own_units(loner, tmp_path):
     packed = (1000 * raster("warmth")).round().astype("int16").assign_attrs(scale_factor=0.05)
     packed.rio.to_raster(tmp_path / "warmth.tif")
-    assert is_like(warmth_of(loner, str(tmp_path / "warmth.tif")), plain, unit=50)
+    assert is_the_field(as_read(loner, str(tmp_path / "warmth.tif")) / 50, loner)
 
 
-def test_only_the_part_about_the_track_is_read(loner, plain):
+def test_only_the_part_about_the_track_is_read(loner):
     def block(values):
         read.append(values.size)
         return values
 
     read, wide = [], raster("warmth", np.arange(-600e3, 600e3, 500)).chunk(100)
-    assert is_like(warmth_of(loner, wide.copy(data=wide.data.map_blocks(block, meta=np.empty((0, 0))))), plain)
+    assert is_the_field(as_read(loner, wide.copy(data=wide.data.map_blocks(block, meta=np.empty((0, 0))))), loner)
     assert 0 < sum(read) < wide.size / 20
 
 
@@ -137,8 +154,11 @@ def test_only_the_part_about_the_track_is_read(loner, plain):
 def test_what_a_raster_holds_on_land_does_no_harm(loner, filler):
     shore, grid = 1000 * np.ceil(xy(loner)[:, 0].max() / 1000) + 100, raster("warmth")
     water = ml.Domain.from_land(shapely.box(shore, 5000e3, 900e3, 6000e3), crs=animals.CRS)
-    found = warmth_of(loner, grid.where(grid.x < shore, filler).rio.write_nodata(-9999.0), domain=water)
-    assert found.estimate == pytest.approx(warmth_of(loner, grid, domain=water).estimate, abs=1e-6)
+    sources = grid.where(grid.x < shore, filler).rio.write_nodata(-9999.0), grid
+    found, wanted = (
+        Job.of(loner, fit_options(water, habitat={"a": own})).habitat.layers()["habitat[a]"] for own in sources
+    )
+    assert found.values == pytest.approx(wanted.values, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from scenes import HOME, QUICK, T0, metres_between, seal, segments, trajectory, 
 import movingpandas_langevin as ml
 from movingpandas_langevin._geometry.water import open_water
 from movingpandas_langevin._inference.posterior.best_path import _at_its_pace, _median_errors
-from movingpandas_langevin._inference.posterior.ensemble import Ensemble, anchored
 
 
 def crossings(track, land):
@@ -78,8 +77,8 @@ def test_a_median_is_unsure_where_most_paths_share_one_state():
     """Each cloud is drawn about 0, and 70 of its 100 paths then copy the first. So its median is that one draw."""
     paths = np.random.default_rng(0).normal(0, 500, (400, 100, 5))
     paths[:, :70] = paths[:, :1]
-    medians, rows = paths[:, 0, :2], np.arange(len(paths))
-    errors = _median_errors(Ensemble(60.0 * rows, *anchored(paths)), rows, medians)
+    medians = paths[:, 0, :2]
+    errors = _median_errors(paths[..., :2] - medians[:, None])
     assert np.median(np.hypot(*medians.T) / errors) == pytest.approx(1, abs=0.25)
 
 
@@ -105,7 +104,7 @@ def test_the_best_track_keeps_its_pace_where_few_particles_get_round_a_corner():
     seen = (foot - along) % patrol.length > 15e3
     times = T0 + pd.to_timedelta(along / speed, "s")
     fixes = trajectory((points + np.random.default_rng(0).normal(0, 15, points.shape))[seen], times[seen], lc="G")
-    for seed in range(4):
+    for seed in range(16):
         assert speeds(fixes.langevin.filter(ml.Domain.from_land(land), times=times, seed=seed)).max() < 3 * speed
 
 

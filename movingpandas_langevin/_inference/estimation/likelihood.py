@@ -136,7 +136,7 @@ class Evaluation:
         wanted = Wanted(self.sample.batches, np.asarray(changes.motions.any(axis=(0, 1))), errors, self.sample.times)
         scores = switching_scores(self.model, self.record, self.work, wanted)
         by_movement = sum(
-            np.tensordot(getattr(scores, name), change, [range(1, change.ndim)] * 2)
+            np.tensordot(getattr(scores, name), change, (range(1, change.ndim), range(1, change.ndim)))
             for name, change in changes._asdict().items()
         )
         return np.hstack([by_movement, scores.errors]), scores.times.sum(axis=0)

@@ -28,7 +28,7 @@ def with_summaries(estimate: Estimate, search: Search) -> Estimate:
     slopes = np.zeros((len(search.z), len(names)))
     for row, name in enumerate(search.parameters):
         if name not in estimate.params:
-            levels = Levels(*(field[1 + row] for field in nearby))._replace(is_rest=ladder.levels.is_rest)
+            levels = Levels(*(np.asarray(field)[1 + row] for field in nearby))._replace(is_rest=ladder.levels.is_rest)
             usage = ladder.usage * levels.shares / ladder.levels.shares
             slopes[row] = (_on_free_scale(Ladder(levels, usage, ladder.exposure)) - centre) / NUDGE
     sds = np.minimum(np.sqrt(np.einsum("pi,pq,qi->i", slopes, _covariance(search), slopes)), WIDEST)
@@ -51,11 +51,11 @@ def with_home_radius(estimate: Estimate, search: Search) -> Estimate:
     """The radius also depends on the movement; see `Search.movement_of`."""
     values, nudged = search.values_at(search.z), search.values_at(search.z + NUDGE)
     if search.space:
-        radii = cast(Home, search.movement_of(search.nudged_in_turn(search.z, list(values))).home).radius
+        radii = np.array(cast(Home, search.movement_of(search.nudged_in_turn(search.z, list(values))).home).radius)
     else:
         nearby = [values, *(values | {name: nudged[name]} for name in values)]
-        radii = [cast(Home, search.movement_of(own).home).radius for own in nearby]
-    radius, slopes = float(radii[0]), np.log(np.divide(radii[1:], radii[0])) / NUDGE
+        radii = np.array([cast(Home, search.movement_of(own).home).radius for own in nearby])
+    radius, slopes = float(radii[0]), np.log(radii[1:] / radii[0]) / NUDGE
     sd = min(math.sqrt(slopes @ np.linalg.solve(search.information, slopes)), WIDEST)
     interval = Interval(radius, radius * math.exp(-Z95 * sd), radius * math.exp(Z95 * sd))
     vague = estimate.vague + ("home_radius",) * (sd > VAGUE * PRIORS["nu"].spread)

@@ -29,7 +29,7 @@ class Rules(NamedTuple):
 def rule_for(rules: Rules, df: float, dimension: int, axis: int) -> int:
     """The slot of a t's rule, which holds until another is asked for on the same axis."""
     key = df if dimension == 2 else -df
-    rule = axis * SLOTS + np.float64(df).view(np.int64) % SLOTS
+    rule = axis * SLOTS + int(np.float64(df).view(np.int64) % SLOTS)
     if rules.key[rule] != key:
         rules.key[rule] = key
         _make_rule(rules, rule, df, dimension)

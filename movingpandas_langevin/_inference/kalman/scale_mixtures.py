@@ -85,7 +85,7 @@ def _put_node(
 @helper
 def write_nodes(noise: Noise, row: int, mixture: Mixture, nodes: np.ndarray) -> int:
     """Write as many nodes for each component as the mixture has counted, and return the number of the sound ones."""
-    n, counts, rules, is_joint = np.uint64(0), mixture.counts, mixture.rules, noise.joint[row]
+    n, counts, rules, is_joint = 0, mixture.counts, mixture.rules, noise.joint[row]
     for k in range(len(counts)):
         if counts[k] == 0:
             continue
@@ -96,10 +96,10 @@ def write_nodes(noise: Noise, row: int, mixture: Mixture, nodes: np.ndarray) -> 
             for first in range(counts[k]):
                 u, log_u = rules.variance[along, first], rules.log_weight[along, first]
                 _put_node(nodes, n, shape, log_weight + log_u + log_v, u, u if is_joint else v)
-                n += np.uint64(1)
-    last, sound = len(counts) - 1, (np.int64(n) + BLOCK - 1) // BLOCK * BLOCK
+                n += 1
+    last, sound = len(counts) - 1, (n + BLOCK - 1) // BLOCK * BLOCK
     shape, log_weight = _shape(noise, row, last), np.log(noise.weight[row, last])
-    for node in range(np.int64(n), sound + 1):
+    for node in range(n, sound + 1):
         _put_node(nodes, node, shape, log_weight if node == sound else WEIGHTLESS, 1.0, 1.0)
     return sound
 

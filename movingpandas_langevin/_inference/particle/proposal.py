@@ -79,7 +79,8 @@ class LookAhead(NamedTuple):
         centres, c = len(step.flow) // (2 * levels), int(np.diff(twisting.starts).max())
         padded = n // 16 * 16 + 24  # rows a power of 2 apart would share lines of the cache
         by_centre = np.empty((centres, c, 4)), np.zeros((centres, 2 * c, PACKED)), np.empty((centres, 2 * c, 4, 4))
-        by_particle = map(np.zeros, [(ROWS, padded), padded, (levels, 4, padded), (c, padded), n, n])
+        shapes = (ROWS, padded), (padded,), (levels, 4, padded), (c, padded), (n,), (n,)
+        by_particle = [np.zeros(shape) for shape in shapes]
         return cls(step, *by_centre, np.empty(c), np.zeros(levels + 1, np.int64), *by_particle)
 
 

@@ -57,8 +57,8 @@ class Room(NamedTuple):
     @classmethod
     def beside(cls, work: Workspace) -> "Room":
         k = len(work.chances)
-        shapes = *[work.moved.packed.shape] * 3, (k, 2, 4, 4), k, len(work.by_site), (k, k), (k + 2, k)
-        return cls(*map(np.zeros, shapes), *np.zeros((2, *work.mixture.nodes.shape)))
+        shapes = *[work.moved.packed.shape] * 3, (k, 2, 4, 4), (k,), work.by_site.shape, (k, k), (k + 2, k)
+        return cls(*(np.zeros(shape) for shape in (*shapes, *[work.mixture.nodes.shape] * 2)))
 
 
 @scalar
