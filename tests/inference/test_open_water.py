@@ -76,8 +76,9 @@ def test_a_guide_is_the_same_in_chunks_whether_they_are_held_or_made_again(solut
     whole, held, remade = guide(10_000, 1), guide(100, 100), guide(100, 2)
     assert np.abs(held.centres - whole.centres).max() < 0.01 * ERROR
     for t in range(0, whole.n, 50):
-        for found, wanted in zip(remade.at(t), held.at(t), strict=True):
-            assert np.array_equal(found, wanted)
+        found, wanted = remade.at(t), held.at(t)
+        assert np.array_equal(found.starts, wanted.starts)
+        assert np.array_equal(found.forms[: found.starts[-1]], wanted.forms[: found.starts[-1]])
 
 
 @pytest.mark.parametrize("kind", ["forager", "switcher"])

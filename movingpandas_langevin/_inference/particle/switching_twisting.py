@@ -26,7 +26,7 @@ from ..kalman.switching import run_filter
 from .twisting import Twisting
 
 CHUNK = 2000  # steps that the filter takes at a time, to bound the memory
-HELD_CHUNKS = 32  # whose twisting functions are held; those of a longer track are made again when they are needed
+HELD_CHUNKS = 32  # whose twisting functions can be held; a longer track has each chunk filtered again in its turn
 UNLIKELY = 1e-4  # the chance, given all the fixes, below which a Gaussian gives no component
 UNLIKELY_BESIDE_WIDE = 1e-2  # the same, where its level's wide component stands in for it
 SHARPNESS = 0.92  # the power of each Gaussian's shape, where weights are exact: psi is safer too wide than too narrow
@@ -66,7 +66,7 @@ class SwitchingGuide:
         chunks = math.ceil(self.n / CHUNK)
         for chunk in range(chunks):
             self._run(chunk)
-            if chunk >= chunks - HELD_CHUNKS:
+            if chunks <= HELD_CHUNKS:
                 self.twistings[chunk] = self._twisting(chunk)
 
     @property

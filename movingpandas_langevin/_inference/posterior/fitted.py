@@ -17,11 +17,13 @@ FILTERED_PATHS = 128  # so that 6 lie beyond the 95% radius
 FEWEST_FILTERED = 4 * FILTERED_PATHS  # particles from which those are drawn, so that few are copies
 FEWEST_PATHS, MOST_PATHS = 96, 256  # that the smoother keeps
 STATES = 400_000  # within those limits, so many states in all: 8 MB
+LONG_TRACKS = 120_000, 300_000  # steps from which it keeps a half of them, and a third, to bound the memory
 MOST_KNOTS = 60_000  # between the fixes; a longer track keeps only some of its steps, to bound the memory
 
 
 def usual_paths(steps: int) -> int:
-    return int(np.clip(STATES // steps, FEWEST_PATHS, MOST_PATHS)) // (1 if steps < 2 * MOST_KNOTS else 2) // 4 * 4
+    fewer = 1 + int(np.searchsorted(LONG_TRACKS, steps, "right"))
+    return int(np.clip(STATES // steps, FEWEST_PATHS, MOST_PATHS)) // fewer // 4 * 4
 
 
 def smoothed_ensemble(smoother: Smoother, progress: bool) -> Ensemble:
@@ -32,7 +34,8 @@ def smoothed_ensemble(smoother: Smoother, progress: bool) -> Ensemble:
     is_knot = (steps.row >= 0) | (np.arange(len(steps.h)) % thinning == 0)
     is_knot[:-1] |= steps.stretch[:-1] != steps.stretch[1:]
     parts, slots, n = [], np.arange(smoother.n_paths), 0
-    offsets = np.empty((is_knot.sum(), smoother.n_paths, LEVEL + 1), np.float32)
+    room = is_knot.sum() + len(is_knot) // 4  # windows add knots; memory is taken only as far as it is used
+    offsets = np.empty((room, smoother.n_paths, LEVEL + 1), np.float32)
     for window in smoother.windows(progress):
         within = slice(window.first, window.first + len(window.paths))
         kept = is_knot[within].copy()
@@ -41,8 +44,8 @@ def smoothed_ensemble(smoother: Smoother, progress: bool) -> Ensemble:
         anchors, own = anchored(window.paths if kept.all() else window.paths[kept])
         parts.append((steps.times[within][kept], anchors))
         n += len(own)
-        if n > len(offsets):  # in place, for a long track has no room for a copy
-            offsets.resize((n, *own.shape[1:]), refcheck=False)
+        if n > len(offsets):
+            offsets = np.resize(offsets, (2 * n, *own.shape[1:]))
         offsets[n - len(own) : n] = own.take(slots.argsort(), axis=1)
     knots, anchors = map(np.concatenate, zip(*parts, strict=True))
     return Ensemble(knots, anchors, offsets[:n])

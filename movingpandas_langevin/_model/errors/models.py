@@ -6,6 +6,7 @@ Each parameter may be one number, one number for each row, or a mapping from cla
 
 import abc
 import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
@@ -274,7 +275,14 @@ class Projected(ErrorModel):
         self._inverses = inverse(jacobians)[:, None]
 
     def noise(self, n: int) -> Noise:
-        noise = noise_of(self.ground, n)
+        if n != len(self._inverses):
+            raise ValueError(f"this error model describes the {len(self._inverses)} fixes of its track, not {n}")
+        return self._noise
+
+    @functools.cached_property
+    def _noise(self) -> Noise:
+        """One table serves all the models that a fit makes with these errors."""
+        noise = noise_of(self.ground, len(self._inverses))
         return noise._replace(whitener=product(noise.whitener, self._inverses))
 
     def of_rows(self, rows: np.ndarray, ground: ErrorModel) -> "Projected":

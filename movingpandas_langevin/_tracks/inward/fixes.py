@@ -71,7 +71,7 @@ class Fixes:
             obj_id=trajectory.obj_id,
             zone=zone_of(trajectory),
             frame=frame,
-            reason=reason,
+            reason=reason.astype(f"U{np.strings.str_len(reason).max(initial=1)}"),  # as narrow as it can be
             timed=timed,
             plane=plane,
             raw=points[timed],
