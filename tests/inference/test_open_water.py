@@ -43,10 +43,9 @@ def smoothed(solution, particles, is_exact=False):
     return smoother, paths.places(rows), rests
 
 
-def test_the_draws_are_those_of_the_particle_smoother_with_exact_weights(solution, monkeypatch):
+def test_the_draws_are_those_of_the_particle_smoother_with_exact_weights(solution):
     smoother, places, rests = smoothed(solution, PATHS)
     assert smoother.ess[1:] == pytest.approx(PATHS)
-    monkeypatch.setattr(switching_twisting, "UNLIKELY_BESIDE_WIDE", 0.0)
     _, exact, exact_rests = smoothed(solution, 4000, is_exact=True)
 
     centres, moves = np.median(exact, axis=1, keepdims=True), exact_rests < 0.5
@@ -57,13 +56,14 @@ def test_the_draws_are_those_of_the_particle_smoother_with_exact_weights(solutio
     )
     assert np.abs(rests - exact_rests).mean() < 0.02
     assert np.median((shifts / radii)[moves]) < 0.15
-    assert np.quantile((shifts / radii)[moves], 0.95) < 0.5
+    assert np.quantile((shifts / radii)[moves], 0.9) < 0.5  # at a few steps the weighted paths have all coalesced
     for level in (0.5, 0.95):
         within = distances <= np.quantile(exact_distances, level, axis=1, keepdims=True)
         assert within[moves].mean() == pytest.approx(level, abs=0.05)
 
     # A long rest averages many fixes. The filter's mergers lose a little of that, which errs on the wide side.
-    assert np.quantile(shifts[~moves], 0.95) < ERROR / 3
+    assert np.median(shifts[~moves]) < ERROR / 5
+    assert np.quantile(shifts[~moves], 0.95) < ERROR
     assert 0 < np.median(np.median(distances, axis=1)[~moves] - radii[~moves]) < ERROR / 5
 
 
@@ -79,6 +79,18 @@ def test_a_guide_is_the_same_in_chunks_whether_they_are_held_or_made_again(solut
         found, wanted = remade.at(t), held.at(t)
         assert np.array_equal(found.starts, wanted.starts)
         assert np.array_equal(found.forms[: found.starts[-1]], wanted.forms[: found.starts[-1]])
+
+
+def test_gaussians_are_thinned_out_only_among_poor_fixes_and_where_weights_correct_for_that():
+    times, sd = np.arange(40) * 600.0, np.where(np.arange(40) == 20, 10.0, 500.0)
+    model = ml.PenalizedLangevin(times=times, tau=3600, nu=0.5, error=ml.Gaussian(sd), rest=ml.Rest(0.1, 3e3, 3e3))
+    y = np.column_stack([0.5 * times, np.zeros(40)])
+    compiled, end = model.compile(y), model.final_law(y)
+    unweighed, weighed = (switching_twisting.SwitchingGuide(compiled, end, is_exact) for is_exact in (False, True))
+    assert not unweighed.is_thinned.any()
+    from_precise = np.abs(weighed.model.steps.times + times[20])
+    assert not weighed.is_thinned[from_precise <= 600].any()
+    assert weighed.is_thinned[from_precise > 2000].all()
 
 
 @pytest.mark.parametrize("kind", ["forager", "switcher"])

@@ -33,6 +33,7 @@ from .backward import Window, drawn_at, trace_back
 from .forward import History, Run, Workspace, run_forward
 from .guide import smoother_guide
 from .sampling import moments
+from .switching_twisting import POOR
 
 MOST_PARTICLES = 50_000  # to bound the memory
 MOST_STATES = 2_000_000  # in the history of one window, for the same reason
@@ -41,7 +42,6 @@ RUN = 48  # steps that are taken between checks
 COLLAPSED = 0.03  # the share of the particles that count, or that the wall lets by, below which steps are run again
 RUN_UP = 12  # steps before the trouble, from which they are
 REINFORCEMENT = 5  # the factor of particles that they then get
-POOR = 100.0  # metres: the error scale from which fixes are no GPS
 EXCUSED = 1.5  # the CUSUM's allowance for each step's hindrance
 LOST = 25.0  # and its threshold, of which one step can give a third
 

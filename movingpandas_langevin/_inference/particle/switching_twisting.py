@@ -4,6 +4,9 @@ The movement is reversible, so the likelihood of the later fixes is a filter tha
 the stationary law (the two-filter formula; Briers, Doucet and Maskell 2010, Ann. Inst. Statist. Math. 62). That filter
 knows home, but no other potential. Of the shore it knows that the animal is not inland.
 
+Among poor fixes most of its Gaussians are left to a wide component, if Kim's smoother finds them unlikely. That goes by
+their weights and not their places, so by a precise fix it can be wrong by orders of magnitude, and is not used.
+
 The constants were set by trial on the animals of docs/accuracy.md.
 """
 
@@ -11,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..._jit import helper, kernel
 from ..._model import algebra as la
@@ -27,8 +31,9 @@ from .twisting import Twisting
 
 CHUNK = 2000  # steps that the filter takes at a time, to bound the memory
 HELD_CHUNKS = 32  # whose twisting functions can be held; a longer track has each chunk filtered again in its turn
-UNLIKELY = 1e-4  # the chance, given all the fixes, below which a Gaussian gives no component
-UNLIKELY_BESIDE_WIDE = 1e-2  # the same, where its level's wide component stands in for it
+POOR = 100.0  # metres: the error scale from which fixes are no GPS
+UNLIKELY = 1e-3  # the chance, given all the fixes, below which a level's wide component stands in for a Gaussian
+UNUSED = 1e-5  # and below which a whole level gets no component
 SHARPNESS = 0.92  # the power of each Gaussian's shape, where weights are exact: psi is safer too wide than too narrow
 WIDE_SHARPNESS, WIDE_SHARE = 0.1, 0.1  # the same, and the weight, of one more component: all of a level's together
 
@@ -53,7 +58,7 @@ class SwitchingGuide:
     ) -> None:
         self.model, self.is_defensive = _reversed(model, *end), is_defensive
         self.n = len(model.steps.h)
-        self.next_fix_only = next_fix_only
+        self.is_thinned = _among_poor_fixes(self.model) & (is_defensive and not next_fix_only)
         self.forgetting = _forgetting(self.model) if next_fix_only else np.zeros(self.n + 1)
         self.is_twisted, self.log_tails = np.ones(self.n, bool), np.full(self.n, -np.inf)
         if next_fix_only:
@@ -107,18 +112,17 @@ class SwitchingGuide:
         """From the record, which must be of this chunk."""
         model, switched, levels = self._chunk(chunk), self.record.switched, len(self.model.dynamics.speeds)
         n = len(model.steps.h) - 1
-        chances = np.ones(switched.starts[n + 1])
-        if not self.next_fix_only:
-            chances = smoothed_weights(self.record, n + 1, model.dynamics.sites)
-        least = UNLIKELY_BESIDE_WIDE if self.is_defensive else UNLIKELY
-        room = np.count_nonzero(chances > least) + 2 * n * levels * self.is_defensive
+        chances, is_thinned = np.ones(switched.starts[n + 1]), self.is_thinned[_rows(chunk)]
+        if is_thinned.any():
+            smoothed = smoothed_weights(self.record, n + 1, model.dynamics.sites)
+            chances = np.where(is_thinned.repeat(np.diff(switched.starts[: n + 2])), smoothed, chances)
+        room = np.count_nonzero(chances > UNLIKELY) + 2 * n * levels * self.is_defensive
         by_component = np.empty(room, np.int64), np.zeros((room, 4)), np.empty((room, la.PACKED))
         twisting = Twisting(self.n - chunk * CHUNK - n, np.zeros(n + 1, np.int64), *by_component)
         _write_twisting(
             model,
             switched,
             chances,
-            least,
             self.is_twisted,
             self.log_tails,
             self.is_defensive,
@@ -141,6 +145,14 @@ def _reversed(model: CompiledModel, mean: np.ndarray, cov: np.ndarray) -> Compil
     steps = Steps(np.cumsum(h) - times[-1], h, np.append(row[::-1], -1), np.zeros(0, np.int64), stretch)
     dynamics = on_negated_clock(turning_back(dynamics))._replace(start_mean=mean, start_cov=cov)
     return model._replace(dynamics=dynamics, steps=steps)
+
+
+def _among_poor_fixes(model: CompiledModel) -> np.ndarray:
+    """For each step, whether the two fixes on either side of it are all poor."""
+    rows = model.steps.row
+    has_fix = (rows >= 0) & model.seen[rows]
+    is_poor = np.append(scales(model.noise)[rows[has_fix]] > POOR, True)
+    return ndimage.minimum_filter1d(is_poor, 5, mode="nearest")[has_fix.cumsum()]
 
 
 def _forgetting(backwards: CompiledModel) -> np.ndarray:
@@ -183,7 +195,6 @@ def _write_twisting(
     backwards: CompiledModel,
     switched: Gaussians,
     chances: np.ndarray,
-    least: float,
     is_twisted: np.ndarray,
     log_tails: np.ndarray,
     is_defensive: bool,
@@ -198,13 +209,13 @@ def _write_twisting(
             la.pack(merged, 0, 0.0, home[0], la.ZERO)
             of_level = 0.0
             for k in range(switched.starts[steps - step], switched.starts[steps - step + 1]):
-                if switched.levels[k] == level and chances[k] > least:
+                if switched.levels[k] == level and chances[k] > UNLIKELY:
                     n = _write_form(dynamics, home, t, level, switched.packed, k, sharpness, out, n)
                 if switched.levels[k] == level and is_defensive:
                     weight, mean, cov = la.unpack(switched.packed, k)
                     merge(merged, 0, WIDE_SHARE * weight, mean, cov)
                     of_level += chances[k]
-            if of_level > UNLIKELY:
+            if of_level > UNUSED:
                 n = _write_form(dynamics, home, t, level, merged, 0, WIDE_SHARPNESS, out, n)
             if log_tails[t] > -math.inf:
                 la.pack(out.forms, n, -2 * log_tails[t], la.ORIGIN, la.ZERO)

@@ -56,7 +56,7 @@ def _one_to_one(wanted: np.ndarray) -> np.ndarray:
     places = np.full(len(wanted), -1)
     taken, firsts = np.unique(wanted, return_index=True)
     places[firsts] = taken
-    places[places < 0] = np.setdiff1d(np.arange(len(wanted)), taken)
+    places[places < 0] = np.flatnonzero(np.bincount(wanted, minlength=len(wanted)) == 0)
     return places
 
 

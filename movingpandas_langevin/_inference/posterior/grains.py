@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..._geometry.shore import Shore, is_clear
+from ..._geometry.shore import Shore, is_clear, is_open
 from ..._jit import kernel, scalar
 from ..._model.dynamics.linear import MILLING, NU, TAU, displacement_variances
 from ..._model.dynamics.state import LEVEL, VX, VY, Dynamics, X, Y
@@ -64,6 +64,11 @@ def grains_at(grains: np.ndarray, k: int, level: int, next_level: int) -> tuple[
     return POWERS[np.int64(position) - LEAST], POWERS[np.int64(velocity) - LEAST]
 
 
+@scalar
+def _is_free(shore: Shore, x: float, y: float, dx: float, dy: float) -> bool:
+    return len(shore.edges) == 0 or is_open(shore, x, y, dx, dy) or is_clear(shore, x, y, dx, dy)
+
+
 @kernel
 def round_paths(
     shore: Shore, grains: np.ndarray, anchors: np.ndarray, centres: np.ndarray, offsets: np.ndarray
@@ -75,7 +80,7 @@ def round_paths(
             position, velocity = grains_at(grains, k, int(state[LEVEL]), next_level)
             x, y = anchors[k, X] - centres[k, X] + state[X], anchors[k, Y] - centres[k, Y] + state[Y]
             to_x, to_y = np.rint(x / position) * position, np.rint(y / position) * position
-            if len(shore.edges) == 0 or is_clear(shore, centres[k, X] + x, centres[k, Y] + y, to_x - x, to_y - y):
+            if _is_free(shore, centres[k, X] + x, centres[k, Y] + y, to_x - x, to_y - y):
                 x, y = to_x, to_y
             state[X], state[Y] = x, y
             state[VX], state[VY] = np.rint(state[VX] / velocity) * velocity, np.rint(state[VY] / velocity) * velocity

@@ -15,6 +15,8 @@ from ..record import Record, Workspace
 from ..scale_mixtures import LOG_WEIGHT, XX, XY, YY, Cov, gross_df, residual_of, sound_update, write_nodes
 from .slopes import Room, Scores, Slopes, Wanted, add_slopes, clear, solved, summed, through_merger, with_position
 
+SLIGHT = 10.0  # times what the filter drops: the probability below which a Gaussian passes no slopes on
+
 
 @helper
 def through_fix(
@@ -25,7 +27,7 @@ def through_fix(
     clear(room.moved, work.moved.starts[1])
     if row < 0:  # each moved Gaussian is then a filtered one
         for source in range(work.moved.starts[1]):
-            if abs(room.filtered[source, WEIGHT]) > work.negligible:
+            if abs(room.filtered[source, WEIGHT]) > SLIGHT * work.negligible:
                 add_slopes(room.moved, source, la.unpack(room.filtered, source))
         return
     n = write_mixture(model, row, work.moved, work.mixture)
@@ -33,7 +35,7 @@ def through_fix(
         room.nodes[LOG_WEIGHT, node] = room.nodes[XX, node] = room.nodes[XY, node] = room.nodes[YY, node] = 0.0
     for k in range(links.starts[t], links.starts[t + 1]):
         source, target = links.sources[k], links.targets[k]
-        if abs(room.filtered[target - filtered.starts[t], WEIGHT]) > work.negligible:
+        if abs(room.filtered[target - filtered.starts[t], WEIGHT]) > SLIGHT * work.negligible:
             _, mean, cov = la.unpack(work.moved.packed, source)
             part, residual = (links.weights[k], mean, cov), (model.y[row, 0] - mean[0], model.y[row, 1] - mean[1])
             if filtered.cells[target] == cell_of(model.dynamics, filtered.levels[target], GROSS):
