@@ -6,12 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
+from movingpandas_langevin import _jit
 from movingpandas_langevin._inference.particle import backward, forward
 from movingpandas_langevin._inference.posterior import bridges, first_use, grains, medians
 from movingpandas_langevin._jit import kernel_cache, meanwhile
+from movingpandas_langevin._model.surface import FLAT
 
 PROBE = "import movingpandas_langevin as ml; print(ml.Gaussian(1).logpdf([(0, 0)])[0].round(3))"
 
@@ -76,6 +79,15 @@ def test_a_numba_without_the_undocumented_options_gives_the_same(tmp_path):
         "numba.njit = documented\n"
     )
     assert python(strict + PROBE, MOVINGPANDAS_LANGEVIN_CACHE=str(tmp_path)).stdout == "-1.838\n"
+
+
+@pytest.mark.skipif(not _jit.IS_TUNED, reason="this numba takes models by value")
+def test_each_type_of_reference_has_a_name_of_its_own():
+    """Two kernels of one name from the cache would run each other's code."""
+    frozen = FLAT.values.copy()
+    frozen.flags.writeable = False
+    usual, other = numba.typeof(FLAT), numba.typeof(FLAT._replace(values=frozen))
+    assert usual.mangling_args != other.mangling_args
 
 
 def test_the_second_process_compiles_the_very_kernels_that_a_fit_calls(fit):

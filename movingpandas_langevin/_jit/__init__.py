@@ -29,28 +29,48 @@ FAST_MATH = {"contract", "arcp", "nsz"}  # those of LLVM's liberties that keep i
 _CONFIGURING = threading.Lock()
 
 
-class _Trial(NamedTuple):
+class _ByValue(NamedTuple):
     values: np.ndarray
 
 
-def _undocumented_works() -> bool:
-    """Whether a small kernel compiles and runs with all that numba does not document. If not, none of it is used."""
-    with contextlib.suppress(Exception):  # what numba no longer knows may fail in any way
-        from . import linking, references
+class _ByReference(_ByValue):
+    """The same, but for how it is passed."""
 
-        references.register(_Trial)
-        first = njit(**linking.INLINED)(lambda trial: trial.values[0])
-        return bool(njit(**linking.KERNEL)(lambda trial: first(trial))(_Trial(np.ones(1))) == 1)
+
+def _passes_trial(inner: dict[str, Any], outer: dict[str, Any], argument: tuple[np.ndarray]) -> bool:
+    """Whether a small kernel and its inner function compile and run with these options."""
+    with contextlib.suppress(Exception):  # what numba no longer knows may fail in any way
+        first = njit(**inner)(lambda trial: trial.values[0])
+        return bool(njit(**outer)(lambda trial: first(trial))(argument) == 1)
     return False
 
 
-HELPER: dict[str, Any] = {"error_model": "numpy", "fastmath": FAST_MATH}
-SCALAR, KERNEL = HELPER, HELPER | {"nogil": True}
-IS_TUNED = not config.DISABLE_JIT and _undocumented_works()
+def _undocumented() -> tuple[dict[str, Any], dict[str, Any]]:
+    """As many of the options that numba does not document as pass the trial, for inner functions and for kernels.
+
+    They are for no reference counts, no entries from C or Python, and inlining by LLVM; and beyond those, for
+    `linking.py` with `references.py`.
+    """
+    outer: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+    inner = outer | {"no_cpython_wrapper": True, "forceinline": True}
+    if config.DISABLE_JIT:
+        return {}, {}
+    with contextlib.suppress(Exception):
+        from . import linking, references
+
+        references.register(_ByReference)
+        tuned = inner | {"pipeline_class": linking.InnerCompiler}, outer | {"pipeline_class": linking.KernelCompiler}
+        if _passes_trial(*tuned, _ByReference(np.ones(1))):
+            return tuned
+    return (inner, outer) if _passes_trial(inner, outer, _ByValue(np.ones(1))) else ({}, {})
+
+
+SCALAR, KERNEL = ({"error_model": "numpy", "fastmath": FAST_MATH} | options for options in _undocumented())
+HELPER = {name: value for name, value in SCALAR.items() if name != "forceinline"}
+KERNEL["nogil"] = True
+IS_TUNED = "pipeline_class" in KERNEL
 if IS_TUNED:
     from . import linking, references
-
-    SCALAR, HELPER, KERNEL = SCALAR | linking.INLINED, HELPER | linking.INNER, KERNEL | linking.KERNEL
 
 
 def by_reference(cls: Class) -> Class:

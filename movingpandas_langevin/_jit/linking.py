@@ -35,7 +35,7 @@ class _Whole(_Piece):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:  # so that it is dropped once it is inlined
                 function.linkage = binding.Linkage.internal
-        # Higher levels take half as long again, and gain nothing here.
+        # Higher levels take longer, and the kernels run no faster.
         passes, builder = self._codegen._module_pass_manager(opt=1, loop_vectorize=True, slp_vectorize=True)
         passes.run(self._final_module, builder)
 
@@ -89,9 +89,3 @@ def for_any_value(function: Any) -> Any:
         tuple(map(types.unliteral, arguments)), keywords
     )
     return function
-
-
-# No reference counts, no entries from C, none from Python to inner functions, and inlining by LLVM.
-KERNEL = {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
-INNER = KERNEL | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
-INLINED = INNER | {"forceinline": True}

@@ -5,6 +5,7 @@ every call, which is slow to compile and to run. Here a kernel copies each tuple
 of memory on the stack, and hands on its address.
 """
 
+import hashlib
 from typing import Any
 
 from llvmlite import ir
@@ -32,7 +33,8 @@ class Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        return self.title, ()  # numba numbers each compilation, so this need not be unique
+        """Short, and yet its own for each type: kernels that other processes compiled are told apart by name."""
+        return self.title + hashlib.sha256(self.name.encode()).hexdigest()[:12], ()
 
 
 def register(cls: type) -> None:
