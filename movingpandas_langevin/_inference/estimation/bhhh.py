@@ -61,14 +61,16 @@ def cost_of(point: np.ndarray, logliks: np.ndarray) -> float:
 
 
 def maximize(logliks: Logliks, start: np.ndarray, tolerance: float, slopes: Slopes | None = None) -> Mode:
-    """Climb for as long as a step promises or gains about `tolerance` in log posterior."""
+    """Climb until a step gains under `tolerance` in log posterior, and the next promises little more. A promise alone
+    can be far too modest, and is believed only at the start."""
     slopes = slopes or differenced(logliks)
     point, cost, radius, gained, earlier = start, cost_of(start, logliks(start)), RADII[1], math.inf, None
     for _ in range(MOST_STEPS):
         own = slopes(point)
         quadratic, radius = _for_search(point, own, earlier), max(radius, RADII[0])
         promised = quadratic.gain_of(damped_step(quadratic, radius))
-        if promised < tolerance / 4 or (promised < 2 * tolerance and gained * promised < tolerance**2):
+        is_spent = promised < tolerance / 4 if earlier is None else gained < tolerance and promised < 2 * tolerance
+        if is_spent:
             return Mode(point, own, cost < IMPOSSIBLE)
         step, gained, radius = _trusted_step(logliks, point, cost, quadratic, radius)
         if gained <= 0:
