@@ -6,6 +6,7 @@ import pytest
 
 import movingpandas_langevin as ml
 from movingpandas_langevin._inference.estimation.default import with_ladder
+from movingpandas_langevin._inference.estimation.search import GAIN_A_FIX
 from movingpandas_langevin._inference.particle import switching_twisting
 from movingpandas_langevin._inference.particle.allocation import Allocation
 from movingpandas_langevin._inference.particle.smoother import Smoother
@@ -98,7 +99,7 @@ def test_what_a_search_drops_hardly_changes_the_likelihood(kind):
     search = with_ladder([Job.of(tagged(kind), fit_options()).problem], None)[0].searched()
     rough = search.logliks(search.z).sum()
     search.negligible, search.latest = 1e-12, None
-    assert rough == pytest.approx(search.logliks(search.z).sum(), abs=search.tolerance)
+    assert rough == pytest.approx(search.logliks(search.z).sum(), abs=GAIN_A_FIX * search.n_read)
 
 
 @pytest.mark.parametrize("error", [None, ml.StudentT({name: 100.0 * k for k, name in enumerate("3210AB", 1)})])

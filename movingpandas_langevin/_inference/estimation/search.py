@@ -39,7 +39,7 @@ RUN_OFF = 6.0  # a mode beyond this z has a prior chance of 1e-9, so the search 
 VAGUE = 0.5  # a posterior sd in z, above which the prior still has a quarter of the say
 LEAST_GAIN = 0.1  # in log posterior, that is worth another step of the default search
 GAIN_A_FIX = 2e-3  # or this for each fix, if that is more
-SHORT = 1200  # fixes, below which a whole track gets a share of that: its posterior is flat, and a step costs little
+SHORT = 600  # fixes, below which that is scaled down: the posterior is then flat, and a step costs little
 ROUGH = 1e-5  # the share of a fix's density that a search may drop
 NUDGE = 1e-5  # of z, by which the model's numbers are differenced
 
@@ -139,9 +139,7 @@ class Search:
 
     @property
     def tolerance(self) -> float:
-        is_whole = self.n_read == np.count_nonzero(~np.isnan(self.y[:, 0]))
-        share = min(self.n_read / SHORT, 1) if is_whole else 1
-        return max(LEAST_GAIN, share * GAIN_A_FIX * self.n_read)
+        return max(LEAST_GAIN, GAIN_A_FIX * self.n_read * min(self.n_read / SHORT, 1) ** 2)
 
     def on(self, y: np.ndarray, home: Home | None) -> "Search":
         """The same search on other fixes at the same times, with this home held."""
